@@ -1,0 +1,7 @@
+"""Hum a tune: get its notes, and find the song."""
+
+from hmmhum.errors import HmmhumError, HmmhumWarning
+from hmmhum.notes import Key, Note, PitchTrack, Transcription
+
+__version__ = "0.1.0"
+__all__ = ["HmmhumError", "HmmhumWarning", "Key", "Note", "PitchTrack", "Transcription"]

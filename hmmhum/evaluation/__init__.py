@@ -1,0 +1,1 @@
+"""Measure transcription and retrieval against labels."""

@@ -1,0 +1,1 @@
+"""Fit transcription models on labelled recordings."""

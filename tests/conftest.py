@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of public recordings that HMMHUM_DATA names."""
+    folder = os.environ.get("HMMHUM_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("HMMHUM_DATA does not name a folder of real recordings")
+    return Path(folder)
