@@ -1,0 +1,132 @@
+"""Gradient-boosted trees, fitted by scikit-learn, stored as arrays and run without it."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from hmmhum._jit import jit
+
+_BLOCK = 512  # Rows that go through a tree together; their bins stay in the processor's nearest cache.
+
+
+@dataclass(frozen=True, eq=False)
+class Forest:
+    """Trees whose leaves add up to one score (a logit) a class; two classes have a single score.
+
+    Attributes:
+        cuts: (features, 255), ascending. A value's bin is the number of cuts below it.
+        splits: (splits, 4): node, feature, last bin that goes left, left child. The right child follows the left.
+        first_split: (trees + 1,): where each tree's splits begin. Parents come before their children.
+        leaves: (trees, nodes): the value of each node that is a leaf.
+        output: (trees,): the score that each tree adds to.
+        baseline: (scores,).
+    """
+
+    cuts: np.ndarray
+    splits: np.ndarray
+    first_split: np.ndarray
+    leaves: np.ndarray
+    output: np.ndarray
+    baseline: np.ndarray
+
+    @classmethod
+    def from_sklearn(cls, model: Any) -> "Forest":
+        """Convert a fitted HistGradientBoosting model of at most 128 leaves a tree, with no missing values."""
+        trees = [(output, tree.nodes) for stage in model._predictors for output, tree in enumerate(stage)]
+        cuts = np.full((model.n_features_in_, 255), np.finfo(np.float32).max, np.float32)
+        for row, thresholds in zip(cuts, model._bin_mapper.bin_thresholds_, strict=True):
+            rounded = thresholds.astype(np.float32)  # Round down, so that float32 values fall as they did in the fit.
+            row[: len(thresholds)] = np.where(rounded > thresholds, np.nextafter(rounded, -np.inf), rounded)
+        leaves = np.zeros((len(trees), max(len(nodes) for _, nodes in trees)), np.float32)
+        if leaves.shape[1] > 256:
+            raise ValueError(f"expected at most 256 nodes a tree, got {leaves.shape[1]}")
+        splits, first_split = [], [0]
+        for values, (_, nodes) in zip(leaves, trees, strict=True):
+            queue = [0]
+            for number, index in enumerate(queue):
+                node = nodes[index]
+                if node["is_leaf"]:
+                    values[number] = node["value"]
+                else:
+                    splits.append((number, node["feature_idx"], node["bin_threshold"], len(queue)))
+                    queue += [node["left"], node["right"]]
+            first_split.append(len(splits))
+        return cls(
+            cuts,
+            np.array(splits, np.uint16).reshape(-1, 4),
+            np.array(first_split, np.int32),
+            leaves.astype(np.float16).astype(np.float32),  # As precise as they are stored.
+            np.array([output for output, _ in trees], np.int32),
+            np.ravel(model._baseline_prediction).astype(np.float32),
+        )
+
+    def to_arrays(self, prefix: str) -> dict[str, np.ndarray]:
+        """Arrays for a model file, their names starting with `prefix`."""
+        arrays = {prefix + field.name: getattr(self, field.name) for field in fields(self)}
+        return arrays | {prefix + "leaves": self.leaves.astype(np.float16)}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray], prefix: str) -> "Forest":
+        """The inverse of `to_arrays`. Raises KeyError or ValueError for arrays that are not a forest."""
+        types = (np.float32, np.uint16, np.int32, np.float32, np.int32, np.float32)
+        forest = cls(
+            *(np.array(arrays[prefix + f.name], t, order="C") for f, t in zip(fields(cls), types, strict=True))
+        )
+        forest._check()
+        return forest
+
+    def _check(self) -> None:
+        """The compiled loop trusts its indices, so a file's must be in range."""
+        if [getattr(self, field.name).ndim for field in fields(self)] != [2, 2, 1, 2, 1, 1]:
+            raise ValueError("the trees' arrays have the wrong shapes")
+        trees, nodes = self.leaves.shape
+        if not (
+            self.cuts.shape[1] == 255
+            and self.splits.shape[1] == 4
+            and 0 < nodes <= 256
+            and len(self.output) == trees == len(self.first_split) - 1
+            and np.all((self.first_split >= 0) & (self.first_split <= len(self.splits)))
+            and np.all((self.output >= 0) & (self.output < len(self.baseline)))
+            and np.all(self.splits < (nodes, len(self.cuts), 256, nodes - 1))
+        ):
+            raise ValueError("the trees point outside their arrays")
+
+    def scores(self, features: np.ndarray) -> np.ndarray:
+        """(rows, scores) for (rows, features). Quickest for float32 whose transpose is contiguous."""
+        if features.shape[1] != len(self.cuts):
+            raise ValueError(f"expected {len(self.cuts)} features, got {features.shape[1]}")
+        columns = np.ascontiguousarray(features.T, np.float32)
+        return _run(columns, self.cuts, self.splits, self.first_split, self.leaves, self.output).T + self.baseline
+
+
+@jit
+def _run(
+    columns: np.ndarray,
+    cuts: np.ndarray,
+    splits: np.ndarray,
+    first_split: np.ndarray,
+    leaves: np.ndarray,
+    output: np.ndarray,
+) -> np.ndarray:
+    # Walking one row down a tree stalls on every branch. Instead each split is applied to a whole block of rows,
+    # moving those that stand at its node: more comparisons, but 32 or 64 of them an instruction.
+    rows = columns.shape[1]
+    scores = np.zeros((output.max() + 1, rows), np.float32)
+    place = np.zeros(_BLOCK, np.uint8)
+    for begin in range(0, rows, _BLOCK):
+        count = min(_BLOCK, rows - begin)
+        for tree in range(len(output)):
+            place[:] = 0
+            for split in range(first_split[tree], first_split[tree + 1]):
+                node, left = np.uint8(splits[split, 0]), np.uint8(splits[split, 3])
+                feature = splits[split, 1]
+                cut = cuts[feature, min(splits[split, 2], 254)]
+                values = columns[feature, begin : begin + count]
+                for row in range(count):
+                    child = np.uint8(left + np.uint8(values[row] > cut))
+                    place[row] = child if place[row] == node else place[row]
+            total = scores[output[tree], begin : begin + count]
+            for row in range(count):
+                total[row] += leaves[tree, place[row]]
+    return scores

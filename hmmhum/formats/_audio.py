@@ -1,0 +1,205 @@
+"""The one audio reader: any source in, mono float32 blocks at the rate asked for out."""
+
+import io
+import os
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from numbers import Real
+from typing import IO, Any
+
+import numpy as np
+import soxr
+
+from hmmhum.errors import HmmhumError, HmmhumWarning
+from hmmhum.formats._codecs import DecodingError, Recording, open_recording, read_tags
+from hmmhum.formats._files import StrPath, open_input
+
+AudioSource = StrPath | bytes | bytearray | memoryview | IO[bytes] | np.ndarray | list[float]
+
+RATE = 16_000
+MAX_SECONDS = 6 * 3600
+MAX_BYTES = 16 * 2**30
+MAX_CHANNELS = 32
+MIN_RATE, MAX_RATE = 4_000, 768_000
+AUDIO_EXTENSIONS = frozenset(
+    f".{extension}"
+    for extension in (
+        *("wav", "wave", "w64", "rf64", "flac", "aif", "aiff", "aifc", "au", "caf", "mp3", "mp2", "ogg", "oga"),
+        *("opus", "m4a", "m4b", "aac", "amr", "wma", "ape", "wv", "webm", "weba", "mka", "mkv", "mp4", "m4v", "mov"),
+        *("3gp", "avi"),
+    )
+)
+
+_BLOCK_SECONDS = 10
+
+
+def source_name(source: AudioSource) -> str:
+    """What messages call a source."""
+    if isinstance(source, str | os.PathLike):
+        return str(source)
+    name = getattr(source, "name", None)
+    return name if isinstance(name, str) else "audio"
+
+
+def load_audio(source: AudioSource, *, sample_rate: float | None = None, rate: int = RATE) -> np.ndarray:
+    """The whole of a source, as `audio_blocks` reads it."""
+    return np.concatenate([np.zeros(0, np.float32), *audio_blocks(source, sample_rate=sample_rate, rate=rate)])
+
+
+def audio_blocks(source: AudioSource, *, sample_rate: float | None = None, rate: int = RATE) -> Iterator[np.ndarray]:
+    """Mono float32 at `rate` hertz, some seconds at a time. `sample_rate` is an array's; files state their own."""
+    name = source_name(source)
+    with ExitStack() as stack:
+        if isinstance(source, np.ndarray | list | tuple):
+            recording = _array_recording(source, sample_rate)
+        else:
+            recording = stack.enter_context(_file_recording(source, name))
+        converter = Converter(recording.rate, rate, name=name)
+        if recording.seconds > MAX_SECONDS:
+            raise _too_long(name)
+        yield from map(converter.push, recording.blocks)
+        yield converter.finish()
+        if recording.is_cut_off():
+            message = f"{name}: the file is cut off or damaged; using the {converter.seconds:.1f} s that could be read"
+            warnings.warn(message, HmmhumWarning, stacklevel=2)
+
+
+def audio_title(path: StrPath) -> str | None:
+    """ "Artist - Title" from a file's tags, or the title alone, or None."""
+    with open_input(path) as file:
+        tags = read_tags(file)
+    return " - ".join(filter(None, (tags.get("artist"), tags["title"]))) if tags.get("title") else None
+
+
+class Converter:
+    """Turns chunks of samples, as a caller or a codec gives them, into mono float32 at another rate."""
+
+    def __init__(self, sample_rate: float | None, rate: int = RATE, *, name: str = "audio") -> None:
+        self._sample_rate, self._name = _checked_rate(sample_rate, name), name
+        self._resampler = None
+        if self._sample_rate != rate:
+            # The low-quality filter has 96 dB of rejection, ample here, and holds back the least audio.
+            self._resampler = soxr.ResampleStream(self._sample_rate, rate, 1, dtype="float32", quality="LQ")
+        self._agreement = np.zeros(1)
+        self._samples = 0
+
+    @property
+    def seconds(self) -> float:
+        """How much audio has come in."""
+        return self._samples / self._sample_rate
+
+    def push(self, chunk: Any) -> np.ndarray:
+        """Convert a chunk: integer or float, mono or with channels first or last."""
+        samples = _as_float(_as_frames(chunk, self._name, channels=len(self._agreement)))
+        if not np.isfinite(samples).all():
+            bad = int(np.argmin(np.isfinite(samples).all(axis=1)))
+            seconds = (self._samples + bad) / self._sample_rate
+            raise HmmhumError(f"{self._name}: the samples hold NaN or infinity, first at {seconds:.3f} s")
+        if self.seconds + len(samples) / self._sample_rate > MAX_SECONDS:
+            raise _too_long(self._name)
+        self._samples += len(samples)
+        mono = self._mix(samples)
+        return self._resampler.resample_chunk(mono) if self._resampler else mono
+
+    def finish(self) -> np.ndarray:
+        """What the resampler still holds."""
+        nothing = np.zeros(0, np.float32)
+        return self._resampler.resample_chunk(nothing, last=True) if self._resampler else nothing
+
+    def _mix(self, samples: np.ndarray) -> np.ndarray:
+        """The mean of the channels, after turning over any that has so far been in opposite phase to the first."""
+        channels = samples.shape[1]
+        if channels == 1 or not len(samples):
+            return np.ascontiguousarray(samples[:, 0])
+        if len(self._agreement) != channels:
+            self._agreement = np.zeros(channels)
+        change = np.diff(samples, axis=0)  # Differences, so that a DC offset has no say.
+        self._agreement += change[:, 0] @ change
+        signs = np.where(self._agreement < -0.3 * self._agreement[0], -1, 1)
+        return samples @ (signs / channels).astype(np.float32)
+
+
+def _checked_rate(sample_rate: Any, name: str) -> float:
+    if sample_rate is None:
+        raise HmmhumError(f"{name}: an array of samples needs its sample rate: pass sample_rate=")
+    if not isinstance(sample_rate, Real) or not MIN_RATE <= float(sample_rate) <= MAX_RATE:
+        raise HmmhumError(f"{name}: the sample rate must be {MIN_RATE} to {MAX_RATE} Hz, got {sample_rate!r}")
+    return float(sample_rate)
+
+
+def _too_long(name: str) -> HmmhumError:
+    return HmmhumError(f"{name}: longer than the limit of {MAX_SECONDS // 3600} hours")
+
+
+def _as_frames(chunk: Any, name: str, *, channels: int = 1) -> np.ndarray:
+    """Shape samples as (frames, channels). The shorter axis is the channels, unless earlier chunks say otherwise."""
+    try:
+        samples = np.asarray(chunk)
+    except ValueError:
+        raise HmmhumError(f"{name}: the samples do not form a rectangular array") from None
+    if samples.dtype.kind not in "iuf":
+        raise HmmhumError(f"{name}: samples must be integers or floats, got {samples.dtype}")
+    if samples.ndim not in (1, 2):
+        raise HmmhumError(f"{name}: samples must have one or two dimensions, got shape {samples.shape}")
+    if samples.ndim == 1 or not samples.size:
+        return samples.reshape(-1, 1)
+    rows, columns = samples.shape
+    if channels > 1 and channels in samples.shape:
+        return samples if columns == channels else samples.T
+    if min(rows, columns) > MAX_CHANNELS:
+        raise HmmhumError(f"{name}: shape {samples.shape} has more than the limit of {MAX_CHANNELS} channels")
+    return samples.T if columns > max(rows, 2) else samples
+
+
+def _as_float(samples: np.ndarray) -> np.ndarray:
+    """Scale integers by their type's range. 64-bit ones come from Python lists, and are taken to be 16-bit."""
+    if samples.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return samples.astype(np.float32, copy=False)
+    half = 2.0 ** (15 if samples.itemsize == 8 else 8 * samples.itemsize - 1)
+    return (samples / half - (samples.dtype.kind == "u")).astype(np.float32)
+
+
+def _array_recording(source: Any, sample_rate: float | None) -> Recording:
+    rate = _checked_rate(sample_rate, "audio")
+    frames = _as_frames(source, "audio")
+    step = int(rate * _BLOCK_SECONDS)
+    blocks = (frames[begin : begin + step] for begin in range(0, len(frames), step))
+    return Recording(rate, len(frames) / rate, blocks, lambda: False)
+
+
+@contextmanager
+def _file_recording(source: Any, name: str) -> Iterator[Recording]:
+    with ExitStack() as stack:
+        file: IO[bytes]
+        if isinstance(source, str | os.PathLike):
+            file = stack.enter_context(open_input(source))
+        elif isinstance(source, bytes | bytearray | memoryview):
+            file = io.BytesIO(source)
+        elif isinstance(source, io.TextIOBase):
+            raise HmmhumError(f'{name}: the file is open as text; open it with mode "rb"')
+        elif hasattr(source, "read"):
+            file = source
+        else:
+            raise HmmhumError(f"audio must be a path, bytes, a file or an array, got {type(source).__name__}")
+        if getattr(file, "closed", False):
+            raise HmmhumError(f"{name}: the file is closed")
+        if not (isinstance(file, io.IOBase) and file.seekable()):  # A pipe; the codecs need to seek.
+            file = _spooled(file, stack.enter_context(tempfile.TemporaryFile()))
+        size = file.seek(0, os.SEEK_END)
+        if not size:
+            raise HmmhumError(f"{name}: the file is empty")
+        if size > MAX_BYTES:
+            raise HmmhumError(f"{name}: larger than the limit of {MAX_BYTES >> 30} GB")
+        try:
+            yield stack.enter_context(open_recording(file, _BLOCK_SECONDS))
+        except DecodingError as error:
+            raise HmmhumError(f"{name}: {error}") from None
+
+
+def _spooled(pipe: IO[bytes], copy: IO[bytes]) -> IO[bytes]:
+    while copy.tell() <= MAX_BYTES and (data := pipe.read(2**20)):
+        copy.write(data)
+    return copy
