@@ -1,7 +1,18 @@
 """Hum a tune: get its notes, and find the song."""
 
+from hmmhum._synth import Hum, Voice, synthesize_hum
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.notes import Key, Note, PitchTrack, Transcription
 
 __version__ = "0.1.0"
-__all__ = ["HmmhumError", "HmmhumWarning", "Key", "Note", "PitchTrack", "Transcription"]
+__all__ = [
+    "HmmhumError",
+    "HmmhumWarning",
+    "Hum",
+    "Key",
+    "Note",
+    "PitchTrack",
+    "Transcription",
+    "Voice",
+    "synthesize_hum",
+]

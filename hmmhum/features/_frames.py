@@ -1,0 +1,88 @@
+"""Cutting a stream into overlapping pieces, so that chunk boundaries leave no trace in the result.
+
+Frame t is centred on sample t * hop. A recording of n samples has ceil(n / hop) frames.
+"""
+
+import numpy as np
+
+from hmmhum._jit import jit
+from hmmhum.formats._audio import RATE
+
+HOP = 160  # Samples between pitch frames.
+FRAME_RATE = RATE // HOP
+
+
+class Framer:
+    """Collects samples and hands out stretches that hold whole frames, with silence before and after the recording."""
+
+    def __init__(self, reach: int, hop: int = HOP) -> None:
+        """A frame takes in `reach` samples either side of its centre."""
+        self._reach, self._hop = reach, hop
+        self._held = np.zeros(reach, np.float32)
+
+    def push(self, samples: np.ndarray, *, last: bool = False) -> tuple[np.ndarray, int]:
+        """A stretch and the number of frames in it; frame i is stretch[i * hop : i * hop + 2 * reach]."""
+        tail = np.zeros(self._reach - 1 if last else 0, np.float32)
+        stretch = np.concatenate([self._held, samples, tail])
+        frames = max((len(stretch) - 2 * self._reach) // self._hop + 1, 0)
+        self._held = stretch[frames * self._hop :]
+        return stretch, frames
+
+    def windows(self, samples: np.ndarray, *, last: bool = False) -> np.ndarray:
+        """As `push`, as a read-only view shaped (frames, 2 * reach)."""
+        stretch, frames = self.push(samples, last=last)
+        strides = (self._hop * stretch.itemsize, stretch.itemsize)
+        return np.lib.stride_tricks.as_strided(stretch, (frames, 2 * self._reach), strides, writeable=False)
+
+
+class Context:
+    """Holds back columns of a (rows, frames) stream until their neighbours are in. The ends are repeated outward."""
+
+    def __init__(self, before: int, after: int) -> None:
+        self._before, self._after = before, after
+        self._held: np.ndarray | None = None
+
+    def push(self, columns: np.ndarray, *, last: bool = False) -> np.ndarray | None:
+        """The frames that are ready, with `before` and `after` extra columns around them; None if there are none."""
+        if self._held is None:
+            if not columns.shape[1]:
+                return None
+            self._held = np.repeat(columns[:, :1], self._before, axis=1)
+        padded = np.concatenate([self._held, columns], axis=1)
+        if last:
+            padded = np.concatenate([padded, np.repeat(padded[:, -1:], self._after, axis=1)], axis=1)
+        ready = max(padded.shape[1] - self._before - self._after, 0)
+        self._held = padded[:, ready:]
+        return padded if ready else None
+
+
+class Butterworth:
+    """A second-order low-pass or high-pass filter that remembers its state between chunks."""
+
+    def __init__(self, hertz: float, *, high_pass: bool) -> None:
+        k = np.tan(np.pi * hertz / RATE)
+        forward = (1, -2, 1) if high_pass else (k * k, 2 * k * k, k * k)
+        back = (2 * (k * k - 1), 1 - np.sqrt(2) * k + k * k)
+        self._coefficients = np.array([*forward, *back]) / (1 + np.sqrt(2) * k + k * k)
+        self._state = np.zeros(4)
+        self._settle = high_pass
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        """Filter the next chunk."""
+        if self._settle and len(samples):  # As if the first value had always been there: a DC offset makes no thump.
+            self._state[:2], self._settle = samples[0], False
+        return _biquad(np.ascontiguousarray(samples, np.float32), self._coefficients, self._state)
+
+
+@jit
+def _biquad(samples: np.ndarray, coefficients: np.ndarray, state: np.ndarray) -> np.ndarray:
+    b0, b1, b2, a1, a2 = coefficients
+    x1, x2, y1, y2 = state
+    filtered = np.empty_like(samples)
+    for n in range(len(samples)):
+        x = np.float64(samples[n])
+        y = (b0 * x + b1 * x1 + b2 * x2 + 1e-25 - a2 * y2) - a1 * y1  # The constant keeps denormal numbers away.
+        filtered[n] = y if abs(y) > 1e-14 else 0.0
+        x2, x1, y2, y1 = x1, x, y1, y
+    state[0], state[1], state[2], state[3] = x1, x2, y1, y2
+    return filtered
