@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hmmhum import HmmhumError, Note, Transcription
+from hmmhum.transcription._rhythm import with_rhythm
+
+TWINKLE = [1, 1, 1, 1, 1, 1, 2] * 4
+BIRTHDAY = [0.75, 0.25, 1, 1, 1, 2] * 2 + [0.75, 0.25, 1, 1, 1, 1, 1] + [0.75, 0.25, 1, 1, 1, 2]
+AULD_LANG_SYNE = [1, 1.5, 0.5, 1, 1, 1.5, 0.5, 1, 1, 1.5, 0.5, 1, 1, 3, 1, 1.5, 0.5, 1, 1, 1.5, 0.5, 1, 1]
+
+
+def sung(values, tempo=110, *, final_tempo=None, jitter=0.015, held=0.85):
+    seconds = np.array(values) * 60 / np.linspace(tempo, final_tempo or tempo, len(values))
+    onsets = 0.5 + np.cumsum([0, *seconds[:-1]]) + np.random.default_rng(0).normal(0, jitter, len(values))
+    return Transcription([Note(on, on + held * length, 60.0, 60) for on, length in zip(onsets, seconds, strict=True)])
+
+
+@pytest.mark.parametrize(
+    ("values", "beats_per_bar", "first"), [(TWINKLE, 4, 0), (BIRTHDAY, 3, 2), (AULD_LANG_SYNE, 4, 3)]
+)
+def test_values_meter_and_pickup(values, beats_per_bar, first):
+    result = with_rhythm(sung(values))
+    assert [note.value for note in result.notes] == values
+    assert (result.beats_per_bar, result.notes[0].beat) == (beats_per_bar, first)
+    assert result.tempo == pytest.approx(110, rel=0.04)
+
+
+def test_a_drifting_tempo_is_followed():
+    result = with_rhythm(sung(AULD_LANG_SYNE, 90, final_tempo=135))
+    assert [note.value for note in result.notes] == AULD_LANG_SYNE
+
+
+def test_triplets():
+    values = [1, 1, 1 / 3, 1 / 3, 1 / 3, 1] * 3
+    assert [note.value for note in with_rhythm(sung(values, 90, jitter=0.003)).notes] == pytest.approx(values)
+
+
+@pytest.mark.parametrize(("tempo", "scale"), [(55, 0.5), (110, 1), (220, 2)])
+def test_a_given_tempo_sets_the_unit(tempo, scale):
+    result = with_rhythm(sung(TWINKLE), tempo=tempo)
+    assert result.tempo == tempo
+    assert [note.value for note in result.notes] == [value * scale for value in TWINKLE]
+
+
+def test_a_breath_does_not_shift_the_bar_lines():
+    values = [*TWINKLE[:13], 3, *TWINKLE[14:]]
+    assert [note.beat for note in with_rhythm(sung(values)).notes][::7] == [0, 8, 16, 24]
+
+
+def test_a_long_silence_is_a_rest_and_keeps_the_tempo():
+    first = sung(TWINKLE[:14]).notes
+    result = with_rhythm(Transcription(first + [Note(n.onset + 30, n.offset + 30, 60.0, 60) for n in first]))
+    assert [note.value for note in result.notes] == TWINKLE
+    assert result.notes[14].beat % 4 == 0
+    assert result.notes[14].beat * 60 / result.tempo == pytest.approx(30, abs=2)
+
+
+@pytest.mark.parametrize("tempo", [0, -5, 1e4, float("nan"), "fast"])
+def test_an_absurd_tempo_is_refused(tempo):
+    with pytest.raises(HmmhumError, match="tempo must be"):
+        with_rhythm(sung(TWINKLE), tempo=tempo)
+
+
+@given(st.lists(st.tuples(st.floats(0.01, 6), st.floats(0, 20)), max_size=12), st.none() | st.floats(20, 400))
+def test_written_notes_have_length_and_never_overlap(spans, tempo):
+    ends = np.cumsum([length + gap for length, gap in spans])
+    notes = [Note(end - length, end, 60.0, 60) for end, (length, _) in zip(ends, spans, strict=True)]
+    result = with_rhythm(Transcription(notes), tempo=tempo)
+    assert (result.tempo is None) == (not notes)
+    free_from = 0
+    for note in result.notes:
+        assert note.value > 0
+        assert note.beat >= free_from - 1e-9
+        free_from = note.beat + note.value
