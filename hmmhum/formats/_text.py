@@ -1,0 +1,201 @@
+"""Text and tables as people, Windows and spreadsheets save them."""
+
+import codecs
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+from hmmhum.errors import HmmhumError
+from hmmhum.formats._files import StrPath, read_bytes
+
+MAX_TEXT_BYTES = 32 * 2**20
+MAX_TITLE = 300  # characters
+
+_MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's.
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_HEADER_WITHIN = 50  # lines
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_JAPANESE = "[\u3001-\u30ff\u4e00-\u9fff\uff01-\uff5e]"
+
+
+def read_text(path: StrPath, *, limit: int = MAX_TEXT_BYTES) -> str:
+    """A text file in any common encoding, its lines ending in a bare line feed."""
+    data = read_bytes(path, limit=limit)
+    encoding = _marked_encoding(data)
+    try:
+        text = data.decode(encoding) if encoding else decode(data)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise line_error(path, line, f"damaged {error.encoding.upper()} text") from None
+    text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        raise HmmhumError(f"{path}: not a text file")
+    return re.sub("\r+\n|\r", "\n", text).replace("\ufeff", "").replace("\xa0", " ")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096]  # UTF-16 without a mark shows in the zero halves of its ASCII characters.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > max(len(head) / 5, 10 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def decode(data: bytes) -> str:
+    """Bytes that declare no encoding: UTF-8, or else Shift-JIS, Cyrillic, Chinese or Western as the bytes suggest.
+
+    General detectors need a paragraph; a title is a few bytes. All of these agree on ASCII, so a wrong guess can
+    change only letters with accents or of other scripts, never a number.
+    """
+    with suppress(UnicodeDecodeError):
+        return data.decode("utf-8")
+    with suppress(UnicodeDecodeError):
+        text = data.decode("cp932")
+        foreign = re.findall("[^\0-\x7f]", text)
+        common = sum(bool(re.match(_JAPANESE, letter)) and letter.encode("cp932")[0] < 0x99 for letter in foreign)
+        # A Western apostrophe or quote and the letter after it also make a kanji, but a lone one inside a word.
+        if common > 0.6 * len(foreign) and re.search(f"{_JAPANESE}{{2}}|(?<![A-Za-z]){_JAPANESE}(?![A-Za-z])", text):
+            return text
+    runs = re.findall(rb"[\x80-\xff]+", data)
+    if sum(map(len, runs)) >= 2.5 * len(runs):  # Western accents stand alone among ASCII letters.
+        if all(re.fullmatch(rb"[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]*|[\x85\x96\x97\xab\xb9\xbb]", run) for run in runs):
+            return data.decode("cp1251")
+        for encoding in ("gb2312", "big5", "cp1251"):
+            with suppress(UnicodeDecodeError):
+                return data.decode(encoding)
+    try:
+        return data.decode("cp1252")
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
+
+
+def clean_title(text: str) -> str:
+    """One line that is safe to store and show: no control characters or lone surrogates, and not endless."""
+    kept = (" " if unicodedata.category(letter) in ("Cc", "Cs") else letter for letter in text[: 4 * MAX_TITLE])
+    return " ".join(unicodedata.normalize("NFC", "".join(kept)).split())[:MAX_TITLE]
+
+
+def line_error(path: StrPath, line: int, cause: str) -> HmmhumError:
+    """The error for a fault on a line, counted from 1."""
+    return HmmhumError(f"{path}, line {line}: {cause}")
+
+
+def parse_number(text: str) -> float | None:
+    """A finite number written with a decimal point or a decimal comma; None for anything else."""
+    text = unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-")
+    if len(text) > 100 or not _NUMBER.fullmatch(text):
+        return None
+    value = float(text.replace(",", "."))
+    return value if math.isfinite(value) else None
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row of a table. `cells` has an entry, perhaps empty, for each asked-for column that the header names."""
+
+    path: StrPath
+    line: int
+    cells: dict[str, str]
+    decimal_marks: str = ""  # Those that the table's numbers use.
+
+    def error(self, cause: str) -> HmmhumError:
+        """An error that names this row's file and line."""
+        return line_error(self.path, self.line, cause)
+
+    def number(self, column: str) -> float:
+        """The number in a column."""
+        text = self.cells[column]
+        value = parse_number(text)
+        if value is None:
+            raise self.error(f"{column} must be a number, got {text[:40]!r}" if text else f"{column} is empty")
+        if len(self.decimal_marks) > 1 and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+            raise self.error(f"{column} {text!r} is ambiguous beside numbers with a decimal point; use one mark only")
+        return value
+
+
+def read_table(path: StrPath, columns: Mapping[str, Collection[str]], *, required: Collection[str]) -> list[Row]:
+    """The rows under a file's header.
+
+    `columns` maps each column's name to the other headings that mean it. Headings are compared without case,
+    punctuation or a bracketed unit. The header is the first line that has every `required` column under one of the
+    usual delimiters; what stands above it, blank rows, repeats of the header and unknown columns are passed over.
+    """
+    text = read_text(path)
+    rows = find_table(path, text, columns, required=required)
+    if rows is None:
+        cause = f"no header line with the columns {', '.join(required)}" if text.strip() else "the file is empty"
+        raise HmmhumError(f"{path}: {cause}")
+    return rows
+
+
+def find_table(
+    path: StrPath, text: str, columns: Mapping[str, Collection[str]], *, required: Collection[str]
+) -> list[Row] | None:
+    """As `read_table`, for text already read; None if it has no such header."""
+    meaning = {_heading(heading): name for name, others in columns.items() for heading in (name, *others)}
+    lines = text.split("\n")
+    for number, line in enumerate(lines[:_HEADER_WITHIN], 1):
+        for delimiter in _DELIMITERS:
+            try:
+                header = next(_records(path, [line], delimiter, number), (0, [""]))[1]
+            except HmmhumError:
+                continue
+            names = [meaning.get(_heading(cell)) for cell in header]
+            if all(name in names for name in required) and (delimiter != " " or all(names)):
+                for name in filter(None, names):
+                    if names.count(name) > 1:
+                        raise line_error(path, number, f"two columns both give the {name}")
+                return _rows(path, header, names, _records(path, lines[number:], delimiter, number + 1))
+    return None
+
+
+def _heading(cell: str) -> str:
+    return re.sub(r"\((?!ms\))[^()]*\)|\[(?!ms\])[^\[\]]*\]|[\W_]", "", unicodedata.normalize("NFKC", cell).lower())
+
+
+def _records(path: StrPath, lines: list[str], delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:
+    """(line number, trimmed cells) of each record that is not blank."""
+    reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
+    line = first
+    try:
+        for cells in reader:
+            cells = [cell.strip() for cell in cells if cell or delimiter != " "]
+            if any("\n" in cell for cell in cells) and "\n".join(lines).count('"') % 2:
+                raise line_error(path, line, "a quotation mark is never closed")
+            if any(cells):
+                yield line, cells
+            line = first + reader.line_num
+    except csv.Error as error:
+        raise line_error(path, line, f"not a table row: {error}") from None
+
+
+def _rows(
+    path: StrPath, header: list[str], names: list[str | None], records: Iterator[tuple[int, list[str]]]
+) -> list[Row]:
+    found = []
+    for line, cells in records:
+        if cells == header:
+            continue
+        if any(cells[len(header) :]):
+            raise line_error(
+                path, line, f"{len(cells)} values under {len(header)} headings; quote any value that holds a comma"
+            )
+        cells += [""] * len(header)
+        found.append((line, {name: cell for name, cell in zip(names, cells, strict=False) if name}))
+    numbers = "".join(cell for _, cells in found for cell in cells.values() if _NUMBER.fullmatch(cell[:100]))
+    marks = "".join(mark for mark in ".," if mark in numbers)
+    return [Row(path, line, cells, marks) for line, cells in found]
