@@ -93,7 +93,7 @@ def read_midi_parts(path: StrPath) -> tuple[str, list[Part]]:
     for (number, channel), piece in zip(keys, pieces, strict=False):
         track = tracks[number]
         name = track.name if len(tracks) > 1 else ""  # A lone track's name is the song's.
-        parts.append(Part(piece, name, number + 1, channel + 1, channel in track.drum_channels, syllables))
+        parts.append(Part(piece, name, number + 1, channel + 1, channel in track.drum_channels, syllables=syllables))
     return _title(tracks), parts
 
 

@@ -34,6 +34,7 @@ class Part:
     track: int = 1
     channel: int = 1
     is_drums: bool = False
+    has_lyrics: bool = False
     syllables: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
@@ -77,23 +78,27 @@ def _doubles(line: np.ndarray, other: np.ndarray) -> bool:
 
 def _melody_score(part: Part, line: np.ndarray, song_seconds: float) -> float:
     """Higher for what a voice would sing: one note at a time, through much of the song, in a singer's range and
-    mostly by step. The weights are set by judgement, not fitted."""
+    mostly by step."""
     onsets, pitches = line[:, 0], line[:, 2]
     gaps, steps = np.diff(onsets, append=line[-1, 1]), np.abs(np.diff(pitches, prepend=pitches[0]))
     low, middle, high = np.percentile(pitches, (5, 50, 95))
-    sounding = np.minimum(gaps, np.maximum(line[:, 1] - onsets, 1.0)).sum()
+    sounding = np.minimum(gaps, np.clip(line[:, 1] - onsets, 0.6, 1.2)).sum()
     score = (
         3.0 * len(line) / len(part.notes)
-        + 2.0 * np.log(min(sounding / song_seconds, 0.7) + 0.01)
-        + 3.0 * np.mean((steps > 0) & (steps <= 4))
+        + 0.7 * (len(line) > 0.98 * len(part.notes))
+        + 2.0 * np.log(min(sounding / song_seconds, 0.55) + 0.01)
+        + 3.0 * np.mean(steps <= 4)
+        + 4.0 * min(np.mean(steps == 0), 0.2)  # Syllables repeat a pitch; runs and arpeggios seldom do.
+        - 5.0 * np.mean(gaps < 0.09)
         - 3.0 * np.mean(steps > 7)
-        - 4.0 * max(np.mean(steps == 0) - 0.5, 0)
+        - 8.0 * max(np.mean(steps == 0) - 0.45, 0)
         - 0.25 * max(58 - middle, 0)
         - 0.15 * max(middle - 79, 0)
         + 0.03 * min(middle, 76)  # Of parts that are otherwise alike, as in a hymn, the upper has the tune.
         - 0.1 * max(high - low - 17, 0)
         - 1.5 * max(abs(np.log2(np.median(gaps) / 0.35)) - 1.2, 0)
         + 4.0 * bool(_MELODY_NAME.search(part.name))
+        + 6.0 * part.has_lyrics
         - 5.0 * bool(_BACKING_NAME.search(part.name))
     )
     if len(part.syllables) >= 4:  # In a karaoke file the tune is the part that has a note for each syllable.

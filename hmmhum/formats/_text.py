@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
+from hmmhum._music import SHARP_NAMES
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._files import StrPath, read_bytes
 
@@ -26,12 +27,17 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's.
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN = 50  # lines
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_SIGNS = str.maketrans("♯♭\u2212", "#B-", "♮")
 _JAPANESE = "[\u3001-\u30ff\u4e00-\u9fff\uff01-\uff5e]"
 
 
 def read_text(path: StrPath, *, limit: int = MAX_TEXT_BYTES) -> str:
     """A text file in any common encoding, its lines ending in a bare line feed."""
-    data = read_bytes(path, limit=limit)
+    return decode_file(path, read_bytes(path, limit=limit))
+
+
+def decode_file(path: StrPath, data: bytes) -> str:
+    """As `read_text`, for bytes already read."""
     encoding = _marked_encoding(data)
     try:
         text = data.decode(encoding) if encoding else decode(data)
@@ -101,6 +107,14 @@ def parse_number(text: str) -> float | None:
         return None
     value = float(text.replace(",", "."))
     return value if math.isfinite(value) else None
+
+
+def parse_note_name(text: str) -> int | None:
+    """The MIDI number of a name such as "C4", "f#3" or "B♭2"; None for anything else."""
+    found = re.fullmatch(r"([A-G])\s?(#{1,2}|B{1,2}|)\s?(-1|[0-9])", text.strip().upper().translate(_SIGNS))
+    if not found:
+        return None
+    return SHARP_NAMES.index(found[1]) + found[2].count("#") - found[2].count("B") + 12 * (int(found[3]) + 1)
 
 
 @dataclass(frozen=True)

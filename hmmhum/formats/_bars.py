@@ -1,0 +1,77 @@
+"""Playing written bars through: repeats, endings and ties, as ABC and MusicXML share them. Times are in quarters."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hmmhum.formats._files import StrPath
+from hmmhum.formats._parts import Part
+from hmmhum.formats._tune import check_size, to_seconds
+
+DEFAULT_TEMPO = 120.0
+NATURALS = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11}
+
+_MAX_PASSES = 8
+
+
+@dataclass
+class Bar:
+    """One bar of one part.
+
+    Attributes:
+        notes: (start, length, pitch, whether it is tied to the next of that pitch).
+        tempos: (start, quarters a minute).
+        passes: More than 1 if the bar ends a repeat.
+        endings: The passes on which it is played; all if empty.
+    """
+
+    notes: list[tuple[float, float, float, bool]] = field(default_factory=list)
+    tempos: list[tuple[float, float]] = field(default_factory=list)
+    length: float = 0.0
+    starts_repeat: bool = False
+    passes: int = 1
+    endings: frozenset[int] = frozenset()
+
+
+def play(path: StrPath, staves: list[tuple[Part, list[Bar]]]) -> list[Part]:
+    """The parts, filled with the notes of their bars, in seconds. A tempo in any part holds for all."""
+    laid_out, changes, count = [], [], 0
+    for _, bars in staves:
+        notes: list[list[float]] = []
+        tied: dict[float, list[float]] = {}
+        now = 0.0
+        for bar in _unfold(bars):
+            changes += [(now + start, 60 / tempo) for start, tempo in bar.tempos]
+            for start, length, pitch, ties in bar.notes:
+                note = tied.pop(pitch, None)
+                if note is None or abs(note[1] - now - start) > 1e-3:
+                    notes.append(note := [now + start, 0.0, pitch])
+                note[1] = now + start + length
+                if ties:
+                    tied[pitch] = note
+            now += bar.length
+            check_size(path, count := count + len(bar.notes))
+        laid_out.append(np.array(notes).reshape(-1, 3))
+    for rows in laid_out:
+        rows[:, :2] = to_seconds(rows[:, :2], changes, 60 / DEFAULT_TEMPO)
+        check_size(path, count, rows[:, 1].max(initial=0))
+    return [replace(part, notes=rows) for (part, _), rows in zip(staves, laid_out, strict=True)]
+
+
+def _unfold(bars: list[Bar]) -> list[Bar]:
+    """The bars in playing order. A repeat with no opening sign goes back to the end of the previous one."""
+    played = []
+    index, opening, turn = 0, 0, 1
+    while index < len(bars):
+        bar = bars[index]
+        if index != opening and (bar.starts_repeat or (index and bars[index - 1].endings and not bar.endings)):
+            opening, turn = index, 1
+        index += 1
+        if bar.endings and turn not in bar.endings:
+            continue
+        played.append(bar)
+        if bar.passes > 1 and turn < min(max(bar.passes, max(bar.endings, default=0) + 1), _MAX_PASSES):
+            index, turn = opening, turn + 1
+        elif bar.passes > 1:
+            opening, turn = index, 1
+    return played

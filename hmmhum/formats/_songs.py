@@ -1,0 +1,88 @@
+"""Written songs of any format, and finding the songs in a folder."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from hmmhum.errors import HmmhumError, HmmhumWarning
+from hmmhum.formats._abc import read_abc
+from hmmhum.formats._audio import AUDIO_EXTENSIONS
+from hmmhum.formats._files import StrPath, open_input
+from hmmhum.formats._midi_read import read_midi
+from hmmhum.formats._musicxml_read import read_musicxml
+from hmmhum.formats._snippet import looks_like_snippet, read_snippet
+from hmmhum.formats._tune import Tune
+
+_FORMATS = {
+    **dict.fromkeys((".mid", ".midi", ".kar", ".rmi", ".smf"), "midi"),
+    **dict.fromkeys((".musicxml", ".mxl", ".xml"), "musicxml"),
+    **dict.fromkeys((".txt", ".snippet"), "snippet"),
+    ".abc": "abc",
+}
+
+
+def song_format(path: StrPath) -> str:
+    """ "midi", "musicxml", "abc", "snippet" or "audio": by the first bytes where they tell, else by the extension."""
+    with open_input(path) as file:
+        head = file.read(2048)
+    if not head:
+        raise HmmhumError(f"{path}: the file is empty")
+    if head.startswith(b"MThd") or head[8:12] == b"RMID":
+        return "midi"
+    if head[8:12] in (b"WAVE", b"AIFF") or head.startswith((b"fLaC", b"OggS", b"ID3\x03", b"ID3\x04")):
+        return "audio"
+    text = b"\n" + head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    if b"<score-partwise" in text or b"<score-timewise" in text:
+        return "musicxml"
+    if b"\nX:" in text and b"\nK:" in text.upper():
+        return "abc"
+    return _FORMATS.get(Path(path).suffix.lower(), "audio")
+
+
+def read_tunes(path: StrPath, *, track: int | str | None = None, channel: int | None = None) -> list[Tune]:
+    """The songs of a file that is not audio. Only ABC holds several; a bad one among them is a warning."""
+    match song_format(path):
+        case "midi":
+            return [read_midi(path, track=track, channel=channel)]
+        case "musicxml":
+            return [read_musicxml(path, track=track)]
+        case "abc":
+            tunes, errors = read_abc(path, track=track)
+            for error in errors:
+                warnings.warn(f"{error}; that tune is left out", HmmhumWarning, stacklevel=2)
+            return tunes
+        case _:
+            return [read_snippet(path)]
+
+
+def song_files(folder: StrPath, on_error: Callable[[str, HmmhumError], None]) -> Iterator[Path]:
+    """The songs and recordings under a folder, in order of name. Hidden files and other kinds are passed over."""
+
+    def report(error: OSError) -> None:
+        on_error(error.filename, HmmhumError(f"{error.filename}: {str(error.strerror).lower()}"))
+
+    seen = set()
+    for parent, folders, names in os.walk(folder, onerror=report, followlinks=True):
+        real = os.path.realpath(parent)
+        if real in seen:  # A link back into the tree.
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        yield from filter(_is_song, (Path(parent, name) for name in sorted(names) if not name.startswith(".")))
+
+
+def _is_song(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    if suffix not in (".txt", ".xml"):
+        return suffix in _FORMATS or suffix in AUDIO_EXTENSIONS
+    try:  # These two extensions have many other uses, so the content decides.
+        if not path.is_file():
+            return False
+        if suffix == ".txt":
+            return song_format(path) != "snippet" or looks_like_snippet(path)
+        with open_input(path) as file:
+            return b"<score-" in file.read(4096).replace(b"\0", b"")
+    except (HmmhumError, OSError):
+        return False

@@ -1,0 +1,102 @@
+import csv
+import io
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hmmhum import HmmhumError
+from hmmhum.formats._text import clean_title, decode, read_table, read_text
+
+COLUMNS = {"name": ["title"], "start": ["onset"]}
+CLEAN = "name,start\nFrère,0.5\nb,12\n"
+
+
+@pytest.fixture(scope="module")
+def table(tmp_path_factory):
+    path = tmp_path_factory.mktemp("text") / "t.csv"
+
+    def read(data):
+        path.write_bytes(data if isinstance(data, bytes) else data.encode())
+        return [(row.cells["name"], row.number("start")) for row in read_table(path, COLUMNS, required=COLUMNS)]
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1252")),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", "   "),
+        CLEAN.replace(",", ";").replace(".", ","),
+        'My list, take 2\n\nONSET (s), notes , Title\n"0,5",,Frère\n,,\n 12 ,x,b\n\n',
+    ],
+)
+def test_variants_read_as_the_clean_table(table, data):
+    assert table(data) == [("Frère", 0.5), ("b", 12)]
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ("", "the file is empty"),
+        ("a,b\n1,2\n", "no header line with the columns name, start"),
+        ("name,start (ms)\na,500\n", "no header line"),
+        ("name,start\n\na,0,5\n", "line 3: 3 values under 2 headings"),
+        ("name,start\na,nan\n", "line 2: start must be a number, got 'nan'"),
+        ("name,start\na\n", "line 2: start is empty"),
+        ("name,start,onset\n", "line 1: two columns"),
+        ('start,name\n1,"a\n2,b\n', "line 2: a quotation mark is never closed"),
+        ("name;start\na;0.5\nb;1,234\n", "line 3: start '1,234' is ambiguous"),
+        (b"\0\0\1\2\0\0\3", "not a text file"),
+    ],
+)
+def test_faults_name_file_line_and_cause(table, data, message):
+    with pytest.raises(HmmhumError, match=rf"t\.csv(, |: ){message}"):
+        table(data)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("It\u2019s \u201cÉté\u201d, garçon", "cp1252"),
+        ("Größe", "cp1252"),
+        ("ドレミの歌", "cp932"),
+        ("Калинка", "cp1251"),
+        ("茉莉花", "gb2312"),
+    ],
+)
+def test_code_pages(text, encoding):
+    assert decode(text.encode(encoding)) == text
+
+
+def test_size_limit(tmp_path):
+    (tmp_path / "big").write_bytes(b"a" * 2**21)
+    with pytest.raises(HmmhumError, match="larger than the limit of 1 MB"):
+        read_text(tmp_path / "big", limit=2**20)
+
+
+def test_titles_lose_control_characters():
+    assert clean_title(" a\x1b[31m\nb\udc80 ") == "a [31m b"
+
+
+@given(
+    st.lists(st.tuples(st.from_regex(r'[a-zé][a-z ,;"\t]*[a-z]', fullmatch=True), st.floats(-1e9, 1e9))),
+    st.sampled_from(",;\t|"),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+)
+def test_what_csv_writes_comes_back(table, rows, delimiter, encoding):
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter).writerows([("Name", "Start"), *rows])
+    assert table(text.getvalue().encode(encoding)) == rows
+
+
+@given(st.binary(max_size=60))
+def test_any_bytes_give_numbers_or_an_error(table, data):
+    try:
+        assert all(isinstance(start, float) for _, start in table(b"name,start\n" + data))
+    except HmmhumError as error:
+        assert "t.csv" in str(error) and "\n" not in str(error)
