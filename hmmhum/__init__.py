@@ -1,5 +1,6 @@
 """Hum a tune: get its notes, and find the song."""
 
+from hmmhum import _saving
 from hmmhum._synth import Hum, Voice, synthesize_hum
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.notes import Key, Note, PitchTrack, Transcription
@@ -16,3 +17,6 @@ __all__ = [
     "Voice",
     "synthesize_hum",
 ]
+
+Transcription._save = staticmethod(_saving.save)
+Transcription._draw = staticmethod(_saving.draw)

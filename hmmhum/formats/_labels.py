@@ -14,7 +14,7 @@ from hmmhum._music import hz_to_midi, step_symbols
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._files import StrPath
 from hmmhum.formats._midi_read import read_midi_melody
-from hmmhum.formats._text import Row, find_table, line_error, parse_number, read_text
+from hmmhum.formats._text import Row, find_table, line_error, parse_note_name, parse_number, read_text
 from hmmhum.formats._tune import MAX_SONG_SECONDS, check_size
 from hmmhum.notes import Note
 
@@ -37,7 +37,6 @@ _COLUMNS = {
     "symbol": (),
 }
 _PITCH_IN_HZ = re.compile(r"pitch *[(\[] *hz *[)\]]", re.IGNORECASE)
-_NAME = re.compile(r"([A-Ga-g])([#♯b♭]{0,2})(-1|\d)")
 _SYMBOL = re.compile(r"R|([UD])(\d{1,2})", re.IGNORECASE)
 _RESTS = frozenset(("rest", "sil", "silence", "sp", "pau", "pause", "breath", "br", "-"))
 _SHORTEST, _LONGEST = 0.005, 120.0  # Seconds. Outside these the times are in some other unit.
@@ -73,15 +72,6 @@ def read_labels(path: StrPath) -> Labels:
     ends = [row.number("offset") for row in rows]
     in_htk_units = max(ends) > MAX_SONG_SECONDS and all(end.is_integer() for end in ends)
     return _labels(rows, HTK_UNITS if in_htk_units else 1)
-
-
-def note_number(name: str) -> int | None:
-    """The MIDI number of a name such as "F#3" or "bb2"; None for anything else."""
-    if not (match := _NAME.fullmatch(name)):
-        return None
-    letter, accidentals, octave = match.groups()
-    shift = sum(1 if accidental in "#♯" else -1 for accidental in accidentals)
-    return 12 * (int(octave) + 1) + "C D EF G A B".index(letter.upper()) + shift
 
 
 def _bare_rows(path: StrPath, text: str) -> list[Row]:
@@ -184,7 +174,7 @@ def _step(row: Row, column: str) -> int:
 
 def _pitch(row: Row, column: str) -> float:
     text = row.cells[column]
-    value: float | None = note_number(text)
+    value: float | None = parse_note_name(text)
     if value is None:
         in_hertz = text.lower().endswith("hz")
         if (value := parse_number(text[:-2] if in_hertz else text)) is None:

@@ -1,0 +1,88 @@
+"""Saving a result in the format that a file name's extension asks for."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+
+from hmmhum._extras import require
+from hmmhum.errors import HmmhumError
+from hmmhum.formats import _listings
+from hmmhum.formats._files import StrPath, write_bytes
+from hmmhum.formats._musicxml_write import to_musicxml
+from hmmhum.formats._snippet import snippet_bytes
+from hmmhum.formats._wav import write_playback
+from hmmhum.notes import Transcription
+from hmmhum.plot import piano_roll
+from hmmhum.plot._canvas import picture_bytes
+from hmmhum.transcription._rhythm import with_rhythm
+
+PICTURES = (".png", ".svg", ".pdf")
+
+_TEXTS: dict[str, Callable[[Transcription], str]] = {
+    ".f0.csv": lambda result: _listings.to_pitch_csv(result.pitch_track),
+    ".csv": _listings.to_csv,
+    ".json": _listings.to_json,
+    ".txt": _listings.to_audacity,
+    ".lab": _listings.to_htk,
+}
+_EXTENSIONS = (*_TEXTS, ".mid", ".midi", ".musicxml", ".xml", ".snippet", ".wav", *PICTURES)
+
+
+def output_format(path: StrPath) -> str:
+    """The extension that decides a file's format. Raises if that format cannot be written."""
+    name = Path(path).name.lower()
+    extension = next((extension for extension in _EXTENSIONS if name.endswith(extension)), None)
+    if extension is None:
+        raise HmmhumError(f"{path}: cannot tell the format from the name; end it in {', '.join(sorted(_EXTENSIONS))}")
+    if extension in PICTURES:
+        require("matplotlib", "plot", f"{path}: drawing a picture")
+    return extension
+
+
+def save(result: Transcription, path: StrPath, *, quantize: bool = False) -> None:
+    """See `Transcription.save`."""
+    extension = output_format(path)
+    if extension == ".wav":
+        played = _quantized(result) if quantize else result
+        write_playback(path, played.notes, played.duration)
+    else:
+        write_bytes(path, encode(result, extension, title=Path(path).stem, quantize=quantize))
+
+
+def encode(result: Transcription, extension: str, *, title: str = "", quantize: bool = False) -> bytes:
+    """The contents of a file in any format but WAV."""
+    if extension in _TEXTS:
+        return _TEXTS[extension](result).encode()
+    if extension in PICTURES:
+        return picture_bytes(piano_roll(result), extension[1:])
+    if extension in (".musicxml", ".xml"):
+        return to_musicxml(_written(result), title).encode()
+    played = _quantized(result) if quantize else result
+    if extension == ".snippet":
+        return snippet_bytes(played.notes, title, played.tempo)
+    from hmmhum.formats._midi_write import to_midi  # mido takes a tenth of a short transcription's time to import.
+
+    return to_midi(played)
+
+
+def draw(result: Transcription) -> bytes | None:
+    """A piano roll as PNG for Jupyter, which falls back on text when there is no matplotlib."""
+    return encode(result, ".png") if find_spec("matplotlib") else None
+
+
+def _written(result: Transcription) -> Transcription:
+    """With a rhythm, which notes that a caller made may lack."""
+    known = result.tempo and all(note.beat is not None and note.value for note in result.notes)
+    return result if known else with_rhythm(result, tempo=result.tempo)
+
+
+def _quantized(result: Transcription) -> Transcription:
+    """With each note moved to its written place, at a steady tempo from the first bar line."""
+    result = _written(result)
+    beat = 60 / (result.tempo or 120)
+    notes = [
+        replace(note, onset=(note.beat or 0) * beat, offset=((note.beat or 0) + (note.value or 0)) * beat)
+        for note in result.notes
+    ]
+    return replace(result, notes=notes, duration=0.0)

@@ -1,0 +1,144 @@
+"""Laying a rhythm out as a musician writes it: bars, ties, rests, beams, accidentals and a clef.
+
+Lengths are in ticks, twelve to the quarter note. MusicXML and the studio's staff both draw on this.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from statistics import median
+
+from hmmhum.notes import Key, Transcription
+
+TICKS = 12
+
+_SHAPES = {  # Length: the shape, whether it is dotted, and whether it belongs to a triplet.
+    48: ("whole", False, False),
+    36: ("half", True, False),
+    24: ("half", False, False),
+    18: ("quarter", True, False),
+    12: ("quarter", False, False),
+    9: ("eighth", True, False),
+    8: ("quarter", False, True),
+    6: ("eighth", False, False),
+    4: ("eighth", False, True),
+    3: ("16th", False, False),
+    2: ("16th", False, True),
+    1: ("32nd", False, True),
+}
+_FIFTHS = "FCGDAEB"
+
+
+@dataclass
+class Sign:
+    """A written note or rest.
+
+    Attributes:
+        start, length: Ticks; `start` counts from the bar line.
+        note: The index of the transcription's note; None for a rest.
+        step, alter, octave: The spelling: "F", 1, 4 is F#4.
+        accidental: Whether `alter` has to be shown.
+        tied_from, tied_to: Whether a tie joins it to the sign before, and to the one after.
+        beam: "begin", "continue", "end" or "".
+    """
+
+    start: int
+    length: int
+    shape: str
+    dotted: bool
+    triplet: bool
+    note: int | None = None
+    step: str = ""
+    alter: int = 0
+    octave: int = 0
+    accidental: bool = False
+    tied_from: bool = False
+    tied_to: bool = False
+    beam: str = ""
+
+
+@dataclass(frozen=True)
+class Staff:
+    """A line of music. `clef` is "treble" or "bass"; a first bar that is a pickup begins after its bar line."""
+
+    clef: str
+    fifths: int
+    mode: str
+    beats_per_bar: int
+    bars: list[list[Sign]]
+
+
+def engrave(result: Transcription) -> Staff:
+    """Lay out notes whose `beat` and `value` are known."""
+    key, bar = result.key or Key(0), result.beats_per_bar * TICKS
+    spans: list[tuple[int, int, int | None]] = []
+    now = round((result.notes[0].beat or 0) * TICKS) // TICKS * TICKS if result.notes else 0
+    for index, note in enumerate(result.notes):
+        start = max(round((note.beat or 0) * TICKS), now)
+        spans += [(now, start, None), (start, now := start + max(round((note.value or 1) * TICKS), 1), index)]
+    spans.append((now, max(now + -now % bar, bar), None))
+
+    bars: dict[int, list[Sign]] = {}
+    for start, end, number in spans:
+        for position, length in _pieces(start, end, bar, rest=number is None):
+            sign = Sign(position % bar, length, *_SHAPES[length], note=number)
+            if number is not None:
+                sign.step, sign.alter, sign.octave = _spell(result.notes[number].midi, key)
+                sign.tied_from, sign.tied_to = position > start, position + length < end
+            bars.setdefault(position // bar, []).append(sign)
+    for signs in bars.values():
+        _mark_accidentals(signs, key.fifths)
+        _mark_beams(signs)
+    low = bool(result.notes) and median(note.midi for note in result.notes) < 59
+    return Staff("bass" if low else "treble", key.fifths, key.mode, result.beats_per_bar, list(bars.values()))
+
+
+def _pieces(start: int, end: int, bar: int, *, rest: bool) -> Iterator[tuple[int, int]]:
+    """Cut a span into (position, length) pieces that each have a shape and leave the beats plain to see."""
+    while start < end:
+        at = start % bar
+        left = min(end - start, bar - at)
+        length = next(length for length in _SHAPES if length <= left and _is_readable(at, length, left, bar, rest))
+        yield start, length
+        start += length
+
+
+def _is_readable(at: int, length: int, left: int, bar: int, rest: bool) -> bool:
+    if at % TICKS + length <= TICKS or length == bar:
+        return True
+    if rest:
+        return length == 24 and bar == 48 and at % 24 == 0
+    if at % TICKS == 0 and length % TICKS == 0:
+        return True
+    # A dotted quarter or a syncopation, unless it hides the middle of a bar of four.
+    return at % 6 == 0 and length == left <= 18 and not (bar == 48 and at < 24 < at + length)
+
+
+def _spell(midi: int, key: Key) -> tuple[str, int, int]:
+    """The spelling nearest the key on the line of fifths, where F is 0: from E flat to G sharp in C major."""
+    lowest = key.fifths - (1 if key.mode == "minor" else 2)
+    place = lowest + (7 * midi + 1 - lowest) % 12
+    alter = place // 7
+    return _FIFTHS[place % 7], alter, (midi - alter) // 12 - 1
+
+
+def _mark_accidentals(signs: list[Sign], fifths: int) -> None:
+    in_force: dict[tuple[str, int], int] = {}
+    for sign in signs:
+        if sign.note is not None and not sign.tied_from:
+            signature = (fifths - _FIFTHS.index(sign.step) + 6) // 7
+            sign.accidental = sign.alter != in_force.get((sign.step, sign.octave), signature)
+            in_force[sign.step, sign.octave] = sign.alter
+
+
+def _mark_beams(signs: list[Sign]) -> None:
+    """Join the flagged notes within a beat."""
+
+    def group(sign: Sign) -> int | None:
+        return sign.start // TICKS if sign.note is not None and sign.shape in ("eighth", "16th", "32nd") else None
+
+    for beat, members in groupby(signs, group):
+        run = list(members)
+        if beat is not None and len(run) > 1:
+            for sign, beam in zip(run, ["begin", *["continue"] * (len(run) - 2), "end"], strict=True):
+                sign.beam = beam

@@ -1,0 +1,120 @@
+"""A transcription as text: a table for people, and CSV, JSON and label tracks for programs."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+from hmmhum._music import note_name
+from hmmhum.formats._labels import HTK_UNITS
+from hmmhum.notes import Note, PitchTrack, Transcription
+
+JSON_VERSION = 1
+CSV_COLUMNS = ("onset", "offset", "pitch", "midi", "name", "symbol", "velocity", "beat", "value")
+TABLE_HEADER = "   onset   offset  duration  note   pitch  symbol"
+
+
+def note_fields(note: Note, *, flats: bool = False) -> dict[str, Any]:
+    """A note as plain values, rounded to what is worth keeping."""
+    return {
+        "onset": round(float(note.onset), 4),
+        "offset": round(float(note.offset), 4),
+        "duration": round(float(note.duration), 4),
+        "pitch": round(float(note.pitch), 3),
+        "midi": int(note.midi),
+        "name": note_name(note.midi, flats=flats),
+        "symbol": note.symbol,
+        "velocity": int(note.velocity),
+        "beat": None if note.beat is None else round(note.beat, 4),
+        "value": None if note.value is None else round(note.value, 4),
+    }
+
+
+def uses_flats(result: Transcription) -> bool:
+    """Whether its note names are spelt with flats."""
+    return result.key is not None and result.key.fifths < 0
+
+
+def table_row(note: Note, *, flats: bool = False) -> str:
+    """A line to go under `TABLE_HEADER`."""
+    name = note_name(note.midi, flats=flats)
+    return f"{note.onset:8.3f} {note.offset:8.3f} {note.duration:9.3f}  {name:<5} {note.pitch:6.2f}  {note.symbol}"
+
+
+def summary(result: Transcription) -> str:
+    """Such as "14 notes, C major, +12 cents, 96 bpm in 4/4"."""
+    count = len(result.notes)
+    parts = [f"{count} note{'s' * (count != 1)}" if count else "no notes"]
+    if result.key:
+        parts += [str(result.key), f"{round(result.tuning):+d} cents"]
+    if result.tempo:
+        parts.append(f"{result.tempo:.0f} bpm in {result.beats_per_bar}/4")
+    return ", ".join(parts)
+
+
+def to_table(result: Transcription) -> str:
+    """Aligned columns under their names."""
+    return "\n".join([TABLE_HEADER, *(table_row(note, flats=uses_flats(result)) for note in result.notes), ""])
+
+
+def to_dict(result: Transcription) -> dict[str, Any]:
+    """What the JSON holds. The duration contour is each note's length over that of the note before; 1 for the first."""
+    durations = result.durations
+    contour = [1.0] * bool(durations) + [round(float(b / a), 3) if a > 0 else 1.0 for a, b in pairwise(durations)]
+    return {
+        "format_version": JSON_VERSION,
+        "duration": round(float(result.duration), 4),
+        "key": str(result.key) if result.key else None,
+        "tuning": round(float(result.tuning), 1),
+        "tempo": result.tempo,
+        "beats_per_bar": result.beats_per_bar,
+        "symbols": result.symbols,
+        "duration_contour": contour,
+        "rests": [[round(float(start), 4), round(float(end), 4)] for start, end in result.rests],
+        "notes": [note_fields(note, flats=uses_flats(result)) for note in result.notes],
+    }
+
+
+def to_json(result: Transcription) -> str:
+    """An indented JSON document."""
+    return json.dumps(to_dict(result), indent=2) + "\n"
+
+
+def csv_rows(result: Transcription) -> list[list[Any]]:
+    """A row a note, under `CSV_COLUMNS`."""
+    rows = (note_fields(note, flats=uses_flats(result)) for note in result.notes)
+    return [[fields[column] for column in CSV_COLUMNS] for fields in rows]
+
+
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    """CSV in which text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    file = io.StringIO()
+    formula = ("=", "+", "-", "@", "\t", "\r")
+    csv.writer(file, lineterminator="\n").writerows(
+        [f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(formula) else cell for cell in row]
+        for row in rows
+    )
+    return file.getvalue()
+
+
+def to_csv(result: Transcription) -> str:
+    """A table that also serves as a label file."""
+    return csv_text([CSV_COLUMNS, *csv_rows(result)])
+
+
+def to_audacity(result: Transcription) -> str:
+    """A label track of note names."""
+    flats = uses_flats(result)
+    return "".join(f"{n.onset:.6f}\t{n.offset:.6f}\t{note_name(n.midi, flats=flats)}\n" for n in result.notes)
+
+
+def to_htk(result: Transcription) -> str:
+    """An HTK label file of R/U/D symbols."""
+    return "".join(f"{round(n.onset * HTK_UNITS)} {round(n.offset * HTK_UNITS)} {n.symbol}\n" for n in result.notes)
+
+
+def to_pitch_csv(track: PitchTrack) -> str:
+    """Seconds and hertz, 0 where nobody sings."""
+    return "time,f0\n" + "".join(f"{t:.3f},{f:.2f}\n" for t, f in zip(track.times, track.f0, strict=True))

@@ -1,0 +1,8 @@
+"""Pictures, drawn by matplotlib (the ``plot`` extra).
+
+Each function returns its figure, and draws into `ax` if given one. pyplot is not used, so no window opens.
+"""
+
+from hmmhum.plot._notes import confusion, interval_models, piano_roll
+
+__all__ = ["confusion", "interval_models", "piano_roll"]
