@@ -4,6 +4,8 @@ from hmmhum import _saving
 from hmmhum._synth import Hum, Voice, synthesize_hum
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.notes import Key, Note, PitchTrack, Transcription
+from hmmhum.transcription._stream import Stream
+from hmmhum.transcription._transcriber import Transcriber
 
 __version__ = "0.1.0"
 __all__ = [
@@ -13,6 +15,8 @@ __all__ = [
     "Key",
     "Note",
     "PitchTrack",
+    "Stream",
+    "Transcriber",
     "Transcription",
     "Voice",
     "synthesize_hum",

@@ -97,7 +97,9 @@ class Forest:
         if features.shape[1] != len(self.cuts):
             raise ValueError(f"expected {len(self.cuts)} features, got {features.shape[1]}")
         columns = np.ascontiguousarray(features.T, np.float32)
-        return _run(columns, self.cuts, self.splits, self.first_split, self.leaves, self.output).T + self.baseline
+        scores = np.repeat(self.baseline.astype(np.float32)[:, None], len(features), axis=1)
+        _run(columns, self.cuts, self.splits, self.first_split, self.leaves, self.output, scores)
+        return scores.T
 
 
 @jit
@@ -108,11 +110,11 @@ def _run(
     first_split: np.ndarray,
     leaves: np.ndarray,
     output: np.ndarray,
-) -> np.ndarray:
+    scores: np.ndarray,
+) -> None:
     # Walking one row down a tree stalls on every branch. Instead each split is applied to a whole block of rows,
     # moving those that stand at its node: more comparisons, but 32 or 64 of them an instruction.
     rows = columns.shape[1]
-    scores = np.zeros((output.max() + 1, rows), np.float32)
     place = np.zeros(_BLOCK, np.uint8)
     for begin in range(0, rows, _BLOCK):
         count = min(_BLOCK, rows - begin)
@@ -129,4 +131,3 @@ def _run(
             total = scores[output[tree], begin : begin + count]
             for row in range(count):
                 total[row] += leaves[tree, place[row]]
-    return scores

@@ -56,6 +56,32 @@ class Context:
         return padded if ready else None
 
 
+class Conditioner:
+    """Removes DC and rumble, and drops digital silence from the start so that the frames fall alike without it."""
+
+    def __init__(self) -> None:
+        self._filter = Butterworth(45, high_pass=True)
+        self._samples = self._dropped = 0
+
+    @property
+    def start(self) -> float:
+        """The time of the first sample that was kept."""
+        return self._dropped / RATE
+
+    @property
+    def seconds(self) -> float:
+        """How much audio has come in."""
+        return self._samples / RATE
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        """Condition the next chunk."""
+        silent = 0
+        if self._samples == self._dropped:
+            silent = int(np.argmax(samples != 0)) if samples.any() else len(samples)
+        self._samples, self._dropped = self._samples + len(samples), self._dropped + silent
+        return self._filter.push(samples[silent:])
+
+
 class Butterworth:
     """A second-order low-pass or high-pass filter that remembers its state between chunks."""
 

@@ -83,7 +83,8 @@ class Converter:
             # The low-quality filter has 96 dB of rejection, ample here, and holds back the least audio.
             self._resampler = soxr.ResampleStream(self._sample_rate, rate, 1, dtype="float32", quality="LQ")
         self._agreement = np.zeros(1)
-        self._samples = 0
+        self._ratio = rate / self._sample_rate
+        self._samples = self._leading_zeros = 0
 
     @property
     def seconds(self) -> float:
@@ -99,9 +100,17 @@ class Converter:
             raise HmmhumError(f"{self._name}: the samples hold NaN or infinity, first at {seconds:.3f} s")
         if self.seconds + len(samples) / self._sample_rate > MAX_SECONDS:
             raise _too_long(self._name)
-        self._samples += len(samples)
-        mono = self._mix(samples)
-        return self._resampler.resample_chunk(mono) if self._resampler else mono
+        mono, silent_so_far = self._mix(samples), self._samples == self._leading_zeros
+        self._samples += len(mono)
+        if not self._resampler:
+            return mono
+        if not silent_so_far:
+            return self._resampler.resample_chunk(mono)
+        # Digital silence at the start goes round the resampler, so that the sound comes out the same without it.
+        zeros = int(np.argmax(mono != 0)) if mono.any() else len(mono)
+        count = round((self._leading_zeros + zeros) * self._ratio) - round(self._leading_zeros * self._ratio)
+        self._leading_zeros += zeros
+        return np.concatenate([np.zeros(count, np.float32), self._resampler.resample_chunk(mono[zeros:])])
 
     def finish(self) -> np.ndarray:
         """What the resampler still holds."""

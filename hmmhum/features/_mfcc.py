@@ -1,0 +1,63 @@
+"""The 39 features of Shih et al. (2003): 12 MFCC from 26 filters and the energy, with first and second deltas."""
+
+import numpy as np
+
+from hmmhum.features._frames import Context, Framer
+from hmmhum.features._rolling import delta, rolling_max, rolling_min, shifted
+from hmmhum.formats._audio import RATE
+
+FEATURES = 39
+_WINDOW = 320  # 20 ms
+_ENERGY_FLOOR = -50 * np.log(10) / 10  # HTK's: 50 dB below the peak.
+_PEAK_SECONDS = 4.0
+_KNOCK_SECONDS = 0.08
+
+
+class MfccFeatures:
+    """Turns 16 kHz audio into (39, frames), a frame every `hop` samples.
+
+    HTK measures energy against the loudest frame of the whole recording. To stream, this takes the loudest sustained
+    sound within a few seconds; when `live`, among the past ones only.
+    """
+
+    def __init__(self, hop: int, *, live: bool) -> None:
+        self._hop = hop
+        self._framer = Framer(_WINDOW // 2 + 1, hop)  # One more sample, for the pre-emphasis.
+        self._before = round(_PEAK_SECONDS * RATE / hop)
+        self._after = 4 if live else self._before
+        self._context = Context(self._before, self._after)
+
+    def push(self, samples: np.ndarray, *, last: bool = False) -> np.ndarray:
+        """The frames that are ready."""
+        padded = self._context.push(self._static(*self._framer.push(samples, last=last)), last=last)
+        if padded is None:
+            return np.zeros((FEATURES, 0), np.float32)
+        knock = round(_KNOCK_SECONDS * RATE / self._hop)
+        peak = rolling_max(rolling_min(padded[-1], knock), self._before + self._after - knock - 4)
+        relative = np.clip(padded[-1] - shifted(peak, self._after), _ENERGY_FLOOR, 1)[self._before : -self._after]
+        static = padded[:, self._before - 4 : padded.shape[1] - self._after + 4]
+        slope = np.clip(delta(static), -20, 20)
+        slope[-1] = np.clip(slope[-1], -2, 2)  # The edge of digital silence is infinitely steep.
+        return np.vstack([static[:-1, 4:-4], relative, slope[:, 4:-4], delta(slope)[:, 4:-4]])
+
+    def _static(self, stretch: np.ndarray, frames: int) -> np.ndarray:
+        import python_speech_features
+
+        if not frames:
+            return np.zeros((13, 0), np.float32)
+        signal = stretch[: (frames - 1) * self._hop + _WINDOW + 1].astype(np.float64)
+        rows = python_speech_features.mfcc(
+            signal[1:] - 0.97 * signal[:-1],
+            RATE,
+            winlen=_WINDOW / RATE,
+            winstep=self._hop / RATE,
+            numcep=13,
+            nfilt=26,
+            nfft=512,
+            preemph=0,
+            winfunc=np.hamming,
+        )
+        # The library's own energy is taken after pre-emphasis, which would weaken low hums.
+        windows = np.lib.stride_tricks.sliding_window_view(signal[1:], _WINDOW)[:: self._hop]
+        energy = np.log(np.einsum("ij,ij->i", windows, windows) + 1e-24)
+        return np.vstack([rows[:, 1:].T, energy]).astype(np.float32)

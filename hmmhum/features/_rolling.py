@@ -1,0 +1,68 @@
+"""Statistics over sliding windows along the last axis.
+
+Each result has its input's shape. Element t covers the `width` frames that end at t; the first `width` - 1 elements
+cover fewer and are not to be used. No running totals are kept, so a value depends on its own window alone.
+"""
+
+import numpy as np
+
+from hmmhum._jit import jit
+
+
+def shifted(rows: np.ndarray, lag: int) -> np.ndarray:
+    """Element t is the input's t + `lag`; elements for which that lies outside stay as they are."""
+    result = rows.copy()
+    if lag > 0:
+        result[..., :-lag] = rows[..., lag:]
+    elif lag < 0:
+        result[..., -lag:] = rows[..., :lag]
+    return result
+
+
+def rolling_max(rows: np.ndarray, width: int) -> np.ndarray:
+    """The maximum."""
+    covered = 1
+    while covered < width:
+        step = min(covered, width - covered)
+        rows, covered = np.maximum(rows, shifted(rows, -step)), covered + step
+    return rows
+
+
+def rolling_min(rows: np.ndarray, width: int) -> np.ndarray:
+    """The minimum."""
+    return -rolling_max(-rows, width)
+
+
+def rolling_sums(rows: np.ndarray, longest: int) -> dict[int, np.ndarray]:
+    """The sums for widths 1, 2, 4 and so on up to `longest`."""
+    sums, width = {1: rows}, 1
+    while width < longest:
+        sums[2 * width] = sums[width] + shifted(sums[width], -width)
+        width *= 2
+    return sums
+
+
+@jit
+def rolling_median(row: np.ndarray, width: int) -> np.ndarray:
+    """The median of one row; `width` is odd."""
+    result = np.empty_like(row)
+    ordered = np.full(width, row[0])
+    for t in range(len(row)):
+        leaving, entering = row[max(t - width, 0)], row[t]
+        place = 0
+        for value in ordered:
+            place += value < leaving
+        while place > 0 and ordered[place - 1] > entering:
+            ordered[place] = ordered[place - 1]
+            place -= 1
+        while place < width - 1 and ordered[place + 1] < entering:
+            ordered[place] = ordered[place + 1]
+            place += 1
+        ordered[place] = entering
+        result[t] = ordered[width // 2]
+    return result
+
+
+def delta(rows: np.ndarray) -> np.ndarray:
+    """HTK's regression slope over two frames either side, centred on t."""
+    return (shifted(rows, 1) - shifted(rows, -1) + 2 * (shifted(rows, 2) - shifted(rows, -2))) / 10

@@ -1,0 +1,104 @@
+"""Labelled frames for the joint model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmhum.features._cues import Cues, Measurements
+from hmmhum.features._frames import FRAME_RATE, Conditioner
+from hmmhum.features._rolling import rolling_max, shifted
+from hmmhum.features._tracker import PITCH_RANGES, PitchRange
+from hmmhum.features._yin import YinTracker
+from hmmhum.formats._audio import RATE
+from hmmhum.notes import Note
+from hmmhum.training._augment import background, change_speed, degrade
+from hmmhum.training._synthetic import random_hum
+from hmmhum.transcription._joint import cue_names
+from hmmhum.transcription._topology import ATTACK, RELEASE, frame_classes
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """A sample of frames: `cues` (frames, all cues), their `classes`, and `weights` that undo the uneven sampling."""
+
+    cues: np.ndarray
+    classes: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def join(cls, parts: Sequence["Examples"]) -> "Examples":
+        """One or more sets as one."""
+        return cls(*(np.concatenate(arrays) for arrays in zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def columns(self, names: Sequence[str]) -> np.ndarray:
+        """(frames, names)."""
+        known = cue_names(live=False)
+        return np.take(self.cues, [known.index(name) for name in names], axis=1)
+
+
+def note_times(notes: Sequence[Note]) -> np.ndarray:
+    """Rows of onset and offset."""
+    return np.array([(note.onset, note.offset) for note in notes]).reshape(-1, 2)
+
+
+def range_for(notes: Sequence[Note]) -> PitchRange:
+    """The tracker's range for a clip with these labels."""
+    return PITCH_RANGES["whistle" if any(note.pitch > 88 for note in notes) else "voice"]
+
+
+def measure_cues(samples: np.ndarray, pitch_range: PitchRange) -> tuple[dict[str, np.ndarray], float]:
+    """Every cue of a clip, and the time of its first frame."""
+    conditioner = Conditioner()
+    measured = Measurements(YinTracker(pitch_range)).push(conditioner.push(samples), last=True)
+    return Cues(live=False).push(measured, last=True), conditioner.start
+
+
+def clip_examples(
+    samples: np.ndarray, times: np.ndarray, pitch_range: PitchRange, copies: int, share: float, rng: np.random.Generator
+) -> Examples:
+    """Frames from a clip as it is, and from `copies` - 1 altered versions."""
+    parts = [_sample(samples, times, pitch_range, share, rng)]
+    for _ in range(copies - 1):
+        speed = np.exp(rng.uniform(-0.25, 0.25))
+        altered = change_speed(samples, speed)
+        if rng.random() < 0.3 and len(times) > 1:  # A recording may begin with the voice already there.
+            cut = max(rng.choice(times[:2, 0]) / speed + rng.uniform(-0.1, 0.1), 0)
+        else:
+            cut = 0
+        altered = altered[min(int(cut * RATE), len(altered) // 2) :]
+        cut = (round(len(samples) / speed) - len(altered)) / RATE
+        altered = degrade(altered, rng) if rng.random() < 0.8 else altered
+        parts.append(_sample(altered, times / speed - cut, pitch_range, share, rng))
+    return Examples.join(parts)
+
+
+def synthetic_examples(share: float, rng: np.random.Generator) -> Examples:
+    """Frames from one random hum, whistle or empty room."""
+    kind = rng.random()
+    if kind < 0.06:
+        return _sample(background(6, rng), np.zeros((0, 2)), PITCH_RANGES["voice"], share, rng)
+    hum = random_hum(rng, whistled=kind > 0.95)
+    cut = rng.uniform(0, 0.32)
+    samples = hum.samples[int(cut * RATE) : len(hum.samples) - int(rng.uniform(0, 0.35) * RATE)]
+    samples = degrade(samples, rng) if rng.random() < 0.5 else samples
+    return _sample(
+        samples, note_times(hum.notes) - cut, PITCH_RANGES["whistle" if kind > 0.95 else "voice"], share, rng
+    )
+
+
+def _sample(
+    samples: np.ndarray, times: np.ndarray, pitch_range: PitchRange, share: float, rng: np.random.Generator
+) -> Examples:
+    """Keep `share` of the frames near a boundary or that might pass for one, and fewer of the easy ones."""
+    cues, start = measure_cues(samples, pitch_range)
+    if not cues:
+        return Examples(np.zeros((0, len(cue_names(live=False))), np.float32), np.zeros(0, np.uint8), np.zeros(0))
+    frames = len(cues["rough@0"])
+    spans = np.clip(np.rint((times - start) * FRAME_RATE), 0, frames).astype(int)
+    classes = frame_classes(spans[spans[:, 1] - spans[:, 0] >= 4], frames)
+    near = shifted(rolling_max(np.isin(classes, (ATTACK, RELEASE)).astype(np.float32), 7), 3)
+    eventful = 3 * (cues["growth 2@0"] + cues["decay 2@0"]) + 0.15 * cues["contrast 8@0"]
+    chance = np.clip(np.maximum(near, eventful * (cues["cleanest@0"] < -1.2)), 0.12, 1)
+    kept = np.flatnonzero(rng.random(frames) < share * chance)
+    return Examples(np.array(list(cues.values())).T[kept], classes[kept], 1 / chance[kept].astype(float))

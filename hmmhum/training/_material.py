@@ -1,0 +1,141 @@
+"""From clips to what the models are fitted on, and from that to a model. Folds share the first step."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hmmhum.errors import HmmhumError
+from hmmhum.training._align import align, is_rough
+from hmmhum.training._corpus import Clip
+from hmmhum.training._examples import Examples, clip_examples, measure_cues, note_times, range_for, synthetic_examples
+from hmmhum.training._fit_intervals import fit_intervals, measure_notes, sung_steps
+from hmmhum.training._fit_joint import adapt_classifier, fit_classifier
+from hmmhum.training._fit_two_stage import cut_stretches, fit_two_stage
+from hmmhum.transcription._joint import FrameClassifier, JointModel
+from hmmhum.transcription._model import Model
+
+Progress = Callable[[str, float], None]
+
+_FEWEST_NOTES, _FEWEST_TO_ADAPT = 8, 3
+_COPIES, _ROUGH_COPIES = 12, 4  # Versions of each clip, the original among them.
+_FULL_SHARE_NOTES = 1800  # A corpus with more notes keeps a smaller share of its frames.
+_NOTES_A_SYNTHETIC_HUM = 5
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to train. `hop` is the two-stage method's, in samples; `base` is a model to adapt."""
+
+    methods: tuple[str, ...]
+    seed: int = 0
+    hop: int = 48
+    base: Model | None = None
+
+
+@dataclass
+class Material:
+    """What one clip contributes."""
+
+    sung_notes: int = 0
+    steps: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
+    notes: list[np.ndarray] = field(default_factory=list)
+    rests: list[np.ndarray] = field(default_factory=list)
+    examples: Examples | None = None
+
+
+def prepare(
+    clips: Sequence[Clip], recipe: Recipe, progress: Progress, *, never_held_out: int | None = None
+) -> tuple[list[Material], Examples | None]:
+    """Each clip's material, and synthetic frames.
+
+    Rough labels are first sharpened by a small model of the exact ones. With `never_held_out`, only that many clips
+    from the front may teach it, so that nothing leaks from a speaker who is later tested.
+    """
+    total = max(sum(len(clip.labels.notes) for clip in clips), 1)
+    share = min(_FULL_SHARE_NOTES / total, 1.0)
+    joint = "joint" in recipe.methods
+    times = [note_times(clip.labels.notes) for clip in clips]
+    rough = [joint and is_rough(rows) for rows in times]
+    materials = [Material() for _ in clips]
+
+    def add_examples(i: int, samples: np.ndarray, copies: int) -> None:
+        rng = np.random.default_rng([recipe.seed, 1, i])
+        materials[i].examples = clip_examples(samples, times[i], range_for(clips[i].labels.notes), copies, share, rng)
+
+    for i, (clip, material) in enumerate(zip(clips, materials, strict=True)):
+        progress("Measuring the recordings", i / len(clips))
+        samples = clip.load()
+        segments = measure_notes(samples, clip.labels)
+        material.sung_notes, material.steps = sum(map(bool, segments)), sung_steps(segments, clip.labels)
+        if "two-stage" in recipe.methods and material.sung_notes:
+            material.notes, material.rests = cut_stretches(samples, times[i], recipe.hop)
+        if joint and not rough[i]:
+            add_examples(i, samples, _COPIES)
+    _check_enough(materials, recipe)
+    if not joint:
+        return materials, None
+
+    hums, parts = int(np.clip(total / _NOTES_A_SYNTHETIC_HUM, 60, 1500)), []
+    for i in range(hums):
+        progress("Synthesising hums", i / hums)
+        parts.append(synthetic_examples(share, np.random.default_rng([recipe.seed, 2, i])))
+    synthetic = Examples.join(parts)
+
+    if any(rough):
+        progress("Sharpening rough labels", 0.0)
+        if recipe.base and recipe.base.joint:
+            aligner = recipe.base.joint.final
+        else:
+            exact = _examples(materials[:never_held_out], synthetic)
+            aligner = fit_classifier(exact, live=False, rounds=_rounds(exact) // 6, seed=recipe.seed)
+        for done, i in enumerate(np.flatnonzero(rough).tolist()):
+            progress("Sharpening rough labels", done / sum(rough))
+            samples = clips[i].load()
+            cues, start = measure_cues(samples, range_for(clips[i].labels.notes))
+            times[i] = align(times[i] - start, aligner.scores(cues)) + start
+            add_examples(i, samples, _ROUGH_COPIES)
+    return materials, synthetic
+
+
+def fit(
+    materials: Sequence[Material], synthetic: Examples | None, recipe: Recipe, progress: Progress, *, live: bool = True
+) -> Model:
+    """Fit the recipe's methods; a base model's others are kept. Without `live`, the model is not for streaming."""
+    _check_enough(materials, recipe)
+    base = recipe.base
+    joint, two_stage = (base.joint, base.two_stage) if base else (None, None)
+    if "two-stage" in recipe.methods:
+        progress("Training the two-stage HMMs", 0.0)
+        stretches = [n for m in materials for n in m.notes], [r for m in materials for r in m.rests]
+        two_stage = fit_two_stage(stretches, recipe.hop, recipe.seed, two_stage)
+    if synthetic is not None:
+        classifiers: list[FrameClassifier] = []
+        examples = _examples(materials, None if joint else synthetic)
+        for is_live in (False, True)[: 1 + live]:
+            progress("Training the joint model", is_live / 2)
+            if joint:
+                start = joint.live if is_live else joint.final
+                classifiers.append(adapt_classifier(start, examples, synthetic, recipe.seed))
+            else:
+                classifiers.append(fit_classifier(examples, live=is_live, rounds=_rounds(examples), seed=recipe.seed))
+        joint = JointModel(classifiers[0], classifiers[-1])
+    steps = np.vstack([material.steps for material in materials])
+    return Model(fit_intervals(steps, base.intervals if base else None), joint, two_stage)
+
+
+def _examples(materials: Sequence[Material], synthetic: Examples | None) -> Examples:
+    return Examples.join([part for part in (*(material.examples for material in materials), synthetic) if part])
+
+
+def _rounds(examples: Examples) -> int:
+    return int(np.clip(len(examples.classes) / 2500, 30, 200))
+
+
+def _check_enough(materials: Sequence[Material], recipe: Recipe) -> None:
+    found, needed = sum(m.sung_notes for m in materials), _FEWEST_TO_ADAPT if recipe.base else _FEWEST_NOTES
+    if found < needed:
+        raise HmmhumError(
+            f"too little to train on: {found} of the labelled notes have a pitch in the audio, and {needed} are "
+            "needed; check that the recordings are not silent and that the labels belong to them"
+        )

@@ -1,0 +1,80 @@
+"""Random tunes and singers. They supply what real corpora lack: closed mouths, legato, wide vibrato, whistling."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hmmhum._synth import Hum, Voice, synthesize_hum
+from hmmhum.formats._files import StrPath, write_bytes
+from hmmhum.formats._wav import write_wav
+
+_SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10), tuple(range(12)))
+
+
+def random_tune(rng: np.random.Generator, seconds: float = 6.0) -> list[tuple[float | None, float]]:
+    """A walk on a scale about middle C, with repeats, leaps and rests."""
+    scale = _SCALES[rng.choice(3, p=(0.6, 0.25, 0.15))]
+    beat, degree, detached = np.exp(rng.uniform(np.log(0.28), np.log(0.8))), 0, rng.choice([0.1, 0.1, 0.5, 1.0])
+    tune: list[tuple[float | None, float]] = []
+    while sum(length for _, length in tune) < seconds:
+        length = beat * rng.choice([0.5, 1, 1.5, 2, 3.5], p=(0.33, 0.45, 0.07, 0.11, 0.04)) * rng.uniform(0.92, 1.08)
+        tune.append((60 + 12 * (degree // len(scale)) + scale[degree % len(scale)], length))
+        if rng.random() < detached:
+            tune.append(
+                (None, rng.uniform(0.035, 0.15) if rng.random() < 0.4 + detached / 2 else rng.uniform(0.2, 0.9))
+            )
+        step = rng.choice([0, 1, 2, 3, 4, 7], p=(0.22, 0.48, 0.15, 0.07, 0.05, 0.03)) * rng.choice([-1, 1])
+        degree += int(step if abs(degree + step) <= 7 else -step)
+    return tune
+
+
+def random_voice(rng: np.random.Generator) -> Voice:
+    """Anything from a bass to a soprano, and from a machine to a wobbly amateur."""
+    machine, style = rng.random() < 0.3, rng.random()
+    return Voice(
+        syllable=str(rng.choice(["da", "la", "hum", "legato"], p=(0.12, 0.1, 0.28, 0.5))),
+        centre=rng.uniform(43, 73),
+        glide=rng.uniform(0, 0.06) if machine else rng.uniform(0.03, 0.15),
+        scoop=rng.choice([0, rng.uniform(-0.5, 1), rng.uniform(1, 3.5)], p=(0.35, 0.4, 0.25)),
+        vibrato=0 if style < 0.3 else rng.uniform(0, 0.35) if style < 0.7 else rng.uniform(0.35, 1.15),
+        vibrato_hz=rng.uniform(4.3, 7.2),
+        drift=rng.normal(0, 0.3),
+        error=rng.uniform(0, 0.12),
+        unsteadiness=0 if machine else rng.uniform(0.02, 0.13),
+        tilt=rng.uniform(1, 14) if rng.random() < 0.85 else 80,
+        fundamental=1 if rng.random() < 0.8 else rng.uniform(0.03, 0.5),
+        breath=0 if machine else 10 ** rng.uniform(-2.3, -1),
+        noise=0 if rng.random() < 0.2 else 10 ** rng.uniform(-3.5, -1.7),
+    )
+
+
+def random_hum(rng: np.random.Generator, *, whistled: bool = False) -> Hum:
+    """A random singer on a random tune."""
+    voice = random_voice(rng)
+    if whistled:
+        voice = replace(voice, centre=rng.uniform(82, 94), tilt=80, fundamental=1)
+    return synthesize_hum(random_tune(rng), voice, seed=int(rng.integers(2**32)))
+
+
+def write_synthetic_corpus(folder: StrPath, *, speakers: int = 8, clips: int = 4, seed: int = 0) -> None:
+    """Write a corpus of synthetic singers, to try training and evaluation on. Each has a range and a syllable."""
+    rng = np.random.default_rng(seed)
+    for number in range(speakers):
+        voice = Voice(
+            syllable=("da", "la", "hum")[number % 3],
+            centre=rng.uniform(46, 68),
+            glide=rng.uniform(0.03, 0.1),
+            vibrato=rng.uniform(0, 0.4),
+            drift=rng.normal(0, 0.4),
+            error=rng.uniform(0.05, 0.25),
+            tilt=rng.uniform(5, 11),
+            noise=10 ** rng.uniform(-3, -1.7),
+        )
+        speaker = Path(folder, f"synthetic{number + 1}")
+        speaker.mkdir(parents=True, exist_ok=True)
+        for take in range(1, clips + 1):
+            hum = synthesize_hum(random_tune(rng), voice, seed=int(rng.integers(2**32)))
+            rows = "".join(f"{n.onset:.3f},{n.offset:.3f},{n.pitch:.2f},{n.midi}\n" for n in hum.notes)
+            write_wav(speaker / f"take{take}.wav", [hum.samples], len(hum.samples), hum.sample_rate)
+            write_bytes(speaker / f"take{take}.csv", f"onset,offset,pitch,midi\n{rows}".encode())

@@ -1,0 +1,117 @@
+"""The joint segmenter: one HMM whose states are scored on pitch and timbre together, by trees and by GMMs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from hmmhum._forest import Forest
+from hmmhum.features._cues import Cues, Measurements
+from hmmhum.features._frames import FRAME_RATE
+from hmmhum.features._spectrum import FILTERS
+from hmmhum.features._tracker import Tracker
+from hmmhum.formats._arrays import Arrays
+from hmmhum.transcription._mixtures import Mixtures
+from hmmhum.transcription._segments import RESTING, SOUNDING, StateSpace, median
+from hmmhum.transcription._topology import CLASSES, HELD, NOTE_STATES, note_loop
+
+# The GMMs see the 39 features of the two-stage method, and the plainest cues to a boundary.
+MIXTURE_CUES = (
+    *(f"mfcc.{i}@0" for i in range(12)),
+    *(f"mfcc {order}.{i}@0" for order in ("delta", "delta delta") for i in range(13)),
+    *("loudness so far@0", "rough@0", "rough change 4@0", "dip 11@0", "growth 2@0", "decay 2@0", "contrast 8@0"),
+)
+_MIXTURE_WEIGHT = 0.05
+_MIXTURE_LIMIT = 8.0  # Far from all the training data, a ratio of Gaussians means nothing.
+_CLASS_BIAS = np.array([0.0, 0.7, 0.0, 0.7], np.float32)
+_ONSET_SCORE = 0.0
+_LIVE_LAG = 6
+
+
+@cache
+def cue_names(*, live: bool) -> tuple[str, ...]:
+    """Every cue that can be had."""
+    return tuple(Cues(live=live).push(np.ones((3 + FILTERS, 1), np.float32), last=True))
+
+
+@dataclass(frozen=True, eq=False)
+class FrameClassifier:
+    """Scores the four frame classes. The logits of the `forests`, which all read the named `cues`, add up."""
+
+    cues: tuple[str, ...]
+    forests: Sequence[Forest]
+    mixtures: Mixtures
+
+    def logits(self, columns: np.ndarray) -> np.ndarray:
+        """The trees' (frames, classes), for the named cues shaped (cues, frames)."""
+        return sum((forest.scores(columns.T) for forest in self.forests[1:]), self.forests[0].scores(columns.T))
+
+    def scores(self, cues: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Log posteriors, up to a constant a frame, shaped (frames, classes)."""
+        if not cues:
+            return np.zeros((0, CLASSES), np.float32)
+        gaussian = self.mixtures.log_likelihoods(np.array([cues[name] for name in MIXTURE_CUES]))
+        gaussian = np.maximum(gaussian - gaussian.max(axis=1, keepdims=True), -_MIXTURE_LIMIT)
+        return self.logits(np.array([cues[name] for name in self.cues])) + _MIXTURE_WEIGHT * gaussian + _CLASS_BIAS
+
+    def to_arrays(self, prefix: str) -> Arrays:
+        """Arrays for a model file."""
+        arrays = {prefix + "cues": np.array(self.cues), prefix + "forests": np.array(len(self.forests))}
+        for number, forest in enumerate(self.forests):
+            arrays |= forest.to_arrays(f"{prefix}forest{number}.")
+        return arrays | self.mixtures.to_arrays(prefix)
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, prefix: str, *, live: bool) -> "FrameClassifier":
+        """The inverse of `to_arrays`; raises KeyError, TypeError or ValueError if they do not fit."""
+        cues = tuple(map(str, arrays[prefix + "cues"]))
+        forests = [Forest.from_arrays(arrays, f"{prefix}forest{i}.") for i in range(int(arrays[prefix + "forests"]))]
+        shapes = {(len(forest.cuts), len(forest.baseline)) for forest in forests}
+        if shapes != {(len(cues), CLASSES)} or not set(cues) <= set(cue_names(live=live)):
+            raise ValueError("the trees do not fit the cues")
+        return cls(cues, forests, Mixtures.from_arrays(arrays, prefix, states=CLASSES, features=len(MIXTURE_CUES)))
+
+
+@dataclass(frozen=True, eq=False)
+class JointModel:
+    """A `Segmenter` with two classifiers: `final` looks a second ahead, and `live` only 110 ms."""
+
+    final: FrameClassifier
+    live: FrameClassifier
+
+    def to_arrays(self, prefix: str) -> Arrays:
+        """Arrays for a model file."""
+        return self.final.to_arrays(prefix + "final.") | self.live.to_arrays(prefix + "live.")
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, prefix: str) -> "JointModel":
+        """The inverse of `to_arrays`."""
+        return cls(
+            FrameClassifier.from_arrays(arrays, prefix + "final.", live=False),
+            FrameClassifier.from_arrays(arrays, prefix + "live.", live=True),
+        )
+
+    def state_space(self, *, live: bool) -> StateSpace:
+        """See `Segmenter`."""
+        ages = (RESTING, *(i if i < HELD else SOUNDING for i in range(len(NOTE_STATES))))
+        return StateSpace(note_loop(_ONSET_SCORE), ages, FRAME_RATE, _LIVE_LAG)
+
+    def observer(self, tracker: Tracker, *, live: bool) -> "_Observer":
+        """See `Segmenter`."""
+        return _Observer(self.live if live else self.final, Measurements(tracker), Cues(live=live))
+
+    def note_pitch(self, pitch: np.ndarray, aperiodicity: np.ndarray, power: np.ndarray) -> float:
+        """The median."""
+        return median(pitch)
+
+
+@dataclass(frozen=True)
+class _Observer:
+    classifier: FrameClassifier
+    measurements: Measurements
+    cues: Cues
+
+    def push(self, samples: np.ndarray, *, last: bool) -> tuple[np.ndarray, np.ndarray]:
+        measured = self.measurements.push(samples, last=last)
+        return self.classifier.scores(self.cues.push(measured, last=last)), measured[:3]

@@ -1,0 +1,105 @@
+"""From a path of states to stretches of sound with a pitch."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from hmmhum._viterbi import Graph
+from hmmhum.features._tracker import Tracker
+
+VOICED_BELOW = 0.45  # Aperiodicity.
+
+
+class Segment(NamedTuple):
+    """A note as measured: seconds, fractional MIDI, the standard deviation of log pitch in semitones, decibels."""
+
+    onset: float
+    offset: float
+    pitch: float
+    spread: float
+    level: float
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpace:
+    """An HMM of notes and rests.
+
+    Attributes:
+        graph: Its edges.
+        ages: For each state, the frames since the note began; `SOUNDING` where the state does not tell, and
+            `RESTING` outside a note.
+        frame_rate: Frames a second.
+        live_lag: Frames for which a live decision waits.
+    """
+
+    graph: Graph
+    ages: tuple[int, ...]
+    frame_rate: float
+    live_lag: int
+
+
+RESTING, SOUNDING = -2, -1
+
+
+class Observer(Protocol):
+    """Scores audio for the states of a `StateSpace`."""
+
+    def push(self, samples: np.ndarray, *, last: bool) -> tuple[np.ndarray, np.ndarray]:
+        """New scores shaped (frames, columns), and new 10 ms frames as rows of pitch, aperiodicity and power."""
+
+
+class Segmenter(Protocol):
+    """A trained method of finding notes."""
+
+    def state_space(self, *, live: bool) -> StateSpace: ...
+
+    def observer(self, tracker: Tracker, *, live: bool) -> Observer: ...
+
+    def note_pitch(self, pitch: np.ndarray, aperiodicity: np.ndarray, power: np.ndarray) -> float:
+        """The pitch of a note, from its voiced frames."""
+
+
+class SpanFinder:
+    """Reads notes off a path as it is decided.
+
+    A live path is stitched from many best guesses and need not follow the edges, so a note starts at any state that
+    knows its age, and not only at the first.
+    """
+
+    def __init__(self, space: StateSpace) -> None:
+        self._ages, self._rate = np.array(space.ages), space.frame_rate
+        self._shortest = 0.06 * space.frame_rate
+        self._frames, self._age, self._ended = 0, RESTING, 0
+        self._begin: int | None = None
+
+    def push(self, path: np.ndarray, *, last: bool) -> list[tuple[float, float]]:
+        """(onset, offset) in seconds of the notes that have ended."""
+        ages = np.concatenate([[self._age], self._ages[path], [RESTING] * last]).astype(int)
+        changes = np.flatnonzero(ages[1:] != ages[:-1])
+        spans = []
+        for frame, age in zip((changes + self._frames).tolist(), ages[changes + 1].tolist(), strict=True):
+            boundary = max(frame - max(age, 0), self._ended)
+            if self._begin is not None:
+                long_enough = boundary - self._begin >= self._shortest
+                if age == SOUNDING or (age != RESTING and not long_enough):
+                    continue
+                if long_enough:
+                    spans.append((self._begin / self._rate, boundary / self._rate))
+                    self._ended = boundary
+            self._begin = None if age == RESTING else boundary
+        self._frames, self._age = self._frames + len(path), ages[-1]
+        return spans
+
+
+def median(values: np.ndarray) -> float:
+    """As NumPy's, with a tenth of the overhead on short arrays."""
+    ordered = np.sort(values)
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+
+
+def pitch_spread(pitch: np.ndarray, centre: float) -> float:
+    """The standard deviation once frames more than a semitone off are moved back to `centre` (Shih et al., 3.3)."""
+    deviation = pitch - centre
+    deviation[np.abs(deviation) > 1] = 0
+    return max(float(deviation @ deviation) / len(pitch) - (float(deviation.sum()) / len(pitch)) ** 2, 0) ** 0.5

@@ -1,0 +1,79 @@
+"""Transcribing while the sound is still coming in."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmmhum._music import step_symbol
+from hmmhum.errors import HmmhumError
+from hmmhum.features._frames import HOP
+from hmmhum.formats._audio import RATE, Converter
+from hmmhum.notes import Note, PitchTrack, Transcription
+from hmmhum.transcription._listener import Listener
+from hmmhum.transcription._segments import Segment
+from hmmhum.transcription._writer import Writer
+
+_RECENT = 16  # Notes that a live note's spelling takes into account.
+
+
+class Stream:
+    """A transcription in progress; get one from `Transcriber.stream`. Use each from one thread at a time."""
+
+    def __init__(
+        self, sample_rate: float, listener: Callable[[bool], Listener], writer: Writer, tempo: float | None
+    ) -> None:
+        self._converter = Converter(sample_rate)
+        self._live, self._final = _Batched(listener(True), HOP), _Batched(listener(False), RATE)
+        self._writer, self._tempo = writer, tempo
+        self._recent: list[tuple[Segment, int]] = []
+        self._result: Transcription | None = None
+
+    def push(self, samples: ArrayLike) -> list[Note]:
+        """Take a chunk of any size, and return the notes that have just ended.
+
+        They are a first reading, without rhythm: `finish` hears what followed each note and may judge it otherwise.
+        """
+        if self._result is not None:
+            raise HmmhumError("the stream is finished; start another with Transcriber.stream()")
+        mono = self._converter.push(samples)
+        self._final.push(mono)
+        return [self._spell(segment) for segment in self._live.push(mono)]
+
+    def pitch_since(self, seconds: float = 0.0) -> PitchTrack:
+        """The pitch curve from `seconds` up to about 70 ms before the present."""
+        return self._live.listener.pitch_track(seconds)
+
+    def finish(self) -> Transcription:
+        """End the stream, and return what `Transcriber.transcribe` gives for the same audio."""
+        if self._result is None:
+            segments = self._final.push(self._converter.finish(), last=True)
+            self._result = self._writer.transcription(self._final.listener, segments, self._tempo)
+        return self._result
+
+    def _spell(self, segment: Segment) -> Note:
+        """Write the newest note in the light of the recent ones, and in step with how those were delivered."""
+        notes = self._writer.notes([*(recent for recent, _ in self._recent), segment])
+        shifts = sorted(midi - note.midi for (_, midi), note in zip(self._recent, notes, strict=False))
+        midi = notes[-1].midi + (shifts[len(shifts) // 2] if shifts else 0)
+        midi = int(np.clip(midi, round(segment.pitch) - 1, round(segment.pitch) + 1))
+        symbol = step_symbol(midi - self._recent[-1][1] if self._recent else 0)
+        self._recent = [*self._recent[-_RECENT:], (segment, midi)]
+        return Note(segment.onset, segment.offset, segment.pitch, midi, symbol, notes[-1].velocity)
+
+
+class _Batched:
+    """Spares a `Listener` chunks that are too small to be worth its while, or too large for memory."""
+
+    def __init__(self, listener: Listener, fewest: int) -> None:
+        self.listener, self._fewest = listener, fewest
+        self._held = np.zeros(0, np.float32)
+
+    def push(self, samples: np.ndarray, *, last: bool = False) -> list[Segment]:
+        self._held = np.concatenate([self._held, samples])
+        if len(self._held) < self._fewest and not last:
+            return []
+        *early, final = np.array_split(self._held, len(self._held) // (10 * RATE) + 1)
+        self._held = self._held[:0].copy()
+        found = [segment for piece in early for segment in self.listener.push(piece)]
+        return found + self.listener.push(final, last=last)

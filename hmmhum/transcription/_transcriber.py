@@ -1,0 +1,101 @@
+"""The front door to transcription."""
+
+from functools import partial
+
+import numpy as np
+
+from hmmhum._music import hz_to_midi
+from hmmhum.errors import HmmhumError
+from hmmhum.features._autocorrelation import AutocorrelationTracker
+from hmmhum.features._tracker import PitchRange, Tracker, resolve_range
+from hmmhum.features._yin import YinTracker
+from hmmhum.formats._audio import AudioSource, audio_blocks
+from hmmhum.formats._files import StrPath
+from hmmhum.notes import Transcription
+from hmmhum.transcription._intervals import IntervalModel, observations
+from hmmhum.transcription._listener import Listener
+from hmmhum.transcription._model import Model, check_method, load_model, shipped_model
+from hmmhum.transcription._rhythm import checked_tempo
+from hmmhum.transcription._segments import Segment, pitch_spread
+from hmmhum.transcription._stream import Stream
+from hmmhum.transcription._tune import intended_notes
+from hmmhum.transcription._writer import Writer, nearest_notes
+
+TRACKERS: dict[str, type[Tracker]] = {"yin": YinTracker, "autocorrelation": AutocorrelationTracker}
+
+
+class Transcriber:
+    """Turns one voice into notes. It keeps nothing between calls, so threads can share one.
+
+    Args:
+        method: "joint", or "two-stage" for the system of Shih, Narayanan and Kuo (2003).
+        model: A file from `hmmhum train`; the shipped model by default.
+        pitch_range: "voice" (55 to 1,100 Hz), "whistle" (400 to 4,200 Hz), or (low, high) in hertz.
+        tracker: "yin", "autocorrelation" or "als"; by default the first for "joint" and the second for "two-stage".
+        tune: Whether "joint" writes the tune that was meant. If not, `midi` is `pitch` rounded.
+    """
+
+    def __init__(
+        self,
+        method: str = "joint",
+        *,
+        model: StrPath | Model | None = None,
+        pitch_range: str | PitchRange = "voice",
+        tracker: str | None = None,
+        tune: bool = True,
+    ) -> None:
+        check_method(method)
+        joint = method == "joint"
+        if tracker is None:
+            tracker = "yin" if joint else "autocorrelation"
+        if tracker not in TRACKERS:
+            raise HmmhumError(f"unknown pitch tracker {tracker!r}; choose from {', '.join(TRACKERS)}")
+        self._tracker = partial(TRACKERS[tracker], resolve_range(pitch_range))
+        trained = shipped_model() if model is None else model if isinstance(model, Model) else load_model(model)
+        segmenter = trained.joint if joint else trained.two_stage
+        if segmenter is None:
+            raise HmmhumError(f"{model}: this model was not trained for the {method} method")
+        self._segmenter, self._intervals = segmenter, trained.intervals
+        if not joint:
+            self._writer = Writer(trained.intervals.written_notes)
+        else:
+            self._writer = Writer(partial(intended_notes, intervals=trained.intervals) if tune else nearest_notes)
+
+    def transcribe(
+        self, source: AudioSource, *, sample_rate: float | None = None, tempo: float | None = None
+    ) -> Transcription:
+        """Transcribe a path, bytes, a file object, or an array whose `sample_rate` is given.
+
+        `tempo`, in quarter notes a minute, is estimated unless given. Raises `HmmhumError` for unreadable audio.
+        """
+        tempo = checked_tempo(tempo)
+        listener, held = self._listener(False), np.zeros(0, np.float32)
+        for block in audio_blocks(source, sample_rate=sample_rate):
+            if len(held) and len(block) > 4096:  # The short last blocks are not worth a pass of their own.
+                listener.push(held)
+                held = held[:0]
+            held = np.concatenate([held, block])
+        return self._writer.transcription(listener, listener.push(held, last=True), tempo)
+
+    def stream(self, sample_rate: float, *, tempo: float | None = None) -> Stream:
+        """Start transcribing audio that arrives in chunks."""
+        return Stream(sample_rate, self._listener, self._writer, checked_tempo(tempo))
+
+    @property
+    def interval_models(self) -> list[IntervalModel]:
+        """The Gaussian of each written step from two octaves down to two octaves up."""
+        return self._intervals.models
+
+    def measure_intervals(self, transcription: Transcription) -> np.ndarray:
+        """What the interval models see, shaped (notes - 1, 2): interval and standard deviation, in semitones."""
+        times, curve = transcription.pitch_track.times, hz_to_midi(transcription.pitch_track.f0)
+        segments = []
+        for note in transcription.notes:
+            pitch = curve[slice(*np.searchsorted(times, [note.onset - 1e-4, note.offset - 1e-4]))]
+            pitch = pitch[np.isfinite(pitch)]
+            spread = pitch_spread(pitch, note.pitch) if len(pitch) else 0.0
+            segments.append(Segment(note.onset, note.offset, note.pitch, spread, 0.0))
+        return observations(segments)
+
+    def _listener(self, live: bool) -> Listener:
+        return Listener(self._segmenter, self._tracker(), live=live)

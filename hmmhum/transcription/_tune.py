@@ -1,0 +1,133 @@
+"""The tune that was meant: an HMM over a slowly drifting tonic and the written note above it, a frame a note.
+
+A state is a scale (major, minor, or none at all), a place for the tonic within the octave, and a choice among the
+three written notes nearest to what was sung. How far the prior may overrule the ear depends on how accurately this
+person sings.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from hmmhum._jit import jit
+from hmmhum._viterbi import Decoder, Graph
+from hmmhum.transcription._intervals import STEPS, WIDEST, Intervals, observations
+from hmmhum.transcription._key import shipped_prior
+from hmmhum.transcription._segments import Segment, median
+
+_DIVISIONS = 5  # Places for the tonic in a semitone.
+_PLACES = 12 * _DIVISIONS
+_CHOICES = 3
+_MOVES = (-2, -1, 0, 1, 2)  # Of the tonic from note to note, in places.
+_BLOCK = 64  # Notes decoded at a time.
+
+_P = dict(
+    drift=0.35,
+    drift0=0.05,
+    wide=0.45,
+    prior=1.0,
+    interval=0.3,
+    free=6.0,
+    minor=1.5,
+    short=0.1,
+    gain=1.2,
+    pull=2.0,
+    tail=8.0,
+    lo=0.05,
+)
+
+
+def intended_notes(segments: Sequence[Segment], intervals: Intervals) -> list[int]:
+    """The written MIDI number of each of one or more notes."""
+    sung = np.array([segment.pitch for segment in segments])
+    lengths = np.array([segment.offset - segment.onset for segment in segments])
+    error = _singing_error(sung)
+    graph, scale, place, choice, move = _states()
+    step_scores, first_scores = _prior_scores()
+
+    # Each note's candidates in semitones above the tonic, and how far the singing lies from them.
+    above = sung[:, None] - np.arange(_PLACES) / _DIVISIONS
+    written = np.rint(above).astype(np.int32)[:, :, None] + np.arange(_CHOICES, dtype=np.int32) - _CHOICES // 2
+    spread = error * np.sqrt(1 + _P["short"] / np.maximum(lengths, 0.05)) + 0.03
+    miss = ((above[:, :, None] - written) / spread[:, None, None]).astype(np.float32)
+    fit = -(_P["tail"] + 1) / 2 * np.log1p(miss * miss / _P["tail"])  # Student's t: anybody can fluff a note.
+
+    heard = intervals.log_likelihoods(observations(segments))
+    heard = _P["interval"] * np.maximum(heard - heard.max(axis=1, keepdims=True, initial=-np.inf), -30)
+    heard = np.vstack([np.zeros((1, len(STEPS)), np.float32), heard])
+    drift = -0.5 * (np.array(_MOVES) / _DIVISIONS / (_P["drift0"] + _P["drift"] * error)) ** 2
+
+    decoder = Decoder(graph)
+    for begin in range(0, len(sung), _BLOCK):
+        scores = fit[begin : begin + _BLOCK, place, choice]
+        if not begin:
+            scores[0] += first_scores[scale, written[0, place, choice] % 12]
+        block = begin, begin + len(scores)
+        decoder.push(scores, _edge_scores(*block, written, heard, drift.astype(np.float32), step_scores))
+    path = decoder.finish()
+
+    tonic = np.unwrap(place[path], period=_PLACES)
+    line = written[np.arange(len(path)), place[path], choice[path]] - 12 * np.rint((tonic - place[path]) / _PLACES)
+    return [int(midi) for midi in line + round(median(sung - line))]
+
+
+def _singing_error(sung: np.ndarray) -> float:
+    """The standard deviation of a note's pitch, told from how closely intervals keep to whole semitones."""
+    intervals = np.concatenate([sung[lag:] - sung[:-lag] for lag in (1, 2, 3)])
+    intervals = intervals[np.abs(intervals) > 0.5]  # Anybody can repeat a note.
+    # For Gaussian errors of deviation s on both notes, the mean of cos(2 pi interval) is exp(-4 pi^2 s^2).
+    agreement = np.cos(2 * np.pi * intervals).sum() / (len(intervals) + 0.5)
+    if agreement <= _P["lo"]:
+        return _P["wide"]
+    return float(
+        min(
+            _P["gain"] * np.sqrt(-np.log(agreement)) / (2 * np.pi) * (1 + _P["pull"] * (1 - agreement) ** 4), _P["wide"]
+        )
+    )
+
+
+def _prior_scores() -> tuple[np.ndarray, np.ndarray]:
+    """Log probabilities of steps (scales, 12, steps) and of first degrees (scales, 12)."""
+    prior = shipped_prior()
+    anywhere = np.einsum("md,mds->s", prior.degrees, prior.steps) / len(prior.degrees)
+    free = np.exp(-np.abs(STEPS) / 4)
+    free = (free / free.sum() + anywhere) / 2
+    steps = np.concatenate([prior.steps, np.broadcast_to(free, (1, 12, len(STEPS)))])
+    first = np.vstack([(prior.first + prior.degrees) / 2, np.full(12, 1 / 12)])
+    first = np.log(first) - np.array([[0], [_P["minor"]], [_P["free"]]])
+    return (_P["prior"] * np.log(steps)).astype(np.float32), first
+
+
+@cache
+def _states() -> tuple[Graph, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The graph, and each state's scale, place and choice. Edges run in the order that `_edge_scores` fills them."""
+    shape = (3, _PLACES, _CHOICES)
+    scale, place, choice, move, earlier = np.indices((*shape, len(_MOVES), _CHOICES)).reshape(5, -1)
+    source = np.ravel_multi_index((scale, (place - np.array(_MOVES)[move]) % _PLACES, earlier), shape)
+    target = np.ravel_multi_index((scale, place, choice), shape)
+    graph = Graph.from_arrays(source, target, np.zeros(len(source)), np.zeros(np.prod(shape)))
+    return graph, *np.indices(shape).reshape(3, -1), move
+
+
+@jit
+def _edge_scores(
+    begin: int, end: int, written: np.ndarray, heard: np.ndarray, drift: np.ndarray, step_scores: np.ndarray
+) -> np.ndarray:
+    scales = len(step_scores)
+    scores = np.zeros((end - begin, scales, _PLACES * _CHOICES * len(_MOVES) * _CHOICES), np.float32)
+    for note in range(max(begin, 1), end):
+        for place in range(_PLACES):
+            for move in range(len(_MOVES)):
+                before = place - _MOVES[move]
+                for earlier in range(_CHOICES):
+                    # A tonic that crosses the end of the octave is counted from twelve semitones further on.
+                    previous = written[note - 1, before % _PLACES, earlier] - 12 * (before // _PLACES)
+                    degree = previous % 12
+                    for choice in range(_CHOICES):
+                        step = min(max(written[note, place, choice] - previous, -WIDEST), WIDEST) + WIDEST
+                        edge = ((place * _CHOICES + choice) * len(_MOVES) + move) * _CHOICES + earlier
+                        shared = heard[note, step] + drift[move]
+                        for scale in range(scales):
+                            scores[note - begin, scale, edge] = shared + step_scores[scale, degree, step]
+    return scores.reshape(end - begin, -1)
