@@ -6,6 +6,7 @@ import numpy as np
 
 from hmmhum._music import hz_to_midi
 from hmmhum.errors import HmmhumError
+from hmmhum.features._als import AlsTracker
 from hmmhum.features._autocorrelation import AutocorrelationTracker
 from hmmhum.features._tracker import PitchRange, Tracker, resolve_range
 from hmmhum.features._yin import YinTracker
@@ -21,7 +22,7 @@ from hmmhum.transcription._stream import Stream
 from hmmhum.transcription._tune import intended_notes
 from hmmhum.transcription._writer import Writer, nearest_notes
 
-TRACKERS: dict[str, type[Tracker]] = {"yin": YinTracker, "autocorrelation": AutocorrelationTracker}
+TRACKERS: dict[str, type[Tracker]] = {"yin": YinTracker, "autocorrelation": AutocorrelationTracker, "als": AlsTracker}
 
 
 class Transcriber:
