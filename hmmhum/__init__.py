@@ -3,6 +3,7 @@
 from hmmhum import _saving
 from hmmhum._synth import Hum, Voice, synthesize_hum
 from hmmhum.errors import HmmhumError, HmmhumWarning
+from hmmhum.melody import Melody, extract_melody
 from hmmhum.notes import Key, Note, PitchTrack, Transcription
 from hmmhum.transcription._stream import Stream
 from hmmhum.transcription._transcriber import Transcriber
@@ -13,12 +14,14 @@ __all__ = [
     "HmmhumWarning",
     "Hum",
     "Key",
+    "Melody",
     "Note",
     "PitchTrack",
     "Stream",
     "Transcriber",
     "Transcription",
     "Voice",
+    "extract_melody",
     "synthesize_hum",
 ]
 

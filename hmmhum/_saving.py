@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from hmmhum._extras import require
 from hmmhum.errors import HmmhumError
@@ -35,9 +36,21 @@ def output_format(path: StrPath) -> str:
     extension = next((extension for extension in _EXTENSIONS if name.endswith(extension)), None)
     if extension is None:
         raise HmmhumError(f"{path}: cannot tell the format from the name; end it in {', '.join(sorted(_EXTENSIONS))}")
-    if extension in PICTURES:
-        require("matplotlib", "plot", f"{path}: drawing a picture")
+    return picture_format(path) if extension in PICTURES else extension
+
+
+def picture_format(path: StrPath) -> str:
+    """As `output_format`, for a file that must be a picture."""
+    extension = Path(path).suffix.lower()
+    if extension not in PICTURES:
+        raise HmmhumError(f"{path}: a picture's name must end in {', '.join(PICTURES)}")
+    require("matplotlib", "plot", f"{path}: drawing a picture")
     return extension
+
+
+def save_picture(figure: Any, path: StrPath) -> None:
+    """Write a figure of `hmmhum.plot`."""
+    write_bytes(path, picture_bytes(figure, picture_format(path)[1:]))
 
 
 def save(result: Transcription, path: StrPath, *, quantize: bool = False) -> None:

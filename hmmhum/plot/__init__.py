@@ -3,6 +3,7 @@
 Each function returns its figure, and draws into `ax` if given one. pyplot is not used, so no window opens.
 """
 
+from hmmhum.plot._melody import f0gram
 from hmmhum.plot._notes import confusion, interval_models, piano_roll
 
-__all__ = ["confusion", "interval_models", "piano_roll"]
+__all__ = ["confusion", "f0gram", "interval_models", "piano_roll"]

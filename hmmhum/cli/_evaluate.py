@@ -1,0 +1,86 @@
+"""``hmmhum evaluate``."""
+
+import json
+import math
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hmmhum._saving import picture_format, save_picture
+from hmmhum.cli import _options as options
+from hmmhum.cli._console import printable, progress_bar
+from hmmhum.cli._options import Method
+from hmmhum.formats._listings import csv_text
+
+if TYPE_CHECKING:
+    from hmmhum.evaluation import NoteScores
+
+_HEADINGS = {
+    "clips": "clips",
+    "n": "N",
+    "deletions": "D",
+    "substitutions": "S",
+    "insertions": "I",
+    "crr": "CRR",
+    "ar": "AR",
+    "f1_onset": "COn",
+    "f1_onset_pitch": "COnP",
+    "f1_onset_pitch_offset": "COnPOff",
+}
+
+
+class Report(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+def evaluate(
+    corpus: Annotated[str, typer.Argument(help="A folder of audio with a label file beside each recording.")],
+    report: Annotated[Report, typer.Option("--format", "-f", help="What to print.")] = Report.TABLE,
+    plot: Annotated[str | None, typer.Option(metavar="PICTURE", help="Save a confusion plot.")] = None,
+    method: options.MethodOption = Method.JOINT,
+    model: options.ModelOption = None,
+    pitch_range: options.RangeOption = "voice",
+    tracker: options.TrackerOption = None,
+    tune: options.TuneOption = True,
+) -> None:
+    """Score the transcriber against labelled recordings.
+
+    Of N labelled R/U/D symbols, D were deleted and S substituted, and I more were inserted. CRR is (N-D-S)/N and AR
+    is (N-D-S-I)/N. COn, COnP and COnPOff are note F1s: by onset; also pitch; also offset.
+    """
+    from hmmhum import evaluation
+    from hmmhum.plot import confusion
+
+    if plot:
+        picture_format(plot)
+        options.check_outputs([plot], [model])
+    transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune)
+    with progress_bar() as progress:
+        scores = evaluation.evaluate(corpus, transcriber=transcriber, progress=progress)
+    _print(scores, report)
+    if plot:
+        save_picture(confusion(scores.confusion), plot)
+
+
+def _figures(scores: "NoteScores") -> dict[str, Any]:
+    values = {name: getattr(scores, name) for name in _HEADINGS}
+    return {name: None if math.isnan(value) else round(value, 4) for name, value in values.items()}
+
+
+def _print(scores: "NoteScores", report: Report) -> None:
+    speakers = {speaker: _figures(own) for speaker, own in scores.by_speaker.items()}
+    if report is Report.JSON:
+        print(json.dumps({**_figures(scores), "by_speaker": speakers}))
+        return
+    named = [*(speakers.items() if len(speakers) > 1 else []), ("all", _figures(scores))]
+    rows = [[printable(name), *figures.values()] for name, figures in named]
+    if report is Report.CSV:
+        print(csv_text([["speaker", *_HEADINGS], *rows]), end="")
+        return
+    width = max(7, *(len(row[0]) for row in rows))
+    for name, *cells in [["speaker", *_HEADINGS.values()], *rows]:
+        texts = ("-" if cell is None else f"{cell:.3f}" if isinstance(cell, float) else cell for cell in cells)
+        print(f"{name:<{width}}" + "".join(f"{text:>8}" for text in texts))

@@ -1,0 +1,68 @@
+"""``hmmhum melody``."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hmmhum._saving import PICTURES, output_format, save_picture
+from hmmhum.cli import _options as options
+from hmmhum.cli._console import say
+from hmmhum.cli._options import Format
+from hmmhum.cli._transcribe import Printer
+from hmmhum.errors import HmmhumError
+from hmmhum.formats._wav import write_wav
+from hmmhum.melody import extract_melody
+from hmmhum.plot import f0gram
+
+
+class MelodyMethod(StrEnum):
+    TREES = "trees"
+    SVM = "svm"
+
+
+def melody(
+    song: Annotated[str, typer.Argument(help="A recording with singing and instruments; - is standard input.")],
+    output: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="Save the pitch track (.f0.csv), the F0gram (.png), or the notes in any format of 'transcribe', "
+            "such as .mid. May be repeated.",
+        ),
+    ] = None,
+    voice: Annotated[str | None, typer.Option(metavar="WAV", help="Save the separated voice.")] = None,
+    residual: Annotated[str | None, typer.Option(metavar="WAV", help="Save the mix less the voice.")] = None,
+    print_format: options.FormatOption = Format.TABLE,
+    method: Annotated[
+        MelodyMethod, typer.Option(help="trees is the more accurate; svm is Rocamora, Cancela and Pardo's.")
+    ] = MelodyMethod.TREES,
+    quantize: options.QuantizeOption = False,
+) -> None:
+    """Print the sung melody of a full mix.
+
+    \b
+    hmmhum melody song.mp3 -o tune.mid -o pitch.f0.csv -o f0gram.png --voice voice.wav
+    """
+    formats = [(path, output_format(path)) for path in output or []]
+    sounds = [path for path in (voice, residual) if path]
+    for path in sounds:
+        if Path(path).suffix.lower() != ".wav":
+            raise HmmhumError(f"{path}: sound is saved as WAV; end the name in .wav")
+    options.check_outputs([*(output or []), *sounds], [song])
+    found = extract_melody(options.audio_argument(song), method=method.value)
+    if voice:
+        write_wav(voice, [found.voice], len(found.mix), found.sample_rate)
+    if residual:
+        write_wav(residual, [found.residual], len(found.mix), found.sample_rate)
+    for path, extension in formats:
+        if extension in PICTURES:
+            save_picture(f0gram(found), path)
+        else:
+            found.transcription.save(path, quantize=quantize)
+    Printer(print_format).show(song, found.transcription)
+    if not found.has_singing:
+        say(f"{song}: no singing found; it seems to be instrumental")

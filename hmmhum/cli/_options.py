@@ -1,0 +1,103 @@
+"""Options and checks that several commands share."""
+
+import os
+import re
+import sys
+from collections.abc import Iterable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hmmhum.errors import HmmhumError
+from hmmhum.formats._audio import AudioSource
+from hmmhum.formats._files import StrPath
+from hmmhum.transcription._transcriber import Transcriber
+
+
+class Method(StrEnum):
+    JOINT = "joint"
+    TWO_STAGE = "two-stage"
+
+
+class Tracker(StrEnum):
+    YIN = "yin"
+    AUTOCORRELATION = "autocorrelation"
+    ALS = "als"
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    SYMBOLS = "symbols"
+    CSV = "csv"
+    JSON = "json"
+
+
+MethodOption = Annotated[Method, typer.Option(help="joint is the more accurate; two-stage is Shih et al. (2003).")]
+ModelOption = Annotated[str | None, typer.Option(metavar="FILE", help="A model from 'hmmhum train'.")]
+RangeOption = Annotated[
+    str, typer.Option("--range", metavar="RANGE", help="voice, whistle, or LOW-HIGH in hertz, such as 70-400.")
+]
+TrackerOption = Annotated[Tracker | None, typer.Option(help="The pitch tracker, in place of the method's own.")]
+TuneOption = Annotated[
+    bool, typer.Option(help="Write the notes that were meant, allowing for drift and off-key singing.")
+]
+TempoOption = Annotated[
+    float | None, typer.Option(metavar="BPM", help="Quarter notes a minute; estimated if not given.")
+]
+FormatOption = Annotated[Format, typer.Option("--format", "-f", help="What to print.")]
+QuantizeOption = Annotated[
+    bool, typer.Option("--quantize", help="Make MIDI and WAV play the written rhythm, not the recording's timing.")
+]
+
+
+def make_transcriber(
+    method: Method, model: str | None, pitch_range: str, tracker: Tracker | None, tune: bool
+) -> Transcriber:
+    """The transcriber that the options describe."""
+    pair = re.fullmatch(r"(\d+\.?\d*) *[-:,] *(\d+\.?\d*)", pitch_range)
+    return Transcriber(
+        method.value,
+        model=model,
+        pitch_range=(float(pair[1]), float(pair[2])) if pair else pitch_range,
+        tracker=tracker.value if tracker else None,
+        tune=tune,
+    )
+
+
+def audio_argument(name: str) -> AudioSource:
+    """A file name, or standard input for "-"."""
+    if name != "-":
+        return name
+    if sys.stdin is None or sys.stdin.isatty():
+        raise HmmhumError("standard input: nothing is piped in")
+    return sys.stdin.buffer
+
+
+def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath | None]) -> None:
+    """Before any work: refuse outputs that would replace an input or each other, or that have nowhere to go."""
+    read = {_identity(0 if path == "-" else path) for path in inputs if path is not None}
+    written = set()
+    for path in outputs:
+        identity, folder = _identity(path), Path(path).parent
+        if identity in read:
+            raise HmmhumError(f"{path}: is also an input, and would be lost; choose another name")
+        if identity in written:
+            raise HmmhumError(f"{path}: two results would be written to this one file")
+        if Path(path).is_dir():
+            raise HmmhumError(f"{path}: is a folder; give a file name with an extension")
+        if not folder.is_dir():
+            raise HmmhumError(f"{path}: cannot write: there is no folder {folder}")
+        if not os.access(path if Path(path).exists() else folder, os.W_OK):
+            raise HmmhumError(f"{path}: cannot write: permission denied")
+        written.add(identity)
+
+
+def _identity(path: StrPath | int) -> object:
+    """Equal for two names of one file, whether they differ by links, letter case or route."""
+    try:
+        status = os.stat(path)  # noqa: PTH116 (also takes a descriptor)
+    except (OSError, ValueError):
+        return path if isinstance(path, int) else os.path.realpath(path)
+    return status.st_dev, status.st_ino

@@ -1,0 +1,104 @@
+"""``hmmhum transcribe``."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hmmhum._saving import output_format
+from hmmhum.cli import _options as options
+from hmmhum.cli._console import complain, printable, say
+from hmmhum.cli._options import Format, Method
+from hmmhum.errors import HmmhumError
+from hmmhum.formats import _listings
+from hmmhum.notes import Transcription
+from hmmhum.transcription._rhythm import checked_tempo
+
+
+def transcribe(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Audio or video files; - is standard input.")],
+    output: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="Also save as .mid, .musicxml, .csv, .json, .txt (Audacity), .lab (HTK), .snippet, .f0.csv (pitch "
+            "curve), .png or .wav (playback). May be repeated. {name} stands for each input's name.",
+        ),
+    ] = None,
+    print_format: options.FormatOption = Format.TABLE,
+    method: options.MethodOption = Method.JOINT,
+    model: options.ModelOption = None,
+    pitch_range: options.RangeOption = "voice",
+    tracker: options.TrackerOption = None,
+    tune: options.TuneOption = True,
+    tempo: options.TempoOption = None,
+    quantize: options.QuantizeOption = False,
+) -> None:
+    """Print the notes of hummed or sung recordings.
+
+    \b
+    hmmhum transcribe hum.m4a -o hum.mid -o hum.png
+    hmmhum transcribe takes/*.wav -o 'scores/{name}.musicxml'
+    """
+    checked_tempo(tempo)
+    targets = _targets(files, output or [])
+    options.check_outputs([path for paths in targets for path in paths], [*files, model])
+    transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune)
+    printer, failures = Printer(print_format, several=len(files) > 1), 0
+    for file, paths in zip(files, targets, strict=True):
+        try:
+            result = transcriber.transcribe(options.audio_argument(file), tempo=tempo)
+            for path in paths:
+                result.save(path, quantize=quantize)
+            printer.show(file, result)
+        except HmmhumError as error:
+            complain(error)
+            failures += 1
+    if failures:
+        if len(files) > 1:
+            say(f"{failures} of {len(files)} files failed")
+        raise typer.Exit(1)
+
+
+def _targets(files: list[str], patterns: list[str]) -> list[list[str]]:
+    """Where each input's results go."""
+    for pattern in patterns:
+        if Path(pattern).is_dir():
+            raise HmmhumError(f"{pattern}: is a folder; give a pattern such as '{Path(pattern, '{name}.mid')}'")
+        extension = output_format(pattern)
+        if len(files) > 1 and "{name}" not in pattern:
+            raise HmmhumError(
+                f"{pattern}: several inputs need a pattern with their names, such as '{{name}}{extension}'"
+            )
+    names = ["stdin" if file == "-" else Path(file).stem for file in files]
+    return [[pattern.replace("{name}", name) for pattern in patterns] for name in names]
+
+
+class Printer:
+    """Prints results as they come. With `several`, each is marked with its file."""
+
+    def __init__(self, print_format: Format, *, several: bool = False) -> None:
+        self._format, self._several, self._first = print_format, several, True
+
+    def show(self, file: str, result: Transcription) -> None:
+        """Print one result."""
+        name = printable(file)
+        if self._format is Format.JSON:
+            print(json.dumps({"file": file, **_listings.to_dict(result)}))
+        elif self._format is Format.SYMBOLS:
+            print(f"{name}\t" * self._several + " ".join(result.symbols))
+        elif self._format is Format.CSV:
+            header = [["file"] * self._several + list(_listings.CSV_COLUMNS)] * self._first
+            rows = [[name] * self._several + row for row in _listings.csv_rows(result)]
+            print(_listings.csv_text(header + rows), end="")
+        else:
+            heading = "\n" * (not self._first) + f"{name}\n"
+            print(heading * self._several + _listings.to_table(result), end="")
+        sys.stdout.flush()
+        if self._format is Format.TABLE or not result.notes:
+            say(f"{file}: {_listings.summary(result)}")
+        self._first = False

@@ -1,0 +1,94 @@
+"""Short-time spectra of a mix, at 8 kHz. Frame t is centred on t / FRAME_RATE seconds."""
+
+import numpy as np
+import soxr
+from numpy.lib.stride_tricks import sliding_window_view
+
+from hmmhum._jit import jit
+
+ANALYSIS_RATE = 8000
+FRAME_RATE = 50
+FFT_SIZE = 1280
+BIN_HZ = ANALYSIS_RATE / FFT_SIZE
+
+_WINDOW = 768  # 96 ms
+_OVERSAMPLING = 4  # Enough for linear interpolation between samples.
+_LONG_WINDOW = 4096
+_STEADY_KEPT = 0.1
+
+
+class FanChirp:
+    """The Fan Chirp Transform (Weruaga and Képesi, 2007).
+
+    Reading a frame at the times where (1 + rate * t / 2) * t is evenly spaced makes all the harmonics of a voice that
+    glides at that rate steady at once, so that a plain FFT shows them sharp. A rate is in relative change a second.
+    """
+
+    def __init__(self, samples: np.ndarray, rates: tuple[float, ...]) -> None:
+        fine_rate = ANALYSIS_RATE * _OVERSAMPLING
+        even = (np.arange(_WINDOW) - (_WINDOW - 1) / 2) / ANALYSIS_RATE
+        warped = np.array([2 * even / (1 + np.sqrt(1 + 2 * rate * even)) for rate in rates]) * fine_rate
+        margin = int(np.abs(warped).max()) + 2
+        self._hop = fine_rate // FRAME_RATE
+        self._fine = np.pad(soxr.resample(samples, ANALYSIS_RATE, fine_rate), (margin, margin + self._hop))
+        self._index = np.floor(warped + margin).astype(np.uint32)
+        self._fraction = (warped + margin - self._index).astype(np.float32)
+        self.frames = -(-len(samples) * FRAME_RATE // ANALYSIS_RATE)
+
+    def magnitudes(self, begin: int, end: int) -> np.ndarray:
+        """Shaped (frames, rates, bins), for those of the frames from `begin` to `end` that exist."""
+        from scipy.fft import rfft
+
+        starts = np.arange(begin, min(end, self.frames)) * self._hop
+        taper = np.hanning(_WINDOW).astype(np.float32)
+        return np.abs(rfft(_warp(self._fine, starts, self._index, self._fraction, taper)))
+
+
+@jit
+def _warp(
+    fine: np.ndarray, starts: np.ndarray, index: np.ndarray, fraction: np.ndarray, taper: np.ndarray
+) -> np.ndarray:
+    frames = np.zeros((len(starts), len(index), FFT_SIZE), np.float32)
+    for t in range(len(starts)):
+        here = fine[starts[t] :]
+        for rate in range(len(index)):
+            for n in range(len(taper)):
+                before, after = here[index[rate, n]], here[index[rate, n] + np.uint32(1)]
+                frames[t, rate, n] = taper[n] * (before + fraction[rate, n] * (after - before))
+    return frames
+
+
+def without_steady_tones(samples: np.ndarray) -> np.ndarray:
+    """Turn held instrument tones down by 20 dB.
+
+    Through a half-second window a piano or organ partial is a thin line that lasts, while a voice, which never holds
+    still, is a smear. Medians along time and along frequency tell the two apart.
+    """
+    from scipy.fft import irfft, rfft
+
+    hop, taper = _LONG_WINDOW // 4, np.hanning(_LONG_WINDOW + 1)[:-1].astype(np.float32)
+    padded = np.pad(samples, (_LONG_WINDOW, _LONG_WINDOW + -len(samples) % hop))
+    spectra = rfft(sliding_window_view(padded, _LONG_WINDOW)[::hop] * taper)
+    power = np.abs(spectra) ** 2
+    lasting, smeared = _running_median(power, 9), _running_median(np.ascontiguousarray(power.T), 13).T
+    spectra *= _STEADY_KEPT + (1 - _STEADY_KEPT) * smeared / (lasting + smeared + np.float32(1e-20))
+    quarters = (irfft(spectra) * (taper / 1.5)).reshape(-1, 4, hop)
+    mixed = np.zeros((len(padded) // hop, hop), np.float32)
+    for quarter in range(4):
+        mixed[quarter : quarter + len(quarters)] += quarters[:, quarter]
+    return mixed.ravel()[_LONG_WINDOW : _LONG_WINDOW + len(samples)]
+
+
+def _running_median(values: np.ndarray, width: int) -> np.ndarray:
+    """Along the first axis, by a sorting network over whole arrays; ten times as fast as scipy.ndimage's."""
+    padded = np.pad(values, ((width // 2, width // 2), (0, 0)), mode="edge")
+    medians = np.empty_like(values)
+    step = 2**14 // values.shape[1] + 1
+    for begin in range(0, len(values), step):
+        end = min(begin + step, len(values))
+        rows = [padded[begin + shift : end + shift] for shift in range(width)]
+        for done in range(width // 2 + 1):  # Each pass carries the largest that is left to the top.
+            for low in range(width - done - 1):
+                rows[low], rows[low + 1] = np.minimum(rows[low], rows[low + 1]), np.maximum(rows[low], rows[low + 1])
+        medians[begin:end] = rows[width // 2]
+    return medians

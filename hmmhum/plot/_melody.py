@@ -1,0 +1,27 @@
+"""The picture of a melody within its mix."""
+
+from typing import Any
+
+import numpy as np
+
+from hmmhum._music import hz_to_midi
+from hmmhum.melody._extraction import Melody, salience
+from hmmhum.plot._canvas import CURVE, axes, name_pitches, set_title
+
+
+def f0gram(melody: Melody, *, ax: Any = None) -> Any:
+    """How salient each pitch of the mix is, with the melody that was found drawn over it."""
+    seconds = max(len(melody.mix) / melody.sample_rate, 0.1)
+    ax = axes(ax, (min(max(10, seconds / 3), 30), 4.5))
+    pitches, heights = salience(melody.mix, columns=3000)
+    if heights.any():
+        low, high = np.percentile(heights, [60, 99.8])
+        extent = (0, seconds, pitches[0], pitches[-1])
+        ax.imshow(heights.T, cmap="Greys", vmin=low, vmax=high, origin="lower", aspect="auto", extent=extent)
+    curve = hz_to_midi(melody.f0)
+    curve[1:][np.abs(np.diff(curve)) > 2] = np.nan  # No line across a leap.
+    ax.plot(melody.times, curve, color=CURVE, linewidth=1.3)
+    name_pitches(ax, round(pitches[0]), round(pitches[-1]))
+    ax.set(xlim=(0, seconds), xlabel="seconds")
+    set_title(ax, "F0gram and the sung melody" if melody.has_singing else "F0gram: no singing found")
+    return ax.figure
