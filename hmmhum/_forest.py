@@ -31,6 +31,25 @@ class Forest:
     baseline: np.ndarray
 
     @classmethod
+    def fit(cls, model: Any, features: np.ndarray, targets: np.ndarray, weights: np.ndarray | None = None) -> "Forest":
+        """Fit a HistGradientBoosting `model` and convert it.
+
+        The features are binned here first: with weights, scikit-learn takes longer over that than over the trees.
+        """
+        sample = features[:: len(features) // 50_000 + 1].astype(np.float32)
+        levels = np.linspace(0, 1, model.max_bins + 1)[1:-1]
+        levels = (levels + (1 - np.cos(np.pi * levels)) / 2) / 2  # Finer in the tails, where rare events are.
+        edges = [np.unique(column) for column in np.quantile(sample, levels, axis=0, method="lower").T]
+        bins = np.empty(features.shape, np.uint8, order="F")
+        for i, feature_edges in enumerate(edges):
+            bins[:, i] = np.searchsorted(feature_edges, features[:, i])
+        forest = cls.from_sklearn(model.fit(bins, targets, sample_weight=weights))
+        for cuts, feature_edges in zip(forest.cuts, edges, strict=True):
+            used = cuts < len(feature_edges)
+            cuts[used] = feature_edges[cuts[used].astype(int)]
+        return forest
+
+    @classmethod
     def from_sklearn(cls, model: Any) -> "Forest":
         """Convert a fitted HistGradientBoosting model of at most 128 leaves a tree, with no missing values."""
         trees = [(output, tree.nodes) for stage in model._predictors for output, tree in enumerate(stage)]

@@ -44,7 +44,7 @@ def note_times(notes: Sequence[Note]) -> np.ndarray:
 
 def range_for(notes: Sequence[Note]) -> PitchRange:
     """The tracker's range for a clip with these labels."""
-    return PITCH_RANGES["whistle" if any(note.pitch > 88 for note in notes) else "voice"]
+    return PITCH_RANGES["whistle" if 2 * sum(note.pitch > 80 for note in notes) > len(notes) else "voice"]
 
 
 def measure_cues(samples: np.ndarray, pitch_range: PitchRange) -> tuple[dict[str, np.ndarray], float]:

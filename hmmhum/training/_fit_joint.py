@@ -34,8 +34,8 @@ def fit_classifier(examples: Examples, *, live: bool, rounds: int, seed: int) ->
         early_stopping=False,
         random_state=seed,
     )
-    trees.fit(examples.columns(names), examples.classes, sample_weight=examples.weights)
-    return FrameClassifier(names, [Forest.from_sklearn(trees)], _fit_mixtures(examples, seed))
+    forest = Forest.fit(trees, examples.columns(names), examples.classes, examples.weights)
+    return FrameClassifier(names, [forest], _fit_mixtures(examples, seed))
 
 
 def adapt_classifier(base: FrameClassifier, examples: Examples, replay: Examples, seed: int) -> FrameClassifier:
@@ -60,10 +60,8 @@ def adapt_classifier(base: FrameClassifier, examples: Examples, replay: Examples
             early_stopping=False,
             random_state=seed,
         )
-        trees.fit(
-            columns, (wanted - believed)[:, kind] / curvature[:, kind], sample_weight=weights * curvature[:, kind]
-        )
-        forest = Forest.from_sklearn(trees)
+        step = (wanted - believed)[:, kind] / curvature[:, kind]
+        forest = Forest.fit(trees, columns, step, weights * curvature[:, kind])
         forests.append(replace(forest, output=forest.output + kind, baseline=np.eye(CLASSES)[kind] * forest.baseline))
     return replace(base, forests=[*base.forests, *forests])
 

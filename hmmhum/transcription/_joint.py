@@ -13,7 +13,8 @@ from hmmhum.features._spectrum import FILTERS
 from hmmhum.features._tracker import Tracker
 from hmmhum.formats._arrays import Arrays
 from hmmhum.transcription._mixtures import Mixtures
-from hmmhum.transcription._segments import RESTING, SOUNDING, StateSpace, median
+from hmmhum.transcription._note_pitch import held_pitch
+from hmmhum.transcription._segments import RESTING, SOUNDING, StateSpace
 from hmmhum.transcription._topology import CLASSES, HELD, NOTE_STATES, note_loop
 
 # The GMMs see the 39 features of the two-stage method, and the plainest cues to a boundary.
@@ -101,9 +102,9 @@ class JointModel:
         """See `Segmenter`."""
         return _Observer(self.live if live else self.final, Measurements(tracker), Cues(live=live))
 
-    def note_pitch(self, pitch: np.ndarray, aperiodicity: np.ndarray, power: np.ndarray) -> float:
-        """The median."""
-        return median(pitch)
+    def note_pitch(self, pitch: np.ndarray, aperiodicity: np.ndarray) -> float:
+        """See `Segmenter`."""
+        return held_pitch(np.ascontiguousarray(pitch), np.ascontiguousarray(aperiodicity))
 
 
 @dataclass(frozen=True)

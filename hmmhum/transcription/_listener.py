@@ -70,7 +70,7 @@ class Listener:
         pitch, aperiodicity, power = frames[:, frames[1] < VOICED_BELOW]
         if len(pitch) < max(_FEWEST_VOICED, 0.2 * frames.shape[1]):
             return None
-        centre = self._segmenter.note_pitch(pitch, aperiodicity, power)
+        centre = self._segmenter.note_pitch(pitch, aperiodicity)
         start = self._conditioner.start
         times = round(start + onset, 6), round(min(start + offset, self.seconds), 6)
         return Segment(*times, centre, pitch_spread(pitch, centre), 10 * float(np.log10(median(power))))

@@ -56,7 +56,7 @@ class Segmenter(Protocol):
 
     def observer(self, tracker: Tracker, *, live: bool) -> Observer: ...
 
-    def note_pitch(self, pitch: np.ndarray, aperiodicity: np.ndarray, power: np.ndarray) -> float:
+    def note_pitch(self, pitch: np.ndarray, aperiodicity: np.ndarray) -> float:
         """The pitch of a note, from its voiced frames."""
 
 

@@ -23,17 +23,17 @@ _MOVES = (-2, -1, 0, 1, 2)  # Of the tonic from note to note, in places.
 _BLOCK = 64  # Notes decoded at a time.
 
 _P = dict(
-    drift=0.35,
+    drift=0.2,
     drift0=0.05,
     wide=0.45,
     prior=1.0,
     interval=0.3,
-    free=6.0,
-    minor=1.5,
+    free=3.0,
+    minor=1.0,
     short=0.1,
-    gain=1.2,
-    pull=2.0,
-    tail=8.0,
+    gain=0.7,
+    pull=4.0,
+    tail=12.0,
     lo=0.05,
 )
 

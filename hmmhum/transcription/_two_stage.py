@@ -58,7 +58,7 @@ class TwoStageModel:
         """See `Segmenter`."""
         return _Observer(self.mixtures, MfccFeatures(self.hop, live=live), Measurements(tracker))
 
-    def note_pitch(self, pitch: np.ndarray, aperiodicity: np.ndarray, power: np.ndarray) -> float:
+    def note_pitch(self, pitch: np.ndarray, aperiodicity: np.ndarray) -> float:
         """The median."""
         return median(pitch)
 
