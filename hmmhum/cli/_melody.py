@@ -4,6 +4,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from hmmhum._saving import PICTURES, output_format, save_picture
@@ -54,10 +55,9 @@ def melody(
             raise HmmhumError(f"{path}: sound is saved as WAV; end the name in .wav")
     options.check_outputs([*(output or []), *sounds], [song])
     found = extract_melody(options.audio_argument(song), method=method.value)
-    if voice:
-        write_wav(voice, [found.voice], len(found.mix), found.sample_rate)
-    if residual:
-        write_wav(residual, [found.residual], len(found.mix), found.sample_rate)
+    for target, sound in ((voice, found.voice), (residual, found.residual)):
+        if target:  # A part can peak higher than the whole did.
+            write_wav(target, [sound / np.abs(sound).max(initial=1)], len(sound), found.sample_rate)
     for path, extension in formats:
         if extension in PICTURES:
             save_picture(f0gram(found), path)

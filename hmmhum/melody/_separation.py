@@ -19,7 +19,8 @@ def separate(samples: np.ndarray, rate: int, hertz: np.ndarray, first_frame: int
     piece = np.zeros(end - begin, np.float32)
     inside = slice(max(begin, 0), min(end, len(samples)))
     piece[inside.start - begin : inside.stop - begin] = samples[inside]
-    phase = np.cumsum(np.interp(np.arange(len(piece)) / hop - 2, np.arange(len(hertz)), hertz)) * (2 * np.pi / rate)
+    extended = np.pad(hertz, 2, mode="reflect", reflect_type="odd")  # The windows reach two frames past the ends.
+    phase = np.cumsum(np.interp(np.arange(len(piece)) / hop, np.arange(len(extended)), extended)) * (2 * np.pi / rate)
     harmonics = min(int(0.47 * rate / hertz.max()), _MOST_HARMONICS)
     sound = _filter_harmonics(piece, np.cos(phase).astype(np.float32), np.sin(phase).astype(np.float32), harmonics, hop)
     return inside.start, sound[inside.start - begin : inside.stop - begin]
