@@ -23,12 +23,12 @@ _TICKS = 12
 _USUAL_TEMPO = 120.0
 _TEMPO_STEP = 0.045  # in natural logarithms
 _LOG_TEMPI = _TEMPO_STEP * np.arange(-20, 14)  # relative to the usual tempo: 49 to 215 a minute
-_TEMPO_SPREAD, _GIVEN_TEMPO_SPREAD = 0.75, 0.12  # Each note pays for the distance, so these are wide.
+_TEMPO_SPREAD, _GIVEN_TEMPO_SPREAD = 0.6, 0.12  # Each note pays for the distance, so these are wide.
 _DRIFT = 0.12  # The chance of moving one tempo step up at a note, and of moving one down.
 
 # For each place within a beat: where the next onset falls, in ticks from this one, and how likely that is.
 _NEXT_ONSET = {
-    0: {3: 0.03, 4: 0.006, 6: 0.33, 8: 0.002, 9: 0.04, 12: 0.38, 18: 0.05, 24: 0.1, 30: 0.004, 36: 0.03, 48: 0.03},
+    0: {3: 0.03, 4: 0.006, 6: 0.24, 8: 0.002, 9: 0.04, 12: 0.47, 18: 0.05, 24: 0.1, 30: 0.004, 36: 0.03, 48: 0.03},
     3: {3: 0.85, 6: 0.06, 9: 0.04, 21: 0.01},
     4: {4: 0.97, 8: 0.02},
     6: {3: 0.06, 6: 0.88, 12: 0.02, 18: 0.015, 30: 0.005, 42: 0.005},
