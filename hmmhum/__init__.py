@@ -5,6 +5,7 @@ from hmmhum._synth import Hum, Voice, synthesize_hum
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.melody import Melody, extract_melody
 from hmmhum.notes import Key, Note, PitchTrack, Transcription
+from hmmhum.search import IndexReport, Library, Match, Song
 from hmmhum.transcription._stream import Stream
 from hmmhum.transcription._transcriber import Transcriber
 
@@ -13,10 +14,14 @@ __all__ = [
     "HmmhumError",
     "HmmhumWarning",
     "Hum",
+    "IndexReport",
     "Key",
+    "Library",
+    "Match",
     "Melody",
     "Note",
     "PitchTrack",
+    "Song",
     "Stream",
     "Transcriber",
     "Transcription",

@@ -14,8 +14,11 @@ import typer
 import hmmhum
 from hmmhum.cli._console import announcing_compilation, complain, say
 from hmmhum.cli._evaluate import evaluate
+from hmmhum.cli._index import index, list_songs, reindex, remove
 from hmmhum.cli._listen import listen
 from hmmhum.cli._melody import melody
+from hmmhum.cli._search import demo, search
+from hmmhum.cli._serve import serve
 from hmmhum.cli._train import train
 from hmmhum.cli._transcribe import transcribe
 from hmmhum.errors import HmmhumError, HmmhumWarning
@@ -23,11 +26,18 @@ from hmmhum.errors import HmmhumError, HmmhumWarning
 __all__ = ["main"]
 
 _COMMANDS = (
+    demo,
     transcribe,
     listen,
+    index,
+    search,
+    list_songs,
+    remove,
+    reindex,
     melody,
     train,
     evaluate,
+    serve,
 )
 
 
@@ -71,7 +81,7 @@ def _application() -> typer.Typer:
     )
     application.callback()(_hmmhum)
     for command in _COMMANDS:
-        application.command()(command)
+        application.command(command.__name__.partition("_")[0])(command)
     return application
 
 

@@ -2,7 +2,7 @@
 
 import json
 import math
-from enum import StrEnum
+import os
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -11,6 +11,9 @@ from hmmhum._saving import picture_format, save_picture
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import printable, progress_bar
 from hmmhum.cli._options import Method
+from hmmhum.cli._report import Report, ReportOption
+from hmmhum.cli._search import Matcher, evaluate_retrieval
+from hmmhum.errors import HmmhumError
 from hmmhum.formats._listings import csv_text
 
 if TYPE_CHECKING:
@@ -30,34 +33,39 @@ _HEADINGS = {
 }
 
 
-class Report(StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
-
-
 def evaluate(
-    corpus: Annotated[str, typer.Argument(help="A folder of audio with a label file beside each recording.")],
-    report: Annotated[Report, typer.Option("--format", "-f", help="What to print.")] = Report.TABLE,
-    plot: Annotated[str | None, typer.Option(metavar="PICTURE", help="Save a confusion plot.")] = None,
+    corpus: Annotated[
+        str, typer.Argument(help="A folder of audio with a label file beside each; or, with --library, a query list.")
+    ],
+    report: ReportOption = Report.TABLE,
+    plot: Annotated[str | None, typer.Option(metavar="PICTURE", help="Save a confusion plot, or an ROC curve.")] = None,
+    library: Annotated[str | None, typer.Option(metavar="FILE", help="Score search in this library.")] = None,
+    matcher: Annotated[Matcher, typer.Option(help="With --library: the search method.")] = Matcher.CASCADE,
     method: options.MethodOption = Method.JOINT,
     model: options.ModelOption = None,
     pitch_range: options.RangeOption = "voice",
     tracker: options.TrackerOption = None,
     tune: options.TuneOption = True,
 ) -> None:
-    """Score the transcriber against labelled recordings.
+    """Score transcription against labels, or search against a query list.
 
     Of N labelled R/U/D symbols, D were deleted and S substituted, and I more were inserted. CRR is (N-D-S)/N and AR
     is (N-D-S-I)/N. COn, COnP and COnPOff are note F1s: by onset; also pitch; also offset.
+
+    With --library, CORPUS is a table with the columns query and song, and the result is the mean reciprocal rank
+    (MRR) and the share of songs found among the best 1, 5 and 10.
     """
     from hmmhum import evaluation
     from hmmhum.plot import confusion
 
     if plot:
         picture_format(plot)
-        options.check_outputs([plot], [model])
+        options.check_outputs([plot], [model, library, corpus])
     transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune)
+    if library is not None:
+        return evaluate_retrieval(corpus, library, matcher, transcriber, report, plot)
+    if os.path.isfile(corpus):  # noqa: PTH113 (never raises)
+        raise HmmhumError(f"{corpus}: is a file; give a corpus folder, or a query list together with --library")
     with progress_bar() as progress:
         scores = evaluation.evaluate(corpus, transcriber=transcriber, progress=progress)
     _print(scores, report)

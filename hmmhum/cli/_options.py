@@ -50,6 +50,12 @@ FormatOption = Annotated[Format, typer.Option("--format", "-f", help="What to pr
 QuantizeOption = Annotated[
     bool, typer.Option("--quantize", help="Make MIDI and WAV play the written rhythm, not the recording's timing.")
 ]
+JobsOption = Annotated[
+    int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Processes to use; by default one a core.")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Have the workers of this Dask scheduler do the work.")
+]
 
 
 def make_transcriber(

@@ -2,19 +2,25 @@
 
 import json
 import sys
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from hmmhum._parallel import map_files
 from hmmhum._saving import output_format
 from hmmhum.cli import _options as options
-from hmmhum.cli._console import complain, printable, say
+from hmmhum.cli._console import complain, printable, progress_bar, say
 from hmmhum.cli._options import Format, Method
 from hmmhum.errors import HmmhumError
 from hmmhum.formats import _listings
 from hmmhum.notes import Transcription
 from hmmhum.transcription._rhythm import checked_tempo
+from hmmhum.transcription._transcriber import Transcriber
+
+_WORTH_WORKERS = 4 * 2**20  # Bytes of audio; less is done before a second process could start.
 
 
 def transcribe(
@@ -37,6 +43,9 @@ def transcribe(
     tune: options.TuneOption = True,
     tempo: options.TempoOption = None,
     quantize: options.QuantizeOption = False,
+    jobs: options.JobsOption = None,
+    scheduler: options.SchedulerOption = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Pass over files whose outputs are up to date.")] = False,
 ) -> None:
     """Print the notes of hummed or sung recordings.
 
@@ -47,21 +56,56 @@ def transcribe(
     checked_tempo(tempo)
     targets = _targets(files, output or [])
     options.check_outputs([path for paths in targets for path in paths], [*files, model])
+    if resume and not output:
+        raise typer.BadParameter("--resume needs --output, to tell which files are done.")
     transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune)
+    due = [(file, paths) for file, paths in zip(files, targets, strict=True) if not (resume and _is_done(file, paths))]
+    if len(due) < len(files):
+        say(f"{len(files) - len(due)} of {len(files)} files are already done")
+    names = [file for file, _ in due]
+    if "-" in names or (jobs is None and sum(map(_size, names)) < _WORTH_WORKERS):
+        jobs = 1
+    if "-" in names and scheduler:
+        raise HmmhumError("standard input cannot be sent to a cluster; save it as a file")
+    work = partial(_transcribe_file, transcriber, tempo)
     printer, failures = Printer(print_format, several=len(files) > 1), 0
-    for file, paths in zip(files, targets, strict=True):
-        try:
-            result = transcriber.transcribe(options.audio_argument(file), tempo=tempo)
-            for path in paths:
-                result.save(path, quantize=quantize)
-            printer.show(file, result)
-        except HmmhumError as error:
-            complain(error)
-            failures += 1
+    with ExitStack() as stack:
+        progress = stack.enter_context(progress_bar()) if len(due) > 1 and sys.stderr.isatty() else None
+        outcomes = stack.enter_context(closing(map_files(work, names, jobs=jobs, scheduler=scheduler)))
+        for done, ((file, paths), outcome) in enumerate(zip(due, outcomes, strict=True), 1):
+            try:
+                result = outcome.unwrap()
+                for path in paths:
+                    result.save(path, quantize=quantize)
+                printer.show(file, result)
+            except HmmhumError as error:
+                complain(error)
+                failures += 1
+            if progress:
+                progress("transcribing", done / len(due))
     if failures:
         if len(files) > 1:
             say(f"{failures} of {len(files)} files failed")
         raise typer.Exit(1)
+
+
+def _transcribe_file(transcriber: Transcriber, tempo: float | None, file: str) -> Transcription:
+    return transcriber.transcribe(options.audio_argument(file), tempo=tempo)
+
+
+def _size(file: str) -> int:
+    try:
+        return Path(file).stat().st_size
+    except (OSError, ValueError):
+        return 0
+
+
+def _is_done(file: str, outputs: list[str]) -> bool:
+    """Outputs are written whole or not at all, so any that is newer than its input is finished."""
+    try:
+        return all(Path(output).stat().st_mtime_ns >= Path(file).stat().st_mtime_ns for output in outputs)
+    except (OSError, ValueError):
+        return False
 
 
 def _targets(files: list[str], patterns: list[str]) -> list[list[str]]:

@@ -78,7 +78,7 @@ def read_snippet(path: StrPath) -> Tune:
 
 def _rows(text: str) -> list[tuple[int, str, list[str]]]:
     """(line number, text, values) of each line that has any. A comma parts values only where nothing else does."""
-    rows = []
+    rows: list[tuple[int, str, list[str]]] = []
     for number, line in enumerate(text.split("\n"), 1):
         bare = (_LABEL.sub(" ", line) if rows else line).replace('"', " ").strip(" \t,;|")
         cells = [cell for part in re.split(r"[\s;|]+", bare) if (cell := part.strip(","))]

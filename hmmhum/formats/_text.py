@@ -95,6 +95,11 @@ def clean_title(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", "".join(kept)).split())[:MAX_TITLE]
 
 
+def clock_time(seconds: float) -> str:
+    """Minutes and seconds: "1:05"."""
+    return "{}:{:02}".format(*divmod(round(seconds), 60))
+
+
 def line_error(path: StrPath, line: int, cause: str) -> HmmhumError:
     """The error for a fault on a line, counted from 1."""
     return HmmhumError(f"{path}, line {line}: {cause}")

@@ -1,0 +1,156 @@
+"""``hmmhum search`` and ``hmmhum demo``, and the retrieval mode of ``hmmhum evaluate``."""
+
+import json
+import sys
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from hmmhum._saving import picture_format, save_picture
+from hmmhum._synth import Voice, synthesize_hum
+from hmmhum.cli import _options as options
+from hmmhum.cli._console import complain, printable, progress_bar, say
+from hmmhum.cli._index import LibraryArgument
+from hmmhum.cli._report import Report, ReportOption, print_csv, print_table
+from hmmhum.errors import HmmhumError
+from hmmhum.formats import _listings
+from hmmhum.formats._songs import read_tunes
+from hmmhum.formats._text import clock_time
+from hmmhum.notes import Transcription
+from hmmhum.plot import match_overlay, roc_curve
+from hmmhum.search import Library, Match
+from hmmhum.search._library import BUILTIN_TUNES
+from hmmhum.search._match import CONFIDENT
+from hmmhum.search._melodies import MIN_NOTES
+from hmmhum.transcription._transcriber import Transcriber
+
+_FIELDS = ("title", "source", "score", "confidence", "start", "end", "transposition", "song_id")
+_DEMO_TUNE, _DEMO_NOTES = "Ode to Joy", 15
+
+
+class Matcher(StrEnum):
+    CASCADE = "cascade"
+    NOTES = "notes"
+    SNIPPET = "snippet"
+    SPECTRAL = "spectral"
+
+
+def search(
+    library: LibraryArgument,
+    queries: Annotated[list[str], typer.Argument(metavar="QUERY...", help="Hummed recordings; - is standard input.")],
+    top: Annotated[int, typer.Option("--top", "-n", min=1, help="How many songs to list.")] = 10,
+    method: Annotated[
+        Matcher, typer.Option(help="cascade is the most accurate; the others are the published matchers.")
+    ] = Matcher.CASCADE,
+    report: ReportOption = Report.TABLE,
+    plot: Annotated[str | None, typer.Option(metavar="PICTURE", help="Draw the best match over the hum.")] = None,
+    model: options.ModelOption = None,
+    pitch_range: options.RangeOption = "voice",
+) -> None:
+    """Find the song that was hummed.
+
+    Hum any part of it, in any key, for about ten seconds. Confidence is the probability that a song is the one.
+
+    \b
+    hmmhum search songs.db hum.m4a
+    """
+    if plot:
+        picture_format(plot)
+        options.check_outputs([plot], [library, *queries, model])
+        if len(queries) > 1:
+            raise typer.BadParameter("--plot takes one query at a time.")
+    transcriber = options.make_transcriber(options.Method.JOINT, model, pitch_range, None, True)
+    failures = 0
+    with Library(library) as songs:
+        songs.search(Transcription([]))  # A library that cannot be read is one error, not one for each query.
+        if report is Report.CSV:
+            print_csv([("query", "rank", *_FIELDS)])
+        for query in queries:
+            try:
+                hum = transcriber.transcribe(options.audio_argument(query))
+            except HmmhumError as error:
+                complain(error)
+                failures += 1
+                continue
+            matches = songs.search(hum, top=top, method=method.value)
+            if report is Report.TABLE and len(queries) > 1:
+                print(printable(query))
+            _show(query, hum, matches, report)
+            if plot and matches:
+                save_picture(match_overlay(matches[0]), plot)
+    if failures:
+        raise typer.Exit(1)
+
+
+def demo(
+    file: Annotated[str | None, typer.Argument(help="Your own hum of a well-known tune.")] = None,
+) -> None:
+    """Transcribe a hum and name it, with no set-up.
+
+    With no file the hum is synthesised. It is searched among the built-in tunes.
+    """
+    if file is None:
+        line = next(tune.lines[0] for tune in read_tunes(BUILTIN_TUNES) if tune.title.startswith(_DEMO_TUNE))
+        tune = [(pitch, 1.1 * (offset - onset)) for onset, offset, pitch in line[:_DEMO_NOTES].tolist()]
+        sung = synthesize_hum(tune, Voice(centre=55, vibrato=0.2, drift=-0.4, error=0.12))
+        print(f"A synthetic voice hums for {len(sung.samples) / sung.sample_rate:.0f} s, going a little flat.\n")
+        hum = Transcriber().transcribe(sung.samples, sample_rate=sung.sample_rate)
+    else:
+        hum = Transcriber().transcribe(options.audio_argument(file))
+    print(f"{_listings.to_table(hum)}\n{_listings.summary(hum)}\n")
+    with Library() as songs:
+        songs.add_builtin()
+        print(f"The nearest of the {len(songs)} built-in tunes:\n")
+        _show(file or "the hum", hum, songs.search(hum, top=3), Report.TABLE, sources=False)
+
+
+def evaluate_retrieval(
+    queries: str, library: str, matcher: Matcher, transcriber: Transcriber, report: Report, plot: str | None
+) -> None:
+    """Print how a query list fares."""
+    from hmmhum.evaluation import evaluate_search
+
+    with Library(library, transcriber=transcriber) as songs, progress_bar() as progress:
+        scores = evaluate_search(songs, queries, method=matcher.value, progress=progress)
+    shares = {"mrr": scores.mrr} | {f"top{count}": scores.top(count) for count in (1, 5, 10)}
+    figures = {"queries": len(scores.ranks)} | {name: round(share, 4) for name, share in shares.items()}
+    if report is Report.JSON:
+        print(json.dumps(figures))
+    elif report is Report.CSV:
+        print_csv([list(figures), list(figures.values())])
+    else:
+        row = [str(len(scores.ranks)), *(f"{share:.3f}" for share in shares.values())]
+        print_table(("queries", "MRR", "top 1", "top 5", "top 10"), [row], numeric=5)
+    if plot:
+        save_picture(roc_curve(scores), plot)
+    if scores.failed:
+        raise typer.Exit(1)
+
+
+def _show(query: str, hum: Transcription, matches: list[Match], report: Report, *, sources: bool = True) -> None:
+    confident = bool(matches) and matches[0].confidence >= CONFIDENT
+    if report is Report.JSON:
+        print(json.dumps({"query": query, "confident": confident, "matches": [_values(match) for match in matches]}))
+    elif report is Report.CSV:
+        print_csv([(query, rank, *_values(match).values()) for rank, match in enumerate(matches, 1)])
+    elif matches:
+        rows = [
+            (str(rank), f"{m.confidence:.2f}", clock_time(m.start), m.title, m.source if sources else "")
+            for rank, m in enumerate(matches, 1)
+        ]
+        print_table(("rank", "confidence", "at", "title", "source" * sources), rows, numeric=3)
+    sys.stdout.flush()
+    if not hum.notes:
+        say(f"{query}: no humming was heard, so there is nothing to match")
+    elif len(hum.notes) < MIN_NOTES:
+        say(f"{query}: too few notes to match: {len(hum.notes)}, and it takes {MIN_NOTES}; hum for about ten seconds")
+    elif not matches:
+        say(f"{query}: the library has no songs to match")
+    elif not confident:
+        say(f"{query}: no confident match; those listed are the nearest")
+
+
+def _values(match: Match) -> dict[str, Any]:
+    values = {name: getattr(match, name) for name in _FIELDS}
+    return {name: round(value, 4) if isinstance(value, float) else value for name, value in values.items()}

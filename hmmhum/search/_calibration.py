@@ -1,0 +1,66 @@
+"""The fitted part of search: the default matcher's ranking, and every matcher's confidence.
+
+Confidence is a multinomial logistic model. Its outcomes are the songs found, and "none of them".
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from hmmhum.formats._arrays import load_arrays, save_arrays, shipped
+from hmmhum.formats._files import StrPath
+from hmmhum.search._candidate import Candidate
+from hmmhum.search._melodies import Query
+
+METHODS = ("cascade", "notes", "snippet", "spectral")
+RIVALS = 40  # Songs weighed for confidence, however many are asked for.
+
+_KIND, _VERSION = "search", 1
+_SAME_TUNE = 0.25  # Mean semitones within which two songs are, over the stretch hummed, the same tune.
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """`ranking` weighs the columns of `Cascade.measure`; `weights` weighs those of `outcomes`, for each method."""
+
+    ranking: np.ndarray
+    weights: dict[str, np.ndarray]
+
+    def confidences(self, method: str, found: list[Candidate], query: Query, searched: int) -> np.ndarray:
+        """The probability that each of the candidates, best first, from among `searched` songs, is the one hummed."""
+        logits = outcomes(np.array([one.evidence for one in found]), query, searched) @ self.weights[method]
+        odds = np.exp(logits - logits.max())
+        # Two copies of a song are both right; they must not halve each other's confidence.
+        rivals = np.full(len(found), odds[:-1][:RIVALS].sum())
+        rivals[:RIVALS] -= _same_tune(found[:RIVALS]) @ odds[:-1][:RIVALS]
+        return np.minimum.accumulate(odds[:-1] / (odds[:-1] + rivals.clip(0) + odds[-1] + 1e-300))
+
+    def save(self, path: StrPath) -> None:
+        """Write a model file."""
+        save_arrays(path, {"ranking": self.ranking, **self.weights}, kind=_KIND, version=_VERSION)
+
+
+@cache
+def shipped_calibration() -> Calibration:
+    """The one that comes with hmmhum."""
+    arrays = load_arrays(shipped("search.npz"), kind=_KIND, version=_VERSION)
+    return Calibration(arrays["ranking"], {method: arrays[method] for method in METHODS})
+
+
+def outcomes(evidence: np.ndarray, query: Query, searched: int) -> np.ndarray:
+    """A row for each candidate's evidence, and a last for "none of them", which is likelier in a large library,
+    where some wrong song always fits, and for a short or flat query."""
+    spread = np.sqrt(np.cov(query.pitch, aweights=query.length, ddof=0))
+    context = [1, np.log(searched), np.log(query.seconds / 8), np.log(len(query.notes) / 16), np.log(spread + 0.3)]
+    rows = np.zeros((len(evidence) + 1, evidence.shape[1] + len(context)))
+    rows[:-1, : evidence.shape[1]], rows[-1, evidence.shape[1] :] = evidence, context
+    return rows
+
+
+def _same_tune(found: list[Candidate]) -> np.ndarray:
+    contours = np.array([one.contour for one in found], np.float32)
+    if not contours.size:
+        return np.eye(len(found), dtype=bool)
+    contours = np.nan_to_num(contours[:, :: contours.shape[1] // 100 + 1])
+    return np.asarray(np.minimum(np.abs(contours - contours[:, None]), 2).mean(axis=2) < _SAME_TUNE)

@@ -1,0 +1,51 @@
+"""What a matcher finds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmhum.search._melodies import Melodies, Query
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """The best place in one song.
+
+    Attributes:
+        line: In `Melodies`.
+        score: On the matcher's own scale; higher is better.
+        evidence: The measurements from which its confidence is worked out.
+        alignment: (points, 2): seconds into the query, and the seconds into the song that go with them.
+        key: Semitones by which the query is higher than the song.
+        contour: The song's pitch at each point, in the query's key; empty if unknown.
+    """
+
+    line: int
+    score: float
+    evidence: np.ndarray
+    alignment: np.ndarray
+    key: float
+    contour: np.ndarray
+
+
+def alignment(melodies: Melodies, line: int, query: Query, song_clock: np.ndarray, rate: float) -> np.ndarray:
+    """A `Candidate.alignment` from the time on a line's clock of each query frame, without any that overhang."""
+    inside = (song_clock >= 0) & (song_clock <= melodies.seconds[line])
+    frames = np.flatnonzero(inside) if inside.sum() > 1 else np.arange(len(song_clock))
+    # A frame stands for its centre; the alignment is wanted from the very start of the first.
+    sung, written = query.real_time((frames + 0.5) / rate), melodies.real_time(line, song_clock[frames])
+    return np.maximum(np.column_stack([sung, written]) - 0.5 / rate, 0)
+
+
+def best_of_each(groups: np.ndarray, costs: np.ndarray, each: int = 1) -> np.ndarray:
+    """Indices of the `each` cheapest members of every group, cheapest first."""
+    order = np.lexsort((costs, groups))
+    rank = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    kept = order[rank < each]
+    return kept[np.argsort(costs[kept], kind="stable")]
+
+
+def cheapest(costs: np.ndarray, count: int) -> np.ndarray:
+    """Indices of the `count` lowest costs, lowest first."""
+    some = np.sort(np.argpartition(costs, count)[:count]) if count < len(costs) else np.arange(len(costs))
+    return some[np.argsort(costs[some], kind="stable")]

@@ -1,0 +1,84 @@
+"""The default matcher: a scan of every song, two alignments of the likeliest places, and a fitted ranking."""
+
+import numpy as np
+
+from hmmhum.search._candidate import Candidate, alignment, best_of_each, cheapest
+from hmmhum.search._melodies import Melodies, Query
+from hmmhum.search._refine import RATE, Curve, Fits, fit_closely, fit_loosely
+from hmmhum.search._scan import FINE, ROUGH, Outline, scan
+
+_SCANNED_SECONDS = 150_000  # Of song that the fine scan takes. A larger library is first narrowed by a rough one.
+_FITTED, _MEASURED = 384, 160  # Places that go on to each alignment.
+_RECORDINGS_SHARE = 1 / 3
+
+
+class Cascade:
+    """The default matcher over one `Melodies`. It never changes, so threads can share it."""
+
+    def __init__(self, melodies: Melodies) -> None:
+        self._melodies, self._recorded = melodies, melodies.kind != "score"
+        self._large = melodies.seconds.sum() > 1.4 * _SCANNED_SECONDS
+        self._outline = Outline(melodies, np.arange(len(melodies.owner)), ROUGH if self._large else FINE)
+
+    def match(self, query: Query, count: int, ranking: np.ndarray) -> list[Candidate]:
+        """The best `count` songs, by the weights that `ranking` gives to the columns of `measure`."""
+        fits, measures = self.measure(query, count)
+        return self.best(query, fits, measures @ ranking, count)
+
+    def best(self, query: Query, fits: Fits, scores: np.ndarray, count: int) -> list[Candidate]:
+        """The highest-scoring place in each of the `count` best songs."""
+        best = best_of_each(self._melodies.owner[fits.line], -scores)[:count]
+        fits, scores = fits.take(best), scores[best]
+        length = np.log(query.seconds / 8)
+        return [
+            Candidate(
+                line,
+                score,
+                np.array([score, score * length]),
+                alignment(self._melodies, line, query, clock, RATE),
+                np.median(keys),
+                pitch + keys,
+            )
+            for line, score, clock, keys, pitch in zip(
+                fits.line, scores, fits.clock, fits.keys, fits.along(fits.songs), strict=True
+            )
+        ]
+
+    def measure(self, query: Query, count: int) -> tuple[Fits, np.ndarray]:
+        """The likeliest places, in at least `count` songs, and a row of measurements for each.
+
+        The row holds the measures, the same again for a recording (zeros for a score), and two flags for the kind of
+        recording. A singer's own curve errs in other ways than a score does, and this lets one list rank both.
+        """
+        outline = self._narrowed(query, count) if self._large else self._outline
+        places = scan(outline, query, int(np.clip(len(outline.pitch) // (4 * _FITTED), 2, 64)))
+        places = places.take(self._choose(places.line, places.cost, _FITTED, count))
+        curve = Curve(query)
+        fits = fit_loosely(self._melodies, curve, places)
+        fits = fits.take(self._choose(fits.line, (fits.cost + 0.1) * (fits.scan_cost + 0.1), _MEASURED, count))
+        fits, named = fit_closely(self._melodies, query, curve, fits)
+        measures, kind = np.column_stack(list(named.values())), self._melodies.kind[fits.line]
+        return fits, np.column_stack(
+            [measures, measures * self._recorded[fits.line, None], kind == "solo", kind == "mix"]
+        )
+
+    def _narrowed(self, query: Query, count: int) -> Outline:
+        """The fine outline of the lines that do best in a rough scan."""
+        costs = scan(self._outline, query, 2**30).cost.reshape(-1, 2).min(axis=1)
+        kept = [cheapest(costs, 2 * count)]
+        for lines, share in ((np.flatnonzero(self._recorded), _RECORDINGS_SHARE), (np.arange(len(costs)), 1)):
+            lines = lines[cheapest(costs[lines], 50_000)]
+            kept.append(lines[np.cumsum(self._melodies.seconds[lines]) < 2 * share * _SCANNED_SECONDS])
+        return Outline(self._melodies, np.unique(np.concatenate(kept)), FINE)
+
+    def _choose(self, lines: np.ndarray, costs: np.ndarray, places: int, songs: int) -> np.ndarray:
+        """About `places` of the cheapest, few from any one line. Recordings, which cost more, are sure of a share."""
+        kept = [best_of_each(self._melodies.owner[lines], costs)[:songs]]
+        recorded = self._recorded[lines]
+        share = 1 if recorded.all() else _RECORDINGS_SHARE
+        for group, most in ((recorded, int(share * places)), (~recorded, places)):
+            members = np.flatnonzero(group & np.isfinite(costs))
+            members = members[cheapest(costs[members], 6 * most)]
+            each = max(3, 2 * most // max(len(np.unique(lines[members])), 1))
+            kept.append(members[best_of_each(lines[members], costs[members], each)[:most]])
+        return np.unique(np.concatenate(kept))

@@ -1,0 +1,221 @@
+"""The front door to search."""
+
+import hashlib
+import os
+import threading
+from collections.abc import Iterable
+from functools import cached_property
+from importlib import resources
+from numbers import Integral
+from pathlib import Path
+from typing import Self
+
+from hmmhum.errors import HmmhumError
+from hmmhum.formats._audio import AudioSource
+from hmmhum.formats._files import StrPath
+from hmmhum.formats._text import clean_title
+from hmmhum.notes import Transcription
+from hmmhum.search._calibration import METHODS, RIVALS, shipped_calibration
+from hmmhum.search._candidate import Candidate
+from hmmhum.search._indexing import Indexer, IndexReport, Progress, absolute
+from hmmhum.search._match import Match
+from hmmhum.search._matchers import Matchers
+from hmmhum.search._melodies import MIN_NOTES, Melodies, Query
+from hmmhum.search._recordings import transcribed_content
+from hmmhum.search._store import Origin, Song, Store
+from hmmhum.transcription._transcriber import Transcriber
+
+BUILTIN_TUNES = Path(str(resources.files("hmmhum.search") / "tunes.abc"))
+
+Paths = StrPath | Iterable[StrPath]
+
+
+class Library:
+    """Songs in one SQLite file, which the first `add` creates; or, with no path, in memory.
+
+    Threads can share a library, and other processes can use its file meanwhile: each search sees the songs that are
+    in when it starts. `transcriber` replaces the default one for queries and for recordings of a voice alone.
+    """
+
+    def __init__(self, path: StrPath | None = None, *, transcriber: Transcriber | None = None) -> None:
+        self._store, self._own_transcriber = Store(path), transcriber
+        self._loading = threading.Lock()
+        self._loaded: tuple[object, Matchers] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __len__(self) -> int:
+        return self._store.count() if self._store.exists() else 0
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __repr__(self) -> str:
+        return f"<Library {self._store.name!r}>"
+
+    def close(self) -> None:
+        """Let go of the file. Everything added is already in it."""
+        self._store.close()
+        self._loaded = None
+
+    def songs(self) -> list[Song]:
+        """Every song, in the order added."""
+        return self._store.songs()
+
+    def add(
+        self,
+        paths: Paths,
+        *,
+        title: str | None = None,
+        kind: str | None = None,
+        track: int | str | None = None,
+        channel: int | None = None,
+        jobs: int | None = 1,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> IndexReport:
+        """Add files and folders of MIDI, MusicXML, ABC, snippets and recordings.
+
+        A file that is already in is read again only if it has changed or an override has. One that cannot be read
+        raises an `HmmhumWarning` and is listed in the report; the rest go in.
+
+        Args:
+            title: For a single file, in place of its own or its name.
+            kind: "solo" or "mix", where telling a voice alone from accompanied singing should not be left to hmmhum.
+            track, channel: Where the melody is: a track's or part's number or name, and a MIDI channel; from 1.
+            jobs: Processes to read with; None for one a core.
+            scheduler: The address of a Dask scheduler whose workers are to do the reading.
+            progress: Called with a description and the fraction done.
+        """
+        if kind not in (None, "solo", "mix"):
+            raise HmmhumError(f"unknown kind of recording {kind!r}; choose from solo, mix")
+        given = {"title": title, "kind": kind, "track": track, "channel": channel}
+        indexer = Indexer(self._store, self._own_transcriber)
+        due = indexer.find(_several(paths), {name: value for name, value in given.items() if value is not None})
+        indexer.read(due, jobs, scheduler, progress)
+        return indexer.report
+
+    def add_builtin(self) -> IndexReport:
+        """Add the well-known public-domain tunes that come with hmmhum."""
+        return self.add(BUILTIN_TUNES)
+
+    def add_transcription(self, transcription: Transcription, title: str) -> Song:
+        """Add a hum that is already transcribed. Its `source` is its title, and re-indexing leaves it as it is."""
+        title = clean_title(title)
+        if not title:
+            raise HmmhumError("a song needs a title")
+        content = transcribed_content(title, transcription, title, "solo")
+        identity = "transcription:" + hashlib.sha256(title.encode() + content.lines[0].tobytes()).hexdigest()
+        return self._store.put([(Origin(identity, title), [content])])[0]
+
+    def remove(self, which: Song | int | StrPath | Iterable[Song | int | StrPath]) -> list[Song]:
+        """Remove songs given as `Song`s, ids, or the files or folders that they came from; returns them.
+
+        The files themselves are not touched. If any of these is not in the library, nothing is removed.
+        """
+        songs, origins = {song.id: song for song in self.songs()}, self._origins()
+        ids, files = set(), []
+        for one in which if isinstance(which, Iterable) and not isinstance(which, str) else [which]:
+            if isinstance(one, str | os.PathLike):
+                files += self._under(one, origins)
+            elif (number := one.id if isinstance(one, Song) else one) in songs:
+                ids.add(int(number))
+            else:
+                raise HmmhumError(f"{self._store.name}: has no song with the id {number}")
+        self._store.delete(ids, [origin.identity for origin in files])
+        left = {song.id for song in self.songs()}
+        return [song for song in songs.values() if song.id not in left]
+
+    def reindex(
+        self,
+        paths: Paths | None = None,
+        *,
+        jobs: int | None = 1,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> IndexReport:
+        """Read the library's files again, or those under `paths`, with the overrides that they were added with.
+
+        The songs of a file that is missing or unreadable stay as they are. The options are those of `add`.
+        """
+        origins = self._origins()
+        if paths is not None:
+            origins = list(
+                {one.identity: one for path in _several(paths) for one in self._under(path, origins)}.values()
+            )
+        indexer = Indexer(self._store, self._own_transcriber)
+        due = [now for origin in origins if origin.stamp for now in indexer.examine(origin.source, origin.options)]
+        indexer.read(due, jobs, scheduler, progress)
+        return indexer.report
+
+    def search(
+        self,
+        query: AudioSource | Transcription,
+        *,
+        sample_rate: float | None = None,
+        top: int = 10,
+        method: str = "cascade",
+    ) -> list[Match]:
+        """The `top` songs most like a hum, best first; none if it has fewer than four notes.
+
+        `query` is anything that `Transcriber.transcribe` takes, or its result. `method` is "cascade", or one of the
+        published matchers: "notes", "snippet", or "spectral" (which sees only recordings).
+        """
+        if method not in METHODS:
+            raise HmmhumError(f"unknown search method {method!r}; choose from {', '.join(METHODS)}")
+        if not isinstance(top, Integral) or top < 1:
+            raise HmmhumError(f"top must be a whole number from 1 up, got {top!r}")
+        matchers = self._matchers()
+        if not isinstance(query, Transcription):
+            query = self._transcriber.transcribe(query, sample_rate=sample_rate)
+        hum = Query(query)
+        if len(hum.notes) < MIN_NOTES or not matchers.melodies.songs:
+            return []
+        calibration = shipped_calibration()
+        found, searched = matchers.find(method, hum, max(top, RIVALS), calibration.ranking)
+        confidences = calibration.confidences(method, found, hum, searched)
+        return [_match(matchers.melodies, query, *pair) for pair in zip(found[:top], confidences, strict=False)]
+
+    @cached_property
+    def _transcriber(self) -> Transcriber:
+        return self._own_transcriber or Transcriber()
+
+    def _matchers(self) -> Matchers:
+        with self._loading:
+            version = self._store.version()
+            if self._loaded is None or self._loaded[0] != version:
+                self._loaded = None  # Free the old before reading the new.
+                self._loaded = version, Matchers(self._store)
+            return self._loaded[1]
+
+    def _origins(self) -> list[Origin]:
+        return [origin for origin, _ in self._store.origins().values()]
+
+    def _under(self, path: StrPath, origins: list[Origin]) -> list[Origin]:
+        """The files at or under a path, which need not exist any more."""
+        names = {absolute(path), os.path.realpath(path), os.fspath(path)} if os.fspath(path) else set()
+        folders = tuple(name.rstrip(os.sep) + os.sep for name in names)
+        found = [
+            one for one in origins if any(it in names or it.startswith(folders) for it in (one.source, one.identity))
+        ]
+        if not found:
+            raise HmmhumError(f"{path}: not in the library {self._store.name}")
+        return found
+
+
+def _several(paths: Paths) -> Iterable[StrPath]:
+    return [paths] if isinstance(paths, str | os.PathLike) else paths
+
+
+def _match(melodies: Melodies, query: Transcription, candidate: Candidate, confidence: float) -> Match:
+    song = melodies.songs[melodies.owner[candidate.line]]
+    start, end = candidate.alignment[[0, -1], 1].round(3).tolist()
+    line = melodies.notes[slice(*melodies.first_note[candidate.line : candidate.line + 2])].copy()
+    score, key = float(candidate.score), float(candidate.key)
+    return Match(
+        song.title, song.source, score, float(confidence), start, end, song.id, key, candidate.alignment, query, line
+    )

@@ -1,0 +1,56 @@
+"""A search result."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from hmmhum.formats._tune import to_notes
+from hmmhum.notes import Note, Transcription
+
+CONFIDENT = 0.5  # The confidence from which a match is presented as the answer.
+
+
+@dataclass(frozen=True)
+class Match:
+    """A song that the query may be, and where in it.
+
+    Attributes:
+        source: The path that the song was added from.
+        score: On the method's own scale; higher is better.
+        confidence: The probability that this is the song, from 0 to 1.
+        start, end: Seconds into the song.
+        song_id: Its `Song.id`.
+        transposition: Semitones by which the hum is higher than the song.
+        alignment: (points, 2): seconds into the hum, and the seconds into the song that go with them.
+        query: The hum's transcription.
+    """
+
+    title: str
+    source: str
+    score: float
+    confidence: float
+    start: float
+    end: float
+    song_id: int
+    transposition: float
+    alignment: np.ndarray = field(repr=False, compare=False)
+    query: Transcription = field(repr=False, compare=False)
+    _line: np.ndarray = field(repr=False, compare=False)
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        """The song's whole melody, in its own time and key."""
+        return to_notes(self._line.astype(float).round(4))
+
+    @cached_property
+    def aligned_notes(self) -> list[Note]:
+        """The notes from `start` to `end`, moved to the hum's time and key to be laid over it."""
+        hum, song = self.alignment.T
+        moved = []
+        for note in self.notes:
+            onset, offset = np.interp([note.onset, note.offset], song, hum).tolist()
+            if offset - onset > 0.04:
+                pitch, midi = note.pitch + self.transposition, note.midi + round(self.transposition)
+                moved.append(replace(note, onset=onset, offset=offset, pitch=pitch, midi=midi))
+        return moved

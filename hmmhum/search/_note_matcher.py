@@ -1,0 +1,85 @@
+"""`method="notes"`: section 2 of Rocamora, Cancela and Pardo (2014).
+
+An edit distance on intervals and quantised ratios of inter-onset times finds the best fragment of every song, and
+local DTW on the pitch curve puts the ten best in order.
+"""
+
+import numpy as np
+
+from hmmhum._jit import jit
+from hmmhum.search._candidate import Candidate, alignment, best_of_each
+from hmmhum.search._dtw import Rules, warp
+from hmmhum.search._melodies import Melodies, Query
+
+_REFINED = 10
+_RATE = 50.0
+_BAND_SECONDS = 0.5  # The paper's k, for which it gives no value.
+
+
+def match_notes(melodies: Melodies, query: Query, count: int) -> list[Candidate]:
+    """The best `count` songs."""
+    intervals = np.diff(np.rint(query.pitch - tuning(query.pitch))).astype(float)
+    ratios = np.rint(10 * np.log10(query.length[1:] / query.length[:-1]))
+    distance, first, last = _edit_distances(intervals, ratios, melodies.notes, melodies.length, melodies.first_note)
+    scores = 100 * (len(intervals) - distance) / (2 * len(intervals))  # Equation 2.
+    lines = best_of_each(melodies.owner, -scores)[: max(count, _REFINED)]
+
+    pitch = query.frames(_RATE)[0]
+    frames, band = len(pitch), round(_BAND_SECONDS * _RATE)
+    start = melodies.clock[first[lines]]
+    step = (melodies.clock[last[lines]] + melodies.length[last[lines]] - start) / frames
+    fragments = melodies.sample(lines, start + step / 2, step, frames)[0]
+    keys = pitch.mean() - fragments.mean(axis=1)
+    padded = np.pad(fragments + keys[:, None], ((0, 0), (band, band)), "edge")
+    costs, paths = warp(pitch, padded, Rules(loose=0))  # Equation 3.
+    order = np.concatenate([np.argsort(costs[:_REFINED], kind="stable"), np.arange(_REFINED, len(lines))])
+    shown = np.minimum.accumulate(scores[lines[order]])  # So that scores fall down the list.
+    return [
+        Candidate(
+            lines[n],
+            score,
+            np.array([scores[lines[n]] / 100 - 0.6, -np.log(costs[n] / frames + 0.1)]) * np.sqrt(len(intervals)),
+            alignment(
+                melodies, lines[n], query, start[n] + ((paths[n] - band).clip(0, frames - 1) + 0.5) * step[n], _RATE
+            ),
+            keys[n],
+            padded[n, paths[n]],
+        )
+        for n, score in zip(order, shown, strict=True)
+    ]
+
+
+def tuning(pitches: np.ndarray) -> float:
+    """The most frequent deviation from equal temperament, in semitones."""
+    offsets = np.arange(-0.5, 0.5, 0.05)
+    apart = (pitches - offsets[:, None] + 0.5) % 1 - 0.5
+    return float(offsets[np.argmax(np.exp(-0.5 * (apart / 0.12) ** 2).sum(axis=1))])
+
+
+@jit
+def _edit_distances(
+    intervals: np.ndarray, ratios: np.ndarray, notes: np.ndarray, length: np.ndarray, first_note: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Equation 1 from any note to any note of each line: the least distance, and that fragment's first and last."""
+    lines, size = len(first_note) - 1, len(intervals)
+    best, first, last = np.full(lines, size), first_note[:-1].copy(), first_note[:-1].copy()
+    distance, origin = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
+    for line in range(lines):
+        distance[:], origin[:] = np.arange(size + 1), first_note[line]
+        for n in range(first_note[line] + 1, first_note[line + 1]):
+            interval = np.rint(notes[n, 2] - notes[n - 1, 2])
+            ratio = np.rint(10 * np.log10(length[n] / length[n - 1]))
+            corner, corner_origin = 0, n - 1
+            origin[0] = n
+            for i in range(1, size + 1):
+                same_pitch = abs(intervals[i - 1] - interval) < 2
+                cost = corner + 1 - same_pitch - (same_pitch & (abs(ratios[i - 1] - ratio) < 2))
+                came_from = corner_origin
+                corner, corner_origin = distance[i], origin[i]
+                for j in (i, i - 1):  # A note more in the song, or in the query.
+                    came_from = origin[j] if distance[j] + 1 < cost else came_from
+                    cost = min(cost, distance[j] + 1)
+                distance[i], origin[i] = cost, came_from
+            if distance[size] < best[line]:
+                best[line], first[line], last[line] = distance[size], origin[size], n
+    return best, first, last

@@ -1,0 +1,182 @@
+"""The default matcher's second pass: lay the pitch curve over each likely place, and measure how well it fits."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from hmmhum._jit import jit
+from hmmhum.search._dtw import NEVER, Rules, warp
+from hmmhum.search._melodies import SONG_START, Melodies, Query
+from hmmhum.search._scan import Places
+
+RATE = 16.0  # frames a second
+
+_BAND = 18  # Frames by which the singer may run ahead of or behind a steady tempo.
+_RULES = Rules(hold=1.0, slide=NEVER, skip=0.6, square=0, cap=2.5, octave=1.0, absent=1.1, onset=1.3, loose=0.05)
+_QUICK_MEMORY = 6.0  # Frames: a key that changes almost from note to note, as a poor singer's does.
+_SLOW_MEMORY = RATE
+_EDGE_WEIGHT, _GAP_WEIGHT = 0.6, 0.3  # Of a note's first frame, and of a frame between notes.
+
+
+class Curve:
+    """The query frame by frame."""
+
+    def __init__(self, query: Query) -> None:
+        pitch, sounding, note = query.frames(RATE)
+        self.pitch = pitch.astype(np.float32)
+        self.onsets = (np.diff(note, prepend=-1) > 0).astype(np.float32)
+        self.weights = np.where(sounding, np.where(self.onsets, _EDGE_WEIGHT, 1), _GAP_WEIGHT).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Fits:
+    """A row a place.
+
+    Attributes:
+        line, scan_cost: From the scan.
+        start, step: Column `n` of `songs` is at `start + n * step` on the line's clock.
+        songs, notes, onsets: The song's pitch, its note, and whether one begins, at each column.
+        keys, paths: The singer's key and the song's column at each frame of the query.
+        cost: A frame's mean, with a key that is free to change quickly.
+    """
+
+    line: np.ndarray
+    scan_cost: np.ndarray
+    start: np.ndarray
+    step: np.ndarray
+    songs: np.ndarray
+    notes: np.ndarray
+    onsets: np.ndarray
+    keys: np.ndarray
+    paths: np.ndarray
+    cost: np.ndarray
+
+    def take(self, which: np.ndarray) -> "Fits":
+        """Those that an index chooses."""
+        return Fits(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    def along(self, columns: np.ndarray) -> np.ndarray:
+        """What `songs`, `notes` or `onsets` holds at each frame of the query."""
+        return np.take_along_axis(columns, self.paths, axis=1)
+
+    @property
+    def clock(self) -> np.ndarray:
+        """The time on the line's clock of each frame of the query."""
+        return self.start[:, None] + self.paths * self.step[:, None]
+
+
+def fit_loosely(melodies: Melodies, curve: Curve, places: Places) -> Fits:
+    """Align the curve with every place, letting the key wander freely."""
+    frames, step = len(curve.pitch), places.pace.clip(0.35, 2.8) / RATE
+    start = places.start + (0.5 - _BAND) * step
+    songs, notes = melodies.sample(places.line, start, step, frames + 2 * _BAND)
+    onsets = np.zeros(songs.shape, np.float32)
+    onsets[:, 1:] = (notes[:, 1:] != notes[:, :-1]) | (np.isnan(songs[:, :-1]) > np.isnan(songs[:, 1:]))
+    diagonal = np.tile(np.arange(_BAND, _BAND + frames, dtype=np.int32), (len(songs), 1))
+    keys = np.repeat(places.key[:, None].astype(np.float32), frames, axis=1)
+    keys = _follow_key(curve.pitch, curve.weights, songs, diagonal, keys)
+    rules = _RULES._replace(memory=_QUICK_MEMORY)
+    costs, paths = warp(curve.pitch - keys[:, :1], songs, rules, weights=curve.weights, onsets=(curve.onsets, onsets))
+    return Fits(places.line, places.cost, start, step, songs, notes, onsets, keys, paths, costs / frames)
+
+
+def fit_closely(melodies: Melodies, query: Query, curve: Curve, fits: Fits) -> tuple[Fits, dict[str, np.ndarray]]:
+    """Align again under a key that drifts only slowly, and measure each fit in every way that tells songs apart.
+
+    Errors are given as logarithms, so that one scale serves good singers and bad.
+    """
+    keys = _follow_key(curve.pitch, curve.weights, fits.songs, fits.paths, fits.keys)
+    onsets = curve.onsets, fits.onsets
+    costs, paths = warp(curve.pitch - keys, fits.songs, _RULES, weights=curve.weights, onsets=onsets)
+    fits = replace(fits, paths=paths, keys=_follow_key(curve.pitch, curve.weights, fits.songs, paths, keys))
+    return fits, {
+        "scan": np.log(fits.scan_cost + 0.1),
+        "loose fit": np.log(fits.cost + 0.1),
+        "close fit": np.log(costs / len(curve.pitch) + 0.1),
+        **_pitch_measures(curve, fits),
+        **_note_measures(melodies, query, curve, fits),
+    }
+
+
+def _pitch_measures(curve: Curve, fits: Fits) -> dict[str, np.ndarray]:
+    contour = fits.along(fits.songs)
+    weights = curve.weights * np.isfinite(contour)
+    total = weights.sum(axis=1, keepdims=True) + np.float32(1e-3)
+    contour, weights = np.nan_to_num(contour), weights / total
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.asarray(np.einsum("ij,ij->i", np.broadcast_to(values, weights.shape), weights))
+
+    def spread(values: np.ndarray) -> np.ndarray:
+        return np.sqrt(mean((values - mean(values)[:, None]) ** 2))
+
+    def missed(keys: np.ndarray) -> np.ndarray:
+        error = np.abs(curve.pitch - keys - contour)
+        return np.minimum(error, np.abs(error - 12) + _RULES.octave)
+
+    miss, song_spread = missed(fits.keys), np.log(spread(contour) + 0.3)
+    return {
+        "small errors": np.log(mean(np.minimum(miss, 1)) + 0.05),
+        "large errors": np.log(mean(np.minimum(miss, 5) ** 2) + 0.05),
+        "errors in one key": np.log(mean(np.minimum(missed(mean(fits.keys)[:, None]), 3)) + 0.05),
+        "drift": np.log(spread(fits.keys) + 0.1),
+        "range": song_spread,  # A flat stretch of song fits any hum passably.
+        "unequal ranges": np.abs(song_spread - np.log(spread(curve.pitch) + 0.3)),
+        "overhang": 1 - total[:, 0] / curve.weights.sum(),
+    }
+
+
+def _note_measures(melodies: Melodies, query: Query, curve: Curve, fits: Fits) -> dict[str, np.ndarray]:
+    def mean(values: np.ndarray, overhanging: float) -> np.ndarray:
+        return np.asarray(np.nan_to_num(values, nan=overhanging).mean(axis=1))
+
+    def boundary(notes: np.ndarray) -> np.ndarray:
+        return melodies.boundary[np.minimum(notes, len(melodies.boundary) - 1)]
+
+    silent = np.append(query.notes[1:, 0] - query.notes[:-1, 1], 0)
+    middles = query.clock + np.minimum(query.length, query.notes[:, 1] - query.notes[:, 0]) / 2
+    middles = np.minimum((middles * RATE).astype(int), len(curve.pitch) - 1)
+    met, written = fits.along(fits.notes), fits.along(fits.songs)[:, middles]
+    sung_steps, written_steps = np.diff(query.pitch), np.diff(written, axis=1)
+    lengths = melodies.length[met[:, middles]] / (fits.step[:, None] * RATE) / query.length
+    opening, breaths = np.maximum(boundary(met[:, 0]), boundary(met[:, 1])), silent > 0.15
+    return {
+        "intervals": np.log(mean(np.minimum(np.abs(sung_steps - written_steps), 3), 1) + 0.1),
+        "directions": mean(np.abs(sung_steps.clip(-1.5, 1.5) - written_steps.clip(-1.5, 1.5)), 0.7),
+        "lengths": np.minimum(np.abs(np.log(lengths[:, :-1])), 1).mean(axis=1),
+        "warping": np.log(np.abs(np.diff(fits.paths, axis=1) - 1).mean(axis=1) + 0.05),
+        "onsets met": fits.along(fits.onsets) @ curve.onsets / len(query.notes),
+        "tempo": np.log(fits.step * RATE) ** 2,
+        "breaths at phrases": boundary(met[:, middles[breaths]] + 1).clip(0, 1).sum(axis=1) / (breaths.sum() + 1),
+        "starts the song": opening == SONG_START,
+        "starts a phrase": opening.clip(0, 1),
+        "ends a phrase": boundary(met[:, -1] + 1).clip(0, 1),
+    }
+
+
+@jit
+def _follow_key(
+    pitch: np.ndarray, weights: np.ndarray, songs: np.ndarray, paths: np.ndarray, keys: np.ndarray
+) -> np.ndarray:
+    """Estimate anew the singer's key at each frame: a robust mean of the differences around it, drawn a little
+    toward that of the whole query."""
+    frames, decay, pull = len(pitch), np.float32(np.exp(-1 / _SLOW_MEMORY)), np.float32(_SLOW_MEMORY / 2)
+    result = np.empty(keys.shape, np.float32)
+    value, trust = np.zeros(frames, np.float32), np.zeros(frames, np.float32)
+    sums, counts = np.zeros(frames, np.float32), np.zeros(frames, np.float32)
+    for row in range(len(keys)):
+        for i in range(frames):
+            difference = pitch[i] - songs[row, paths[row, i]]
+            known, error = difference == difference, difference - keys[row, i]
+            trust[i] = weights[i] / (np.float32(1) + np.float32(0.45) * error * error) if known else 0
+            value[i] = trust[i] * difference if known else 0
+        overall = np.float32((value.sum() + 1e-3 * keys[row, 0]) / (trust.sum() + 1e-3))
+        total = count = np.float32(0)
+        for i in range(frames):
+            sums[i], counts[i] = total, count
+            total, count = decay * (total + value[i]), decay * (count + trust[i])
+        total = count = np.float32(0)
+        for i in range(frames - 1, -1, -1):
+            total, count = decay * total + value[i], decay * count + trust[i]
+            result[row, i] = (sums[i] + total + pull * overall) / (counts[i] + count + pull)
+    return result

@@ -1,0 +1,55 @@
+"""The spectral evidence of Duchi and Phipps (2005), computed when a recording is indexed.
+
+On a raw spectrum the bass and the chords outweigh the singer, so held instrument tones are first turned down and
+the spectrum is partly whitened.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from hmmhum._music import midi_to_hz
+from hmmhum.formats._audio import RATE
+from hmmhum.melody._extraction import for_analysis
+from hmmhum.melody._spectra import ANALYSIS_RATE, without_steady_tones
+from hmmhum.search._store import SPECTRUM_HOP, SPECTRUM_PITCHES, SPECTRUM_STEPS, SPECTRUM_ZERO
+
+_WINDOW, _SIZE = 640, 1024
+_HERTZ = np.arange(0, 3200, ANALYSIS_RATE / _SIZE)
+_HARMONICS = 20
+_CONTRACTION = 0.8  # The weight of each harmonic against the one below: Hermes's d.
+_WHITENING = 0.4  # The power of the local mean that the spectrum is divided by.
+_FLOOR = 2.0  # Times the mean spectrum, added to both sides of the ratio so that faint frames say little.
+_SECTION = 60 * RATE
+
+
+def harmonic_to_noise(samples: np.ndarray) -> np.ndarray:
+    """For each frame of 16 kHz audio and each pitch, the log ratio of the spectrum at its harmonics to that between
+    them, by subharmonic summation. The result is uint8, shaped (frames, pitches), as the library stores it."""
+    sections = [_ratios(samples[begin : begin + _SECTION]) for begin in range(0, len(samples), _SECTION)]
+    return np.rint(np.concatenate(sections) * SPECTRUM_STEPS + SPECTRUM_ZERO).clip(0, 255).astype(np.uint8)
+
+
+def _ratios(samples: np.ndarray) -> np.ndarray:
+    from scipy.ndimage import uniform_filter1d
+
+    hop = round(SPECTRUM_HOP * ANALYSIS_RATE)
+    frames = sliding_window_view(np.pad(without_steady_tones(for_analysis(samples)), _WINDOW // 2), _WINDOW)[:-1:hop]
+    frames = frames[: -(-len(samples) // round(SPECTRUM_HOP * RATE))] * np.hanning(_WINDOW).astype(np.float32)
+    spectra = np.abs(np.fft.rfft(frames, _SIZE))[:, : len(_HERTZ)] + np.float32(1e-4)
+    spectra /= uniform_filter1d(spectra, 41, axis=1) ** _WHITENING
+    floor = _FLOOR * (spectra.mean(axis=1, keepdims=True) + spectra.mean())
+    harmonics, between = _combs()
+    return np.asarray(np.log((spectra @ harmonics + floor) / (spectra @ between + floor)))
+
+
+@cache
+def _combs() -> tuple[np.ndarray, np.ndarray]:
+    """Two sets of weights shaped (bins, pitches): at the harmonics of each pitch, and between them."""
+    hertz, f0 = _HERTZ[:, None], midi_to_hz(SPECTRUM_PITCHES)
+    nearest = np.rint(hertz / f0).clip(1, _HARMONICS) * f0
+    teeth = np.exp(-0.5 * ((hertz - nearest) / np.minimum(10 + 0.015 * nearest, f0 / 6)) ** 2)
+    envelope = _CONTRACTION ** np.maximum(hertz / f0, 1) * (np.abs(hertz - nearest) <= f0 / 2)
+    at, between = (comb / comb.sum(axis=0) for comb in (envelope * teeth, envelope * (1 - teeth)))
+    return at.astype(np.float32), between.astype(np.float32)

@@ -1,0 +1,223 @@
+"""The default matcher's first pass: slide a coarse outline of the query along every song.
+
+Each path carries its own running estimate of the key, so one pass covers every key and follows a singer who drifts.
+It works on pitch curves, not notes, because hummed notes run together. All is in 16-bit integers, of which a vector
+instruction takes 16 or 32 at once; that is why it is apart from the general DTW, which also keeps its paths.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hmmhum._jit import jit
+from hmmhum.search._melodies import Melodies, Query
+
+_UNIT = 64  # Steps of pitch in a semitone.
+_COST_UNIT = 16  # Steps of cost in a semitone's error for one frame.
+_WALL = 2  # Columns before each line, which no path may cross.
+_BLOCK = 2048  # About this many columns are worked on together, in the processor's nearest cache.
+_NEVER = 24_000
+_SAMPLES = 4  # Of the query, averaged into each frame.
+_GAP_WEIGHT = 0.5  # Of a frame in which the voice is silent.
+_i = np.int16
+
+
+class Costs(NamedTuple):
+    """In semitones of error for one frame."""
+
+    cap: float = 3.0  # The most that a wrong pitch costs.
+    hold: float = 1.2  # The query advances and the song does not.
+    linger: float = 1.0  # On top of that, if it did so on the frame before.
+    skip: float = 0.9  # The song advances two frames.
+    onset: float = 0.8  # A sung onset where the song has none.
+    mid_song: float = 6.0  # Beginning at a phrase, not at the start of the song.
+    mid_phrase: float = 6.0  # On top of that, beginning inside a phrase.
+    overhang: float = 2.0  # Each frame before the start of a song or after its end.
+    fragment: float = 0.9  # The same for a stored hum, which is seldom the whole song.
+
+
+class Grain(NamedTuple):
+    """How closely a scan looks: frames a second, the frames over which the key is averaged, and its costs."""
+
+    rate: float
+    memory: float
+    costs: Costs
+
+
+FINE = Grain(8.0, 5.0, Costs())
+ROUGH = Grain(4.0, 4.0, Costs(hold=0.8, skip=0.6, onset=0.3, mid_song=2.0, mid_phrase=2.0))
+
+
+class Places(NamedTuple):
+    """Stretches of songs that a query may be. Time `t` on the query's clock goes with `start + pace * t` on the
+    line's, and the query is `key` semitones higher."""
+
+    cost: np.ndarray
+    line: np.ndarray
+    start: np.ndarray
+    pace: np.ndarray
+    key: np.ndarray
+
+    def take(self, which: np.ndarray) -> "Places":
+        """Those that an index or a mask chooses."""
+        return Places(*(array[which] for array in self))
+
+
+class Outline:
+    """Some lines at a scan's frame rate, end to end; `lines[n]` has the columns `first[n]` to `first[n + 1]`."""
+
+    def __init__(self, melodies: Melodies, lines: np.ndarray, grain: Grain) -> None:
+        self.lines, self.grain, self.is_fragment = lines, grain, melodies.kind[lines] == "solo"
+        self.first = np.concatenate([[0], np.cumsum(np.ceil(melodies.seconds[lines] * grain.rate).astype(int) + _WALL)])
+        arrays = melodies.notes, melodies.clock, melodies.boundary, melodies.first_note
+        self.pitch, self.mark = _outline(*arrays, lines, self.first, grain.rate)
+
+
+def scan(outline: Outline, query: Query, stride: int) -> Places:
+    """For each line: the best place that ends in each run of `stride` frames, then the best that overruns it."""
+    rate, memory, costs = outline.grain
+    pitch, sounding, note = query.frames(rate * _SAMPLES)
+    shape = max(len(pitch) // _SAMPLES, 1), _SAMPLES
+    weight = _GAP_WEIGHT + (1 - _GAP_WEIGHT) * np.resize(sounding, shape).mean(axis=1)
+    rows = np.column_stack(  # In the fixed-point scales of `_step`.
+        [
+            np.resize(pitch, shape).mean(axis=1).clip(0, 140) * _UNIT,
+            weight * 32,
+            weight / np.minimum(np.cumsum(weight), memory) * 64,
+            np.resize(np.diff(note, prepend=0), shape).any(axis=1) * costs.onset * _COST_UNIT,
+        ]
+    )
+    slots = -(-(np.diff(outline.first) - _WALL) // stride) + 1
+    whole: Any = (_i(round(_COST_UNIT * cost)) for cost in costs)
+    arrays = outline.pitch, outline.mark, outline.first, outline.is_fragment, np.cumsum(slots) - 1
+    cost, key, span, end, row = _scan(*arrays, np.rint(rows).astype(_i), stride, Costs(*whole))
+    pace = ((span >> 1) + 1) / (row + 1)
+    start = (end + 0.5 - pace * (row + 0.5)) / rate
+    cost = cost / _COST_UNIT / len(rows)
+    return Places(cost, np.repeat(outline.lines, slots), start, pace, key / _UNIT)
+
+
+@jit
+def _outline(
+    notes: np.ndarray,
+    clock: np.ndarray,
+    boundary: np.ndarray,
+    first_note: np.ndarray,
+    lines: np.ndarray,
+    first: np.ndarray,
+    rate: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each frame's mean pitch; and its mark: 0, or 1 where a note begins, up to 17 where a phrase does."""
+    pitch, mark = np.zeros(first[-1], _i), np.zeros(first[-1], np.int8)
+    for index, line in enumerate(lines):
+        n, last, base = first_note[line], first_note[line + 1] - 1, first[index] + _WALL
+        mark[base] = 17
+        for column in range(first[index + 1] - base):
+            mean, now = 0.0, float(column)
+            while n < last and clock[n + 1] * rate < column + 1:
+                mean += (clock[n + 1] * rate - now) * notes[n, 2]
+                n += 1
+                now = clock[n] * rate
+                mark[base + column] = max(mark[base + column], 1 + int(16 * boundary[n]))
+            pitch[base + column] = min(mean + (column + 1 - now) * notes[n, 2], 140) * _UNIT
+    return pitch, mark
+
+
+@jit
+def _scan(
+    pitch: np.ndarray,
+    mark: np.ndarray,
+    first: np.ndarray,
+    is_fragment: np.ndarray,
+    overruns: np.ndarray,
+    rows: np.ndarray,
+    stride: int,
+    costs: Costs,
+) -> np.ndarray:
+    """Cost, key, span, last column and last query frame of each place. `overruns` indexes each line's last place."""
+    found = np.zeros((5, overruns[-1] + 1), np.int32)
+    found[0] = _NEVER
+    room = _BLOCK + np.diff(first).max()
+    cost, key, span = np.zeros(room, _i), np.zeros(room, _i), np.zeros(room, _i)
+    cost2, key2, span2 = cost.copy(), key.copy(), span.copy()
+    frames, lines = len(rows), len(first) - 1
+    begin = 0
+    while begin < lines:
+        end = begin + 1
+        while end < lines and first[end] - first[begin] < _BLOCK:
+            end += 1
+        base, width = first[begin], first[end] - first[begin]
+        song, marks = pitch[base : base + width], mark[base : base + width]
+        for j in range(width):
+            cost[j] = (
+                costs.mid_song + ((costs.mid_phrase * (17 - marks[j])) >> 4) + (costs.onset if marks[j] == 0 else 0)
+            )
+            key[j], span[j] = rows[0, 0] - song[j], 0
+        for i in range(frames):
+            if i:
+                _step(cost, key, span, cost2, key2, span2, song, marks, rows[i], costs)
+                cost, key, span, cost2, key2, span2 = cost2, key2, span2, cost, key, span
+            for line in range(begin, end):
+                opening, closing = first[line] - base + _WALL, first[line + 1] - base - 1
+                overhang = costs.fragment if is_fragment[line] else costs.overhang
+                cost[opening - 1] = cost[opening - 2] = _NEVER
+                if 2 * i <= frames and i * overhang < cost[opening]:  # The song may begin after the query,
+                    cost[opening], key[opening], span[opening] = i * overhang, rows[i, 0] - song[opening], 2 * i
+                total, slot = cost[closing] + (frames - 1 - i) * overhang, overruns[line]
+                if 4 * i >= frames and total < found[0, slot]:  # and end before it.
+                    found[0, slot], found[1, slot], found[2, slot] = total, key[closing], span[closing]
+                    found[3, slot], found[4, slot] = closing - opening, i
+        for line in range(begin, end):
+            opening, after = first[line] - base + _WALL, first[line + 1] - base
+            slot = overruns[line - 1] + 1 if line else 0
+            for run in range(opening, after, stride):
+                best = run
+                for j in range(run, min(run + stride, after)):
+                    best = j if cost[j] < cost[best] else best
+                found[0, slot], found[1, slot], found[2, slot] = cost[best], key[best], span[best]
+                found[3, slot], found[4, slot] = best - opening, frames - 1
+                slot += 1
+        begin = end
+    return found
+
+
+@jit
+def _step(
+    cost: np.ndarray,
+    key: np.ndarray,
+    span: np.ndarray,
+    new_cost: np.ndarray,
+    new_key: np.ndarray,
+    new_span: np.ndarray,
+    song: np.ndarray,
+    marks: np.ndarray,
+    row: np.ndarray,
+    costs: Costs,
+) -> None:
+    """Extend every path by a query frame. `span` is twice the song frames crossed, plus 1 if the last move held.
+
+    Every intermediate is cast back to 16 bits, or numba would widen it to 64 and lose the vector instructions.
+    """
+    sung, weight, follow, onset = row[0], row[1], row[2], row[3]
+    cap = _i(costs.cap * (_UNIT // _COST_UNIT))
+    for j in range(len(song) - 2):
+        step = _i(sung - song[j + 2])
+        k0, k1, k2 = key[j + 2], key[j + 1], key[j]
+        s0, s1, s2 = span[j + 2], span[j + 1], span[j]
+        c0 = _i(cost[j + 2] + costs.hold + _i(s0 & 1) * costs.linger + _miss(step, k0, cap, weight))
+        c1 = _i(cost[j + 1] + _miss(step, k1, cap, weight))
+        c2 = _i(cost[j] + costs.skip + _miss(step, k2, cap, weight))
+        best, k, s = c1, k1, _i((s1 | 1) + 1)
+        better = c0 < best
+        best, k, s = min(c0, best), k0 if better else k, _i(s0 | 1) if better else s
+        better = c2 < best
+        best, k, s = min(c2, best), k2 if better else k, _i((s2 | 1) + 3) if better else s
+        new_cost[j + 2] = min(_i(best + (onset if marks[j + 2] == 0 else _i(0))), _i(_NEVER))
+        error = max(min(_i(step - k), cap), _i(-cap))
+        new_key[j + 2], new_span[j + 2] = _i(k + (_i(error * follow + 32) >> 6)), s
+
+
+@jit
+def _miss(step: np.int16, key: np.int16, cap: np.int16, weight: np.int16) -> np.int16:
+    error: Any = _i(step - key)
+    return _i(_i(_i(min(max(error, _i(-error)), cap)) * weight) >> 7)

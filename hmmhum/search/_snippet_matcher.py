@@ -1,0 +1,65 @@
+"""`method="snippet"`: Eckman, Mangiat and Soong (2004).
+
+The pitch curve, its gaps filled and its mean taken off, is compared with a whole snippet stretched to the same
+length, by k-local DTW. The paper cuts its snippets by hand. Here every entry counts as one, and a long entry also
+offers the stretches of about the query's length that begin at its phrases.
+"""
+
+import numpy as np
+
+from hmmhum.search._candidate import Candidate, alignment, best_of_each, cheapest
+from hmmhum.search._dtw import Rules, warp
+from hmmhum.search._melodies import Melodies, Query
+
+_RATE = 44_100 / 500 / 2  # Half the paper's frames a second,
+_BAND = 40 // 2  # and so half its k.
+_LENGTHS = 2.0 ** np.linspace(-0.75, 0.75, 7)  # Of the stretches, against the query's.
+_POINTS = 32  # At which snippets are first compared without warping.
+_WARPED = 400
+_BATCH = 20_000
+
+
+def match_snippets(melodies: Melodies, query: Query, count: int) -> list[Candidate]:
+    """The best `count` songs."""
+    pitch = query.frames(_RATE)[0]
+    frames, mean = len(pitch), pitch.mean()
+    pitch = pitch - mean
+    lines, start, seconds = _snippets(melodies, query.seconds)
+    outline = pitch[((np.arange(_POINTS) + 0.5) * frames / _POINTS).astype(int)].astype(np.float32)
+    plain = np.zeros(len(lines))
+    for begin in range(0, len(lines), _BATCH):
+        some = slice(begin, begin + _BATCH)
+        step = seconds[some] / _POINTS
+        plain[some] = np.var(melodies.sample(lines[some], start[some] + step / 2, step, _POINTS)[0] - outline, axis=1)
+    near = cheapest(plain, 50 * max(_WARPED, count))
+    near = near[best_of_each(lines[near], plain[near], 4)[: max(_WARPED, 4 * count)]]
+
+    lines, start, step = lines[near], start[near], seconds[near] / frames
+    stretched = melodies.sample(lines, start + step / 2, step, frames)[0]
+    means = stretched.mean(axis=1)
+    padded = np.pad(stretched - means[:, None], ((0, 0), (_BAND, _BAND)), "edge")
+    costs, paths = warp(pitch, padded, Rules(cell=1))
+    return [
+        Candidate(
+            lines[n],
+            100 * frames / costs[n],
+            np.array([-np.log(costs[n] / frames - 0.9), 1]) * np.sqrt(len(query.notes)),
+            alignment(melodies, lines[n], query, start[n] + (paths[n] - _BAND + 0.5) * step[n], _RATE),
+            mean - means[n],
+            padded[n, paths[n]] + mean,
+        )
+        for n in best_of_each(melodies.owner[lines], costs)[:count]
+    ]
+
+
+def _snippets(melodies: Melodies, query_seconds: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The line, start and length of every snippet."""
+    phrases = np.flatnonzero(melodies.boundary >= 0.5)
+    lines, start = melodies.line_of(phrases), melodies.clock[phrases]
+    phrase, size = np.nonzero(start[:, None] + query_seconds * _LENGTHS <= melodies.seconds[lines, None])
+    whole = np.arange(len(melodies.owner))
+    return (
+        np.concatenate([whole, lines[phrase]]),
+        np.concatenate([np.zeros(len(whole)), start[phrase]]),
+        np.concatenate([melodies.seconds, query_seconds * _LENGTHS[size]]),
+    )
