@@ -68,6 +68,6 @@ def interval_models(models: Iterable[Any], measured: np.ndarray | None = None, *
             ax.text(model.mean[0], ellipse[1].max(), step_symbol(model.semitones), ha="center", va="bottom", fontsize=8)
     ax.scatter(*points.T, s=18, color=CURVE, zorder=3)
     ax.margins(y=0.12)
-    ax.set(xlabel="interval (semitones)", ylabel="log standard deviation of pitch")
+    ax.set(xlabel="interval (semitones)", ylabel="standard deviation of pitch (semitones)")
     set_title(ax, "Interval models")
     return ax.figure
