@@ -1,13 +1,10 @@
 """Hum a tune: get its notes, and find the song."""
 
-from hmmhum import _saving
-from hmmhum._synth import Hum, Voice, synthesize_hum
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.melody import Melody, extract_melody
 from hmmhum.notes import Key, Note, PitchTrack, Transcription
-from hmmhum.search import IndexReport, Library, Match, Song
-from hmmhum.transcription._stream import Stream
-from hmmhum.transcription._transcriber import Transcriber
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,5 +27,36 @@ __all__ = [
     "synthesize_hum",
 ]
 
-Transcription._save = staticmethod(_saving.save)
-Transcription._draw = staticmethod(_saving.draw)
+# These bring in numba, so they are imported when first used: the command must be ready for Ctrl-C before that.
+if TYPE_CHECKING:
+    from hmmhum._synth import Hum, Voice, synthesize_hum
+    from hmmhum.melody import Melody, extract_melody
+    from hmmhum.search import IndexReport, Library, Match, Song
+    from hmmhum.transcription._stream import Stream
+    from hmmhum.transcription._transcriber import Transcriber
+else:
+    _HOMES = {
+        "Hum": "hmmhum._synth",
+        "Voice": "hmmhum._synth",
+        "synthesize_hum": "hmmhum._synth",
+        "Melody": "hmmhum.melody",
+        "extract_melody": "hmmhum.melody",
+        "IndexReport": "hmmhum.search",
+        "Library": "hmmhum.search",
+        "Match": "hmmhum.search",
+        "Song": "hmmhum.search",
+        "Stream": "hmmhum.transcription._stream",
+        "Transcriber": "hmmhum.transcription._transcriber",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'hmmhum' has no attribute {name!r}")
+        return getattr(_import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
+
+
+Transcription._save = staticmethod(lambda *given, **named: _import_module("hmmhum._saving").save(*given, **named))
+Transcription._draw = staticmethod(lambda result: _import_module("hmmhum._saving").draw(result))

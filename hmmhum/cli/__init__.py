@@ -3,109 +3,26 @@
 The exit status is 0 for success, 1 if anything failed, 2 for a mistake in the command line, and 130 after Ctrl-C.
 """
 
-import os
+import gc
 import sys
-import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any
-
-import typer
-
-import hmmhum
-from hmmhum.cli._console import announcing_compilation, complain, say
-from hmmhum.cli._evaluate import evaluate
-from hmmhum.cli._index import index, list_songs, reindex, remove
-from hmmhum.cli._listen import listen
-from hmmhum.cli._melody import melody
-from hmmhum.cli._search import demo, search
-from hmmhum.cli._serve import serve
-from hmmhum.cli._train import train
-from hmmhum.cli._transcribe import transcribe
-from hmmhum.errors import HmmhumError, HmmhumWarning
 
 __all__ = ["main"]
 
-_COMMANDS = (
-    demo,
-    transcribe,
-    listen,
-    index,
-    search,
-    list_songs,
-    remove,
-    reindex,
-    melody,
-    train,
-    evaluate,
-    serve,
-)
-
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, by default that of `sys.argv`, and return its exit status."""
-    arguments = sys.argv[1:] if arguments is None else arguments
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(errors="backslashreplace")  # A name that the terminal's encoding lacks must not end the run.
+    """Run a command, by default the process's own, and return its exit status."""
+    own_process = arguments is None
+    if own_process:
+        # Loading numba makes a great many lasting objects. Searching them for garbage, then and again at exit,
+        # would slow a short run.
+        gc.set_threshold(5000, 20, 100)
     try:
-        with warnings.catch_warnings(), announcing_compilation():
-            warnings.simplefilter("always", HmmhumWarning)
-            warnings.showwarning = _show_warning
-            status = _application()(list(arguments) or ["--help"], prog_name="hmmhum", standalone_mode=False)
-        sys.stdout.flush()
-        return int(status or 0)
-    except HmmhumError as error:
-        complain(error)
-    except (KeyboardInterrupt, typer.Abort):
+        from hmmhum.cli._application import run  # Here, so that Ctrl-C during the slow imports is caught too.
+
+        return run(sys.argv[1:] if arguments is None else arguments)
+    except KeyboardInterrupt:
         return 130
-    except MemoryError:
-        complain("out of memory")
-    except OSError as error:
-        if not isinstance(error, BrokenPipeError):
-            complain(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error)
-        _abandon_output()
-    except Exception as error:
-        if not hasattr(error, "format_message"):  # Usage errors, whose class differs between typer's versions.
-            raise
-        command = getattr(getattr(error, "ctx", None), "command_path", "hmmhum")
-        complain(f"{' '.join(error.format_message().split())} See '{command} --help'.")
-        return 2
-    return 1
-
-
-def _application() -> typer.Typer:
-    application = typer.Typer(
-        add_completion=False,
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-    )
-    application.callback()(_hmmhum)
-    for command in _COMMANDS:
-        application.command(command.__name__.partition("_")[0])(command)
-    return application
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"hmmhum {hmmhum.__version__}")
-        raise typer.Exit
-
-
-def _hmmhum(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
-    ] = False,
-) -> None:
-    """Hum a tune: get its notes, and find the song."""
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    say(f"hmmhum: warning: {message}")
-
-
-def _abandon_output() -> None:
-    """Keep Python from trying again, noisily, to flush an output that is closed or full."""
-    try:
-        sys.stdout.flush()
-    except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        if own_process:
+            gc.freeze()
