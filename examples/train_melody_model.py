@@ -37,7 +37,7 @@ from hmmhum.training._augment import change_speed, degrade
 from hmmhum.training._synthetic import random_tune, random_voice
 
 VERSIONS = 7  # of each song
-ROWS = 700_000  # that a forest is fitted on
+ROWS = 500_000  # that a forest is fitted on
 SVM_SOUNDS = 4000
 
 
