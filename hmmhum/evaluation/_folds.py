@@ -8,7 +8,6 @@ from hmmhum.errors import HmmhumError
 from hmmhum.evaluation._notes import NoteScores, score_clip, summarise
 from hmmhum.formats._files import StrPath
 from hmmhum.training._corpus import Clip, Corpora, read_corpora
-from hmmhum.transcription._model import check_method
 from hmmhum.transcription._transcriber import Transcriber
 
 if TYPE_CHECKING:
@@ -23,6 +22,7 @@ def leave_one_speaker_out(
     also_train_on: Corpora = (),
     jobs: int = 1,
     seed: int = 0,
+    effort: float = 1.0,
     progress: Callable[[str, float], None] | None = None,
 ) -> NoteScores:
     """Score each speaker of a corpus with a model trained afresh on the others.
@@ -32,12 +32,11 @@ def leave_one_speaker_out(
         method: "joint" or "two-stage".
         also_train_on: Corpora of other people, added to the training of every fold.
         jobs: Folds to run at once; -1 for one on each core. More than 1 needs the `parallel` extra.
-        seed: As for `train`.
+        seed, effort: As for `train`.
         progress: Called with the name of a stage and the fraction of it that is done.
     """
     from hmmhum.training._material import Recipe, prepare  # Brings in scikit-learn and hmmlearn.
 
-    check_method(method)
     if jobs == 0:
         raise HmmhumError("jobs must be 1 or more, or -1 for every core")
     clips, extra = read_corpora(corpus), read_corpora(also_train_on)
@@ -46,7 +45,7 @@ def leave_one_speaker_out(
         raise HmmhumError(f"{corpus}: leaving a speaker out needs two or more sub-folders, one for each speaker")
     if shared := {clip.path.resolve() for clip in clips} & {clip.path.resolve() for clip in extra}:
         raise HmmhumError(f"{min(shared)}: would be both trained and tested on")
-    recipe, report = Recipe((method,), seed), progress or (lambda stage, fraction: None)
+    recipe, report = Recipe((method,), seed, effort=effort), progress or (lambda stage, fraction: None)
     materials, synthetic = prepare(extra + clips, recipe, report, never_held_out=len(extra))
     owners = [None] * len(extra) + [clip.speaker for clip in clips]
     tested = [[clip for clip in clips if clip.speaker == speaker] for speaker in speakers]

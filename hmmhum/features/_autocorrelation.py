@@ -9,7 +9,7 @@ from hmmhum.formats._audio import RATE
 
 _WINDOW = 320  # 20 ms
 _PERIODS = 3  # That a window must hold.
-_OCTAVE_BIAS = 0.04  # Multiples of the period correlate as well as the period does.
+_OCTAVE_BIAS = 0.08  # Multiples of the period correlate as well as the period does.
 _OVERSAMPLING = 2  # Of the lags, by padding the spectrum: a high note has few samples a period.
 
 

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from hmmhum._jit import jit
 from hmmhum.features._frames import Context
 from hmmhum.features._rolling import delta, rolling_max, rolling_median, rolling_min, rolling_sums, shifted
 from hmmhum.features._spectrum import FILTERS, Spectrum, combine
@@ -87,56 +88,54 @@ def _all_cues(measurements: np.ndarray) -> Iterator[_Cue]:
 
 def _voicing_cues(aperiodicity: np.ndarray) -> Iterator[_Cue]:
     rough = np.log(aperiodicity + np.float32(0.003))
-    yield "rough", rough, 0, (-8, -5, -3, -1, 0, 1, 3, 5, 8)
     sums = rolling_sums(rough, 16)
-    yield "rough mean 4", sums[4] / 4, 0, (-1, 4)
-    yield "rough mean 16", sums[16] / 16, 0, (-1, 16)
-    yield "rough change 1", shifted(rough, 1) - shifted(rough, -1), 1, (0,)
-    yield "rough change 4", shifted(sums[4], 4) - shifted(sums[4], -1), 4, (-3, 0, 3)
-    cleanest = rolling_min(rough, 11)
-    yield "cleanest", cleanest, 0, (0, 11, 22)
+    yield "rough", rough, 0, (-5, -1, 0, 2, 6)
+    yield "rough sum 4", sums[4], 0, (-1, 4)
+    yield "rough sum 16", sums[16], 0, (-1, 16)
+    yield "rough change", shifted(sums[4], 4) - shifted(sums[4], -1), 4, (-3, 0, 3)
+    yield "cleanest", rolling_min(rough, 11), 0, (0, 11)
     yield "roughest", rolling_max(rough, 8), 0, (-2, 9)
-    yield "rough peak", rolling_max(rough, 5) - np.maximum(shifted(cleanest, -3), shifted(cleanest, 9)), 9, (-3, 2)
 
 
 def _pitch_cues(pitch: np.ndarray, aperiodicity: np.ndarray, power: np.ndarray) -> Iterator[_Cue]:
     here = shifted(rolling_median(pitch, 3), 1)
     slope = shifted(here, 1) - shifted(here, -1)
-    yield "slope", slope, 2, (-3, 0, 3)
-    yield "speed", np.abs(slope), 2, (-6, -2, 0, 2, 6)
-    for width in (5, 11, 19, 31):
+    yield "slope", slope, 2, (-3, 0)
+    yield "speed", np.abs(slope), 2, (-1, 2, 6)
+    for width in (5, 11, 19):
         median = rolling_median(pitch, width)
         past, future = shifted(median, -1), shifted(median, width)
-        step = np.abs(future - past)
-        yield f"step {width}", step, width, (-4, 0, 4) if width < 19 else (0,)
-        yield f"rise {width}", future - past, width, (0,)
-        yield f"from past {width}", np.abs(here - past), 1, (0,)
+        yield f"step {width}", np.abs(future - past), width, (-2, 0, 2) if width == 5 else (0,)
         yield f"to future {width}", future - here, width, (0,)
-        yield f"side {width}", np.abs(here - past) - np.abs(here - future), width, (-2, 0, 2)
+        if width > 5:
+            yield f"side {width}", np.abs(here - past) - np.abs(here - future), width, (-2, 0, 2)
         if width == 11:
+            yield "from past", np.abs(here - past), 1, (0,)
             yield "settling", np.abs(shifted(future, 10) - future), 21, (0,)
             yield "settled", np.abs(shifted(past, -10) - past), 0, (0,)
-            yield "returning", np.abs(shifted(future, 10) - shifted(past, -6)), 21, (0,)
 
     # Means and spreads that pass over consonants and silence.
     weight = np.sqrt(power).astype(np.float64) * np.square(np.square(1.001 - aperiodicity))
     sums = rolling_sums(np.array([weight, weight * here, weight * here * here]), 32)
-    for width in (4, 8, 16, 32):
+    for width in (8, 16, 32):
         total, first, second = sums[width]
         mean = first / total
         spread = np.sqrt(np.maximum(second / total - mean * mean, 0)).astype(np.float32)
         step = np.abs(shifted(mean, width) - shifted(mean, -1)).astype(np.float32)
         contrast = step / (shifted(spread, width) + shifted(spread, -1) + np.float32(0.15))
-        yield f"mean step {width}", step, width + 1, (0,)
         yield f"spread {width}", spread, 1, (-1, width)
-        yield f"contrast {width}", contrast, width + 1, (-3, 0, 3) if width in (8, 16) else (0,)
-        if width in (8, 16):
-            yield f"contrast trend {width}", shifted(contrast, 2) - shifted(contrast, -2), width + 3, (0,)
+        yield f"contrast {width}", contrast, width + 1, (0,) if width == 32 else (-3, 0, 3)
         if width == 8:
             yield "rival contrast", rolling_max(contrast, 14), 9, (-5, 18)
-    highest, lowest = rolling_max(here, 18), rolling_min(here, 18)  # One cycle of vibrato.
-    yield "ceiling step", np.abs(shifted(highest, 20) - shifted(highest, -3)), 21, (0,)
-    yield "floor step", np.abs(shifted(lowest, 20) - shifted(lowest, -3)), 21, (0,)
+        if width == 16:  # About one cycle of vibrato, which therefore cancels.
+            yield "mean step", step, 17, (0,)
+            yield "mean step trend", (shifted(step, 3) - shifted(step, -3)) / (step + np.float32(0.2)), 20, (0,)
+            yield "mean step peak", step - np.maximum(shifted(step, 8), shifted(step, -8)), 25, (0,)
+    highest, lowest = rolling_max(here, 18), rolling_min(here, 18)
+    ceiling, floor = (shifted(bound, 20) - shifted(bound, -3) for bound in (highest, lowest))
+    yield "ceiling step", np.abs(ceiling), 21, (0,)
+    yield "floor step", np.abs(floor), 21, (0,)
+    yield "shared step", np.abs(ceiling + floor) - np.abs(ceiling - floor), 21, (0,)
     yield "swing", highest - lowest, 1, (-3, 20)
 
 
@@ -146,19 +145,16 @@ def _level_cues(level: np.ndarray, brief: np.ndarray, aperiodicity: np.ndarray) 
         width = BEFORE - 20 + ahead
         yield f"loudness {name}", _limited(level - shifted(rolling_max(sung, width), ahead)), ahead, (-10, -4, 0, 4)
         yield f"above floor {name}", _limited(level - shifted(rolling_min(level, width), ahead)), ahead, (0,)
-    for span in (1, 2, 4):
-        change = _limited(shifted(level, span) - shifted(level, -span))
-        yield f"level change {span}", change, span, (-6, -4, -2, 0, 2, 4, 6) if span == 1 else (0,)
-    yield "brief change", _limited(shifted(brief, 1) - shifted(brief, -1)), 1, (-1, 0, 1)
-    for width in (5, 11, 30):
+    yield "level change", _limited(shifted(level, 1) - shifted(level, -1)), 1, (-4, 0, 3, 6)
+    yield "brief change", _limited(shifted(brief, 1) - shifted(brief, -1)), 1, (-1,)
+    for width in (9, 30):
         peak, trough = rolling_max(level, width), rolling_min(level, width)
         below_past, below_future = _limited(peak - level), _limited(shifted(peak, width - 1) - level)
-        yield f"below past {width}", below_past, 0, (0, 3)
-        yield f"below future {width}", below_future, width - 1, (-3, 0)
-        yield f"above past {width}", _limited(level - trough), 0, (0, 3)
-        yield f"above future {width}", _limited(level - shifted(trough, width - 1)), width - 1, (-3, 0)
-        dip = np.minimum(below_past, below_future)
-        yield f"dip {width}", dip, width - 1, (-5, -2, 0, 3, 6)
+        yield f"below past {width}", below_past, 0, (0,)
+        yield f"below future {width}", below_future, width - 1, (-3,)
+        yield f"above past {width}", _limited(level - trough), 0, (1,)
+        yield f"above future {width}", _limited(level - shifted(trough, width - 1)), width - 1, (0,)
+        yield f"dip {width}", np.minimum(below_past, below_future), width - 1, (-2, 0, 3)
         yield f"peak change {width}", below_future - below_past, width - 1, (0,)
 
 
@@ -166,10 +162,10 @@ def _spectral_cues(mel: np.ndarray, power: np.ndarray, level: np.ndarray) -> Ite
     mel = mel + np.float32(10 ** (-_RANGE / 10)) * power  # What lies far below the voice is noise.
     bands = _decibels(combine(_BANDS, mel))
     yield "balance", bands - level, 0, (0,)
+    bands = bands[:-1]  # Many recordings have nothing above 4 kHz.
+    sums, peak = rolling_sums(bands, 8), rolling_max(bands, 20)
     yield "band change 2", _limited(shifted(bands, 2) - shifted(bands, -2)), 2, (0,)
-    sums = rolling_sums(bands, 8)
     yield "band change 8", _limited((shifted(sums[8], 8) - shifted(sums[8], -1)) / 8), 8, (0,)
-    peak = rolling_max(bands, 20)
     yield "band below past", _limited(peak - bands), 0, (0,)
     yield "band below future", _limited(shifted(peak, 19) - bands), 19, (0,)
 
@@ -179,24 +175,45 @@ def _spectral_cues(mel: np.ndarray, power: np.ndarray, level: np.ndarray) -> Ite
     yield "mfcc", cepstra, 0, (0,)
     yield "mfcc delta", slopes, 2, (0,)
     yield "mfcc delta delta", delta(slopes), 4, (0,)
-    yield "timbre speed", np.sqrt(np.square(slopes[:-1]).sum(axis=0)), 2, (-4, -2, 0, 2, 4)
+    yield "timbre speed", np.sqrt(np.square(slopes[:-1]).sum(axis=0)), 2, (-4, 0, 4)
 
     # Fourth roots of power stand in for loudness: unlike logarithms they let weak bands count for little.
-    sums = rolling_sums(np.sqrt(np.sqrt(mel)), 8)
+    roots = np.sqrt(np.sqrt(mel))
     for width in (2, 8):
-        past, future = shifted(sums[width], -1), shifted(sums[width], width)
-        past_total, future_total = past.sum(axis=0), future.sum(axis=0)
-        total = past_total + future_total
-        growth = np.maximum(future - past, 0).sum(axis=0) / total
-        decay = growth - (future_total - past_total) / total
-        reshaping = np.abs(future / future_total - past / past_total).sum(axis=0)
-        lags = (-8, -4, -2, 0, 2, 4, 8) if width == 2 else (-3, 0, 3)
-        yield f"growth {width}", growth, width, lags
-        yield f"decay {width}", decay, width, lags
-        yield f"reshaping {width}", reshaping, width, (-3, 0, 3)
+        growth, decay, reshaping = _spectral_change(roots, width)
+        yield f"growth {width}", growth, width, (-8, -4, -2, 0, 4, 8) if width == 2 else (0, 3)
+        yield f"decay {width}", decay, width, (-4, 0, 2, 4, 8) if width == 2 else (-3, 0)
+        yield f"reshaping {width}", reshaping, width, (0, 3) if width == 2 else (-3, 0, 3)
         if width == 2:
             recent = rolling_max(growth, 9)
             yield "growth lead", growth - shifted(recent, 4), 6, (0,)
             yield "rival growth", recent, 2, (-21, -12, -3, 9, 18, 27)
             yield "rival decay", rolling_max(decay, 9), 2, (-10, -1, 9, 18)
             yield "usual growth", rolling_sums(growth, 64)[64], 2, (0, 64)
+
+
+@jit
+def _spectral_change(bands: np.ndarray, width: int) -> np.ndarray:
+    """Between the `width` frames before each frame and those after: the shares that grow, decay and change band."""
+    count = bands.shape[1] - 2 * width
+    sums = np.zeros((len(bands), count + width + 1), np.float32)
+    totals = np.zeros(count + width + 1, np.float32)
+    for band in range(len(bands)):
+        for lag in range(width):
+            row = bands[band, lag:]
+            for t in range(len(totals)):
+                sums[band, t] += row[t]
+        for t in range(len(totals)):
+            totals[t] += sums[band, t]
+    change = np.zeros((3, bands.shape[1]), np.float32)
+    growth, decay, reshaping, later = change[0, width:], change[1, width:], change[2, width:], totals[width + 1 :]
+    for band in range(len(bands)):
+        past, future = sums[band], sums[band, width + 1 :]
+        for t in range(count):
+            growth[t] += max(future[t] - past[t], np.float32(0))
+        for t in range(count):
+            reshaping[t] += abs(future[t] / later[t] - past[t] / totals[t])
+    for t in range(count):
+        decay[t] = (growth[t] - later[t] + totals[t]) / (totals[t] + later[t])
+        growth[t] /= totals[t] + later[t]
+    return change

@@ -11,6 +11,7 @@ _WINDOW = 320  # 20 ms
 _ENERGY_FLOOR = -50 * np.log(10) / 10  # HTK's: 50 dB below the peak.
 _PEAK_SECONDS = 4.0
 _KNOCK_SECONDS = 0.08
+_DELTA_SECONDS = 0.03  # Either side. HTK's two frames would span less than a low voice's period at a 3 ms hop.
 
 
 class MfccFeatures:
@@ -24,7 +25,8 @@ class MfccFeatures:
         self._hop = hop
         self._framer = Framer(_WINDOW // 2 + 1, hop)  # One more sample, for the pre-emphasis.
         self._before = round(_PEAK_SECONDS * RATE / hop)
-        self._after = 4 if live else self._before
+        self._reach = max(round(_DELTA_SECONDS * RATE / hop), 1)
+        self._after = 2 * self._reach if live else self._before
         self._context = Context(self._before, self._after)
 
     def push(self, samples: np.ndarray, *, last: bool = False) -> np.ndarray:
@@ -32,13 +34,15 @@ class MfccFeatures:
         padded = self._context.push(self._static(*self._framer.push(samples, last=last)), last=last)
         if padded is None:
             return np.zeros((FEATURES, 0), np.float32)
-        knock = round(_KNOCK_SECONDS * RATE / self._hop)
-        peak = rolling_max(rolling_min(padded[-1], knock), self._before + self._after - knock - 4)
-        relative = np.clip(padded[-1] - shifted(peak, self._after), _ENERGY_FLOOR, 1)[self._before : -self._after]
-        static = padded[:, self._before - 4 : padded.shape[1] - self._after + 4]
-        slope = np.clip(delta(static), -20, 20)
-        slope[-1] = np.clip(slope[-1], -2, 2)  # The edge of digital silence is infinitely steep.
-        return np.vstack([static[:-1, 4:-4], relative, slope[:, 4:-4], delta(slope)[:, 4:-4]])
+        knock, margin = round(_KNOCK_SECONDS * RATE / self._hop), 2 * self._reach
+        peak = rolling_max(rolling_min(padded[-1], knock), self._before + self._after - knock)
+        peak = shifted(peak, self._after)[self._before : -self._after]
+        static = padded[:, self._before - margin : padded.shape[1] - self._after + margin]
+        slope = delta(static, self._reach)
+        slope[-1] = np.clip(slope[-1], -5 / self._reach, 5 / self._reach)  # Digital silence has infinitely steep edges.
+        features = np.vstack([static, slope, delta(slope, self._reach)])[:, margin:-margin]
+        features[12] = np.clip(features[12] - peak, _ENERGY_FLOOR, 1)
+        return features
 
     def _static(self, stretch: np.ndarray, frames: int) -> np.ndarray:
         import python_speech_features

@@ -1,7 +1,7 @@
 """Statistics over sliding windows along the last axis.
 
 Each result has its input's shape. Element t covers the `width` frames that end at t; the first `width` - 1 elements
-cover fewer and are not to be used. No running totals are kept, so a value depends on its own window alone.
+are not to be used. No running totals are kept, so a value depends on its own window alone.
 """
 
 import numpy as np
@@ -21,11 +21,19 @@ def shifted(rows: np.ndarray, lag: int) -> np.ndarray:
 
 def rolling_max(rows: np.ndarray, width: int) -> np.ndarray:
     """The maximum."""
-    covered = 1
-    while covered < width:
+    return _rolling_max(np.array(rows, np.float32, order="C").ravel(), width).reshape(rows.shape)
+
+
+@jit
+def _rolling_max(values: np.ndarray, width: int) -> np.ndarray:
+    spare, covered = values.copy(), 1
+    while covered < min(width, len(values)):
         step = min(covered, width - covered)
-        rows, covered = np.maximum(rows, shifted(rows, -step)), covered + step
-    return rows
+        later, target = values[step:], spare[step:]
+        for t in range(len(later)):
+            target[t] = later[t] if later[t] > values[t] else values[t]
+        values, spare, covered = spare, values, covered + step
+    return values
 
 
 def rolling_min(rows: np.ndarray, width: int) -> np.ndarray:
@@ -63,6 +71,9 @@ def rolling_median(row: np.ndarray, width: int) -> np.ndarray:
     return result
 
 
-def delta(rows: np.ndarray) -> np.ndarray:
-    """HTK's regression slope over two frames either side, centred on t."""
-    return (shifted(rows, 1) - shifted(rows, -1) + 2 * (shifted(rows, 2) - shifted(rows, -2))) / 10
+def delta(rows: np.ndarray, reach: int = 2) -> np.ndarray:
+    """HTK's regression slope over `reach` frames either side, centred on t; 0 where they are not all there."""
+    slopes, end = np.zeros_like(rows), rows.shape[-1] - reach
+    for lag in range(1, reach + 1):
+        slopes[..., reach:end] += lag * (rows[..., reach + lag : end + lag] - rows[..., reach - lag : end - lag])
+    return slopes / (reach * (reach + 1) * (2 * reach + 1) // 3)

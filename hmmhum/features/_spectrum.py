@@ -14,6 +14,7 @@ FILTERS = 26
 _SIZE = 512
 _TAPER = np.hanning(_SIZE).astype(np.float32)
 _SILENCE = 1e-26
+_BATCH = 64  # Frames transformed at a time, so that they stay in the cache.
 
 
 def _mel_filters() -> np.ndarray:
@@ -37,28 +38,41 @@ class Spectrum:
         """The frames that are ready."""
         from scipy.fft import rfft  # Unlike NumPy's, it transforms several frames an instruction.
 
-        windows = self._framer.windows(samples, last=last)
-        tapered = windows * _TAPER
-        return _powers(tapered, rfft(tapered).view(np.float32), _WEIGHTS, _SPANS)
+        stretch, frames = self._framer.push(samples, last=last)
+        powers = np.empty((1 + FILTERS, frames), np.float32)
+        for first in range(0, frames, _BATCH):
+            tapered = _tapered(stretch[first * HOP :], min(_BATCH, frames - first), _TAPER)
+            _fill_powers(tapered, rfft(tapered).view(np.float32), _WEIGHTS, _SPANS, powers, first)
+        return powers
 
 
 @jit
-def _powers(tapered: np.ndarray, spectra: np.ndarray, weights: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    powers = np.empty((1 + FILTERS, len(tapered)), np.float32)
+def _tapered(stretch: np.ndarray, frames: int, taper: np.ndarray) -> np.ndarray:
+    tapered = np.empty((frames, _SIZE), np.float32)
+    for t in range(frames):
+        window = stretch[t * HOP :]
+        for n in range(_SIZE):
+            tapered[t, n] = window[n] * taper[n]
+    return tapered
+
+
+@jit
+def _fill_powers(
+    tapered: np.ndarray, spectra: np.ndarray, weights: np.ndarray, spans: np.ndarray, powers: np.ndarray, first: int
+) -> None:
     power = np.empty(weights.shape[1], np.float32)
     for t in range(len(tapered)):
         total = np.float32(_SILENCE)
         for n in range((_SIZE - HOP) // 2, (_SIZE + HOP) // 2):
             total += tapered[t, n] * tapered[t, n]
-        powers[0, t] = total * np.float32(_SIZE / 2)
+        powers[0, first + t] = total * np.float32(_SIZE / 2)
         for k in range(len(power)):
             power[k] = spectra[t, 2 * k] * spectra[t, 2 * k] + spectra[t, 2 * k + 1] * spectra[t, 2 * k + 1]
         for band in range(FILTERS):
             total = np.float32(_SILENCE)
             for k in range(spans[band, 0], spans[band, 1] + np.uint64(1)):
                 total += weights[band, k] * power[k]
-            powers[1 + band, t] = total
-    return powers
+            powers[1 + band, first + t] = total
 
 
 @jit

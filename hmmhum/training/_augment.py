@@ -86,7 +86,7 @@ def _room(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 def _microphone(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     sections = [[[1, rng.uniform(-0.8, 0.8), 0, 1, 0, 0]]]  # A tilt.
     if rng.random() < 0.45:
-        cutoff = np.exp(rng.uniform(np.log(450), np.log(5000)))
+        cutoff = 450 * 11 ** (rng.random() ** 1.6)  # Often as low as a closed mouth.
         sections.append(signal.butter(rng.integers(2, 7), cutoff, fs=RATE, output="sos"))
     if rng.random() < 0.25:
         sections.append(signal.butter(rng.integers(2, 5), rng.uniform(100, 400), "highpass", fs=RATE, output="sos"))

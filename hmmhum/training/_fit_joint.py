@@ -22,7 +22,7 @@ _ADAPTATION_TREES = 12  # For each class.
 
 def fit_classifier(examples: Examples, *, live: bool, rounds: int, seed: int) -> FrameClassifier:
     """Boost `rounds` trees a class, and fit a full-covariance GMM to each class."""
-    names = cue_names(live=live)
+    names = _tree_cues(live)
     trees = HistGradientBoostingClassifier(
         max_iter=rounds,
         learning_rate=min(18 / rounds, 0.25),
@@ -64,6 +64,13 @@ def adapt_classifier(base: FrameClassifier, examples: Examples, replay: Examples
         forest = Forest.fit(trees, columns, step, weights * curvature[:, kind])
         forests.append(replace(forest, output=forest.output + kind, baseline=np.eye(CLASSES)[kind] * forest.baseline))
     return replace(base, forests=[*base.forests, *forests])
+
+
+def _tree_cues(live: bool) -> tuple[str, ...]:
+    """Without the fine cepstral detail, which is left to the GMMs, and the stand-ins for what `live` cannot see."""
+    broad = {*(f"mfcc.{i}@0" for i in range(6)), "mfcc delta delta.12@0"}
+    names = (name for name in cue_names(live=live) if name in broad or not name.startswith("mfcc"))
+    return tuple(name for name in names if live or "so far" not in name)
 
 
 def _fit_mixtures(examples: Examples, seed: int) -> Mixtures:

@@ -15,7 +15,8 @@ from hmmhum.transcription._two_stage import STATES, TwoStageModel
 
 _COMPONENTS = 2
 _ITERATIONS = 10
-_MOST_STRETCHES = 1200  # Of each kind; twelve Gaussians learn nothing from more.
+_MOST_STRETCHES = 1000  # Of each kind; twelve Gaussians learn nothing from more.
+_EDGE_SECONDS = 0.045  # Twice as long for rough labels.
 _LONGEST_REST = 0.3  # Seconds. The middle of a longer one is cut out.
 _PRIOR_FRAMES = 20.0  # Imagined frames that keep a variance from zero and a state from emptying.
 _ADAPTATION_SECONDS = 5.0  # What the base model's means count for, in audio.
@@ -34,7 +35,9 @@ def cut_stretches(samples: np.ndarray, times: np.ndarray, hop: int) -> Stretches
     return notes, rests
 
 
-def fit_two_stage(stretches: Stretches, hop: int, seed: int, base: TwoStageModel | None = None) -> TwoStageModel:
+def fit_two_stage(
+    stretches: Stretches, hop: int, seed: int, *, rough: bool, base: TwoStageModel | None
+) -> TwoStageModel:
     """Train both HMMs. With a `base`, only move its means towards the data (MAP adaptation)."""
     rng, fitted = np.random.default_rng(seed), []
     for number, (name, pieces) in enumerate(zip(("notes", "rests"), stretches, strict=True)):
@@ -42,6 +45,7 @@ def fit_two_stage(stretches: Stretches, hop: int, seed: int, base: TwoStageModel
             raise HmmhumError(f"the corpus has no {name} to train the two-stage method on")
         pieces = [pieces[i] for i in rng.permutation(len(pieces))[:_MOST_STRETCHES]]
         hmm = _first_guess(pieces) if base is None else _resume(base, slice(number * STATES, (number + 1) * STATES))
+        hmm.edge = round(_EDGE_SECONDS * (2 if rough else 1) * RATE / hop)
         if pieces:
             _baum_welch(hmm, pieces)
         stay = np.diag(hmm.transmat_).copy()
@@ -58,10 +62,22 @@ def fit_two_stage(stretches: Stretches, hop: int, seed: int, base: TwoStageModel
 
 
 class _LeftToRight(GMMHMM):
+    edge: int  # The most frames that the first state or the last may take.
+
     def _init(self, X: np.ndarray, lengths: np.ndarray | None = None) -> None:
         """Keep the parameters that were set; GMMHMM would run KMeans first, whatever `init_params` says."""
         self.n_features = X.shape[1]
         self._fix_priors_shape()
+
+    def _compute_log_likelihood(self, X: np.ndarray) -> np.ndarray:
+        """Tie the outer states to the ends of a stretch.
+
+        hmmlearn lets a sequence stop in any state. Left so, the states come to stand for vowels and singers, not for
+        the start, middle and end of a note, and the loop cuts notes anywhere.
+        """
+        scores = super()._compute_log_likelihood(X)
+        scores[-1, :-1] = scores[self.edge :, 0] = scores[: -self.edge, -1] = -1e4
+        return scores
 
 
 def _new_hmm(

@@ -13,30 +13,43 @@ from hmmhum.training._fit_intervals import fit_intervals, measure_notes, sung_st
 from hmmhum.training._fit_joint import adapt_classifier, fit_classifier
 from hmmhum.training._fit_two_stage import cut_stretches, fit_two_stage
 from hmmhum.transcription._joint import FrameClassifier, JointModel
-from hmmhum.transcription._model import Model
+from hmmhum.transcription._model import Model, check_method
 
 Progress = Callable[[str, float], None]
 
 _FEWEST_NOTES, _FEWEST_TO_ADAPT = 8, 3
 _COPIES, _ROUGH_COPIES = 12, 4  # Versions of each clip, the original among them.
-_FULL_SHARE_NOTES = 1800  # A corpus with more notes keeps a smaller share of its frames.
-_NOTES_A_SYNTHETIC_HUM = 5
+_FULL_SHARE_NOTES = 2400  # A corpus with more notes keeps a smaller share of its frames, to bound time and memory.
+_NOTES_A_SYNTHETIC_HUM = 3.5
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to train. `hop` is the two-stage method's, in samples; `base` is a model to adapt."""
+    """How to train. `hop` is the two-stage method's, in samples; `base` is a model to adapt.
+
+    `effort` scales the number of frames that the joint model's trees see, and with it the number of trees.
+    """
 
     methods: tuple[str, ...]
     seed: int = 0
     hop: int = 48
     base: Model | None = None
+    effort: float = 1.0
+
+    def __post_init__(self) -> None:
+        for method in self.methods or ("",):
+            check_method(method)
+        if self.seed < 0:
+            raise HmmhumError(f"the seed must not be negative, got {self.seed}")
+        if not 0.05 <= self.effort <= 4:
+            raise HmmhumError(f"the effort must be 0.05 to 4, got {self.effort:g}")
 
 
 @dataclass
 class Material:
     """What one clip contributes."""
 
+    rough: bool
     sung_notes: int = 0
     steps: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
     notes: list[np.ndarray] = field(default_factory=list)
@@ -53,11 +66,11 @@ def prepare(
     from the front may teach it, so that nothing leaks from a speaker who is later tested.
     """
     total = max(sum(len(clip.labels.notes) for clip in clips), 1)
-    share = min(_FULL_SHARE_NOTES / total, 1.0)
+    share = min(recipe.effort * min(_FULL_SHARE_NOTES / total, 1.0), 1.0)
     joint = "joint" in recipe.methods
     times = [note_times(clip.labels.notes) for clip in clips]
-    rough = [joint and is_rough(rows) for rows in times]
-    materials = [Material() for _ in clips]
+    rough = [is_rough(rows) for rows in times]
+    materials = [Material(flag) for flag in rough]
 
     def add_examples(i: int, samples: np.ndarray, copies: int) -> None:
         rng = np.random.default_rng([recipe.seed, 1, i])
@@ -76,7 +89,7 @@ def prepare(
     if not joint:
         return materials, None
 
-    hums, parts = int(np.clip(total / _NOTES_A_SYNTHETIC_HUM, 60, 1500)), []
+    hums, parts = int(np.clip(total / _NOTES_A_SYNTHETIC_HUM, 60, 2500)), []
     for i in range(hums):
         progress("Synthesising hums", i / hums)
         parts.append(synthetic_examples(share, np.random.default_rng([recipe.seed, 2, i])))
@@ -107,8 +120,12 @@ def fit(
     joint, two_stage = (base.joint, base.two_stage) if base else (None, None)
     if "two-stage" in recipe.methods:
         progress("Training the two-stage HMMs", 0.0)
-        stretches = [n for m in materials for n in m.notes], [r for m in materials for r in m.rests]
-        two_stage = fit_two_stage(stretches, recipe.hop, recipe.seed, two_stage)
+        # Rough labels would blur the states, so they serve only where exact ones are scarce.
+        exact = [material for material in materials if not material.rough]
+        rough = 3 * sum(m.sung_notes for m in exact) < sum(m.sung_notes for m in materials)
+        used = materials if rough else exact
+        stretches = [note for m in used for note in m.notes], [rest for m in used for rest in m.rests]
+        two_stage = fit_two_stage(stretches, recipe.hop, recipe.seed, rough=rough, base=two_stage)
     if synthetic is not None:
         classifiers: list[FrameClassifier] = []
         examples = _examples(materials, None if joint else synthetic)
@@ -118,7 +135,11 @@ def fit(
                 start = joint.live if is_live else joint.final
                 classifiers.append(adapt_classifier(start, examples, synthetic, recipe.seed))
             else:
-                classifiers.append(fit_classifier(examples, live=is_live, rounds=_rounds(examples), seed=recipe.seed))
+                classifiers.append(
+                    fit_classifier(
+                        examples, live=is_live, rounds=_rounds(examples) * (3 if is_live else 4) // 4, seed=recipe.seed
+                    )
+                )
         joint = JointModel(classifiers[0], classifiers[-1])
     steps = np.vstack([material.steps for material in materials])
     return Model(fit_intervals(steps, base.intervals if base else None), joint, two_stage)
@@ -129,7 +150,7 @@ def _examples(materials: Sequence[Material], synthetic: Examples | None) -> Exam
 
 
 def _rounds(examples: Examples) -> int:
-    return int(np.clip(len(examples.classes) / 2500, 30, 200))
+    return int(np.clip(len(examples.classes) ** 0.5 / 4.5, 30, 200))
 
 
 def _check_enough(materials: Sequence[Material], recipe: Recipe) -> None:

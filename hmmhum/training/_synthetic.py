@@ -14,8 +14,8 @@ _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10), tuple(range(12)))
 
 def random_tune(rng: np.random.Generator, seconds: float = 6.0) -> list[tuple[float | None, float]]:
     """A walk on a scale about middle C, with repeats, leaps and rests."""
-    scale = _SCALES[rng.choice(3, p=(0.6, 0.25, 0.15))]
-    beat, degree, detached = np.exp(rng.uniform(np.log(0.28), np.log(0.8))), 0, rng.choice([0.1, 0.1, 0.5, 1.0])
+    scale = _SCALES[rng.choice(3, p=(0.45, 0.2, 0.35))]
+    beat, degree, detached = np.exp(rng.uniform(np.log(0.24), np.log(0.8))), 0, rng.choice([0.05, 0.05, 0.15, 0.5, 1.0])
     tune: list[tuple[float | None, float]] = []
     while sum(length for _, length in tune) < seconds:
         length = beat * rng.choice([0.5, 1, 1.5, 2, 3.5], p=(0.33, 0.45, 0.07, 0.11, 0.04)) * rng.uniform(0.92, 1.08)
@@ -31,13 +31,13 @@ def random_tune(rng: np.random.Generator, seconds: float = 6.0) -> list[tuple[fl
 
 def random_voice(rng: np.random.Generator) -> Voice:
     """Anything from a bass to a soprano, and from a machine to a wobbly amateur."""
-    machine, style = rng.random() < 0.3, rng.random()
+    machine, style = rng.random() < 0.35, rng.random()
     return Voice(
-        syllable=str(rng.choice(["da", "la", "hum", "legato"], p=(0.12, 0.1, 0.28, 0.5))),
+        syllable=str(rng.choice(["da", "la", "hum", "legato"], p=(0.08, 0.07, 0.23, 0.62))),
         centre=rng.uniform(43, 73),
-        glide=rng.uniform(0, 0.06) if machine else rng.uniform(0.03, 0.15),
+        glide=rng.uniform(0, 0.36) ** 2 if machine else rng.uniform(0.03, 0.15),
         scoop=rng.choice([0, rng.uniform(-0.5, 1), rng.uniform(1, 3.5)], p=(0.35, 0.4, 0.25)),
-        vibrato=0 if style < 0.3 else rng.uniform(0, 0.35) if style < 0.7 else rng.uniform(0.35, 1.15),
+        vibrato=0 if style < 0.3 else rng.uniform(0, 0.35) if style < 0.6 else rng.uniform(0.6, 1.07) ** 2,
         vibrato_hz=rng.uniform(4.3, 7.2),
         drift=rng.normal(0, 0.3),
         error=rng.uniform(0, 0.12),

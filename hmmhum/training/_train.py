@@ -7,7 +7,7 @@ from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import RATE
 from hmmhum.formats._files import StrPath
 from hmmhum.training._corpus import Corpora, read_corpora
-from hmmhum.transcription._model import METHODS, check_method, load_model, shipped_model
+from hmmhum.transcription._model import METHODS, load_model, shipped_model
 
 
 def train(
@@ -18,6 +18,7 @@ def train(
     start_from: StrPath | None = None,
     seed: int = 0,
     hop_ms: float = 3.0,
+    effort: float = 1.0,
     progress: Callable[[str, float], None] | None = None,
 ) -> None:
     """Train on one corpus folder or several, and write a model for `Transcriber(model=output)`.
@@ -29,17 +30,14 @@ def train(
         start_from: "shipped", or a model file, to adapt it gently instead of starting afresh; right for a few takes.
         seed: The same seed and corpus give the same model.
         hop_ms: Time between the two-stage method's frames, 1 to 20. An adapted model keeps its own.
+        effort: Below 1, the joint model trains on fewer frames with fewer trees: sooner, and a little less well.
         progress: Called with the name of a stage and the fraction of it that is done.
     """
     from hmmhum.training._material import Recipe, fit, prepare  # Brings in scikit-learn and hmmlearn.
 
     methods = (methods,) if isinstance(methods, str) else tuple(methods)
-    for method in methods or ("",):
-        check_method(method)
     if not 1 <= hop_ms <= 20:
         raise HmmhumError(f"the hop must be 1 to 20 ms, got {hop_ms:g}")
-    if seed < 0:
-        raise HmmhumError(f"the seed must not be negative, got {seed}")
     target = Path(output).resolve()
     if target.is_dir() or not target.parent.is_dir():
         raise HmmhumError(f"{output}: cannot write: {'is a folder' if target.is_dir() else 'no such folder'}")
@@ -49,6 +47,6 @@ def train(
 
     base = None if start_from is None else shipped_model() if start_from == "shipped" else load_model(start_from)
     hop = base.two_stage.hop if base and base.two_stage else round(hop_ms * RATE / 1000)
-    recipe, report = Recipe(methods, seed, hop, base), progress or (lambda stage, fraction: None)
+    recipe, report = Recipe(methods, seed, hop, base, effort), progress or (lambda stage, fraction: None)
     fit(*prepare(clips, recipe, report), recipe, report).save(output)
     report("Done", 1.0)

@@ -21,13 +21,13 @@ from hmmhum.transcription._topology import CLASSES, HELD, NOTE_STATES, note_loop
 MIXTURE_CUES = (
     *(f"mfcc.{i}@0" for i in range(12)),
     *(f"mfcc {order}.{i}@0" for order in ("delta", "delta delta") for i in range(13)),
-    *("loudness so far@0", "rough@0", "rough change 4@0", "dip 11@0", "growth 2@0", "decay 2@0", "contrast 8@0"),
+    *("loudness so far@0", "rough@0", "rough change@0", "dip 9@0", "growth 2@0", "decay 2@0", "contrast 8@0"),
 )
 _MIXTURE_WEIGHT = 0.05
 _MIXTURE_LIMIT = 8.0  # Far from all the training data, a ratio of Gaussians means nothing.
-_CLASS_BIAS = np.array([0.0, 0.7, 0.0, 0.7], np.float32)
+_CLASS_BIAS = np.array([0.0, 0.9, 0.0, 0.8], np.float32)
 _ONSET_SCORE = 0.0
-_LIVE_LAG = 6
+_LIVE_LAG = 3
 
 
 @cache

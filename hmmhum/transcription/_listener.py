@@ -71,6 +71,19 @@ class Listener:
         if len(pitch) < max(_FEWEST_VOICED, 0.2 * frames.shape[1]):
             return None
         centre = self._segmenter.note_pitch(pitch, aperiodicity)
+        spread = pitch_spread(pitch, centre)
+        if (
+            spread < 0.2
+            and min(abs(centre - hum) for hum in _MAINS) < _MAINS_TOLERANCE
+            and self._is_background(onset, offset)
+        ):
+            return None
         start = self._conditioner.start
         times = round(start + onset, 6), round(min(start + offset, self.seconds), 6)
-        return Segment(*times, centre, pitch_spread(pitch, centre), 10 * float(np.log10(median(power))))
+        return Segment(*times, centre, spread, 10 * float(np.log10(median(power))))
+
+    def _is_background(self, onset: float, offset: float) -> bool:
+        """Whether it is never much quieter before or after this stretch: a singer starts and stops, the mains do not."""
+        span, power = self._span(onset, offset), self._frames[2]
+        around = power[max(span.start - 2 * FRAME_RATE, 3) : min(span.stop + 2 * FRAME_RATE, self._count - 3)]
+        return len(around) > 30 and bool(np.convolve(around, np.ones(6) / 6, "valid").min() > 0.3 * power[span].mean())

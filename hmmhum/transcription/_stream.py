@@ -24,7 +24,7 @@ class Stream:
         self, sample_rate: float, listener: Callable[[bool], Listener], writer: Writer, tempo: float | None
     ) -> None:
         self._converter = Converter(sample_rate)
-        self._live, self._final = _Batched(listener(True), HOP), _Batched(listener(False), RATE)
+        self._live, self._final = _Batched(listener(True), 2 * HOP), _Batched(listener(False), RATE)
         self._writer, self._tempo = writer, tempo
         self._recent: list[tuple[Segment, int]] = []
         self._result: Transcription | None = None

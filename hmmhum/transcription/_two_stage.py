@@ -14,9 +14,9 @@ from hmmhum.transcription._mixtures import Mixtures
 from hmmhum.transcription._segments import RESTING, SOUNDING, StateSpace, median
 
 STATES = 3  # Of each HMM; the note's come first.
-_LIVE_LAG_SECONDS = 0.18
+_LIVE_LAG_SECONDS = 0.14
 # HTK's word insertion penalty, for each frame in a second: overlapping frames count the same evidence many times.
-_INSERTION_PENALTY = 0.3
+_INSERTION_PENALTY = 0.1
 
 
 @dataclass(frozen=True, eq=False)
