@@ -55,9 +55,10 @@ def melody(
             raise HmmhumError(f"{path}: sound is saved as WAV; end the name in .wav")
     options.check_outputs([*(output or []), *sounds], [song])
     found = extract_melody(options.audio_argument(song), method=method.value)
-    for target, sound in ((voice, found.voice), (residual, found.residual)):
-        if target:  # A part can peak higher than the whole did.
-            write_wav(target, [sound / np.abs(sound).max(initial=1)], len(sound), found.sample_rate)
+    if voice:
+        _write_sound(voice, found.voice, found.sample_rate)
+    if residual:
+        _write_sound(residual, found.residual, found.sample_rate)
     for path, extension in formats:
         if extension in PICTURES:
             save_picture(f0gram(found), path)
@@ -66,3 +67,9 @@ def melody(
     Printer(print_format).show(song, found.transcription)
     if not found.has_singing:
         say(f"{song}: no singing found; it seems to be instrumental")
+
+
+def _write_sound(path: str, sound: np.ndarray, rate: int) -> None:
+    """Turned down if need be, for a part can peak higher than the whole did."""
+    peak = max(sound.max(initial=1), -sound.min(initial=0))
+    write_wav(path, (sound[start : start + rate] / peak for start in range(0, len(sound), rate)), len(sound), rate)
