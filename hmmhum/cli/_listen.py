@@ -38,7 +38,9 @@ class Encoding(StrEnum):
 
 
 def listen(
-    source: Annotated[str | None, typer.Argument(metavar="[-]", help="- reads standard input, as does a pipe.")] = None,
+    source: Annotated[
+        str | None, typer.Argument(metavar="-", help="Read standard input; a pipe is read anyway.")
+    ] = None,
     output: Annotated[
         list[str] | None,
         typer.Option("--output", "-o", metavar="OUT", help="Save at the end, as 'transcribe' does. May be repeated."),
@@ -147,7 +149,8 @@ def _microphone(device: str | None) -> Iterator[tuple[int, Iterator[np.ndarray]]
         ) as stream:
             yield round(stream.samplerate), blocks(stream)
     except (sounddevice.PortAudioError, ValueError) as error:
-        raise HmmhumError(f"microphone: cannot be opened: {error}") from None
+        cause = "none was found" if "device -1" in str(error) else " ".join(str(error).split())
+        raise HmmhumError(f"microphone: {cause}; choose one with --device, or pipe sound in") from None
 
 
 def _live_printer(print_format: Format) -> Callable[[list[Note]], None]:
