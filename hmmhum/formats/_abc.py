@@ -121,6 +121,7 @@ class _Reader:
         self.voice = _Voice()
         self.voices = {"": self.voice}
         self.in_body = False
+        self.events = 0  # Notes, chords and rests so far.
         self._tempo = ""
         for name, value in defaults:
             self.set_field(name, value)
@@ -171,6 +172,7 @@ class _Reader:
 
     def _read_token(self, token: re.Match[str]) -> None:
         text, voice = token[0], self.voice
+        self.events += token.lastgroup in ("note", "chord", "rest")
         match token.lastgroup:
             case "field":
                 self.set_field(text[1], text[3:-1])
@@ -238,6 +240,7 @@ def _read_tune(
                 reader.set_field(name, found[2].replace("\\%", "%"))
             elif reader.in_body and ("|" in line or not after_blank):  # Prose may follow a tune after a blank line.
                 reader.read_music(line)
+                check_size(path, reader.events)
     except _Fault as fault:
         raise line_error(path, number, str(fault)) from None
     if not reader.in_body:

@@ -25,6 +25,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+_TELLING = 2000  # Letters or words that are enough to tell a code page by.
 _HEADER_WITHIN = 50  # lines
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _SIGNS = str.maketrans("♯♭\u2212", "#B-", "♮")
@@ -47,7 +48,7 @@ def decode_file(path: StrPath, data: bytes) -> str:
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise HmmhumError(f"{path}: not a text file")
-    return re.sub("\r+\n|\r", "\n", text).replace("\ufeff", "").replace("\xa0", " ")
+    return re.sub("\r\r?\n|\r", "\n", text).replace("\ufeff", "").replace("\xa0", " ")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -67,16 +68,18 @@ def decode(data: bytes) -> str:
     General detectors need a paragraph; a title is a few bytes. All of these agree on ASCII, so a wrong guess can
     change only letters with accents or of other scripts, never a number.
     """
-    with suppress(UnicodeDecodeError):
-        return data.decode("utf-8")
+    text = data.decode("utf-8", "replace")
+    stray = text.count("\ufffd") - data.count("\ufffd".encode())
+    if 4 * stray <= len(text) - len(text.encode("ascii", "ignore")):  # UTF-8, perhaps cut off or with a stray byte.
+        return text
     with suppress(UnicodeDecodeError):
         text = data.decode("cp932")
-        foreign = re.findall("[^\0-\x7f]", text)
+        foreign = re.findall("[^\0-\x7f]", text)[:_TELLING]
         common = sum(bool(re.match(_JAPANESE, letter)) and letter.encode("cp932")[0] < 0x99 for letter in foreign)
         # A Western apostrophe or quote and the letter after it also make a kanji, but a lone one inside a word.
         if common > 0.6 * len(foreign) and re.search(f"{_JAPANESE}{{2}}|(?<![A-Za-z]){_JAPANESE}(?![A-Za-z])", text):
             return text
-    runs = re.findall(rb"[\x80-\xff]+", data)
+    runs = re.findall(rb"[\x80-\xff]+", data)[:_TELLING]
     if sum(map(len, runs)) >= 2.5 * len(runs):  # Western accents stand alone among ASCII letters.
         if all(re.fullmatch(rb"[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]*|[\x85\x96\x97\xab\xb9\xbb]", run) for run in runs):
             return data.decode("cp1251")
@@ -188,12 +191,13 @@ def _heading(cell: str) -> str:
 
 def _records(path: StrPath, lines: list[str], delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:
     """(line number, trimmed cells) of each record that is not blank."""
-    reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
-    line = first
+    text = "\n".join(lines)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line, unpaired = first, text.count('"') % 2
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells if cell or delimiter != " "]
-            if any("\n" in cell for cell in cells) and "\n".join(lines).count('"') % 2:
+            if unpaired and any("\n" in cell for cell in cells):
                 raise line_error(path, line, "a quotation mark is never closed")
             if any(cells):
                 yield line, cells

@@ -1,5 +1,6 @@
 """What a matcher finds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,7 @@ class Candidate:
         line: In `Melodies`.
         score: On the matcher's own scale; higher is better.
         evidence: The measurements from which its confidence is worked out.
-        alignment: (points, 2): seconds into the query, and the seconds into the song that go with them.
+        align: Gives (points, 2): seconds into the query, and the seconds into the song that go with them.
         key: Semitones by which the query is higher than the song.
         contour: The song's pitch at each point, in the query's key; empty if unknown.
     """
@@ -23,13 +24,13 @@ class Candidate:
     line: int
     score: float
     evidence: np.ndarray
-    alignment: np.ndarray
+    align: Callable[[], np.ndarray]
     key: float
     contour: np.ndarray
 
 
 def alignment(melodies: Melodies, line: int, query: Query, song_clock: np.ndarray, rate: float) -> np.ndarray:
-    """A `Candidate.alignment` from the time on a line's clock of each query frame, without any that overhang."""
+    """An alignment from the time on a line's clock of each query frame, without any that overhang."""
     inside = (song_clock >= 0) & (song_clock <= melodies.seconds[line])
     frames = np.flatnonzero(inside) if inside.sum() > 1 else np.arange(len(song_clock))
     # A frame stands for its centre; the alignment is wanted from the very start of the first.

@@ -1,13 +1,17 @@
 """The default matcher: a scan of every song, two alignments of the likeliest places, and a fitted ranking."""
 
+from functools import partial
+
 import numpy as np
 
 from hmmhum.search._candidate import Candidate, alignment, best_of_each, cheapest
 from hmmhum.search._melodies import Melodies, Query
 from hmmhum.search._refine import RATE, Curve, Fits, fit_closely, fit_loosely
-from hmmhum.search._scan import FINE, ROUGH, Outline, scan
+from hmmhum.search._scan import FINE, ROUGH, ROUGHEST, Outline, scan
 
-_SCANNED_SECONDS = 150_000  # Of song that the fine scan takes. A larger library is first narrowed by a rough one.
+# The fine scan takes this share of a library's playing time, within these seconds; a rough scan chooses it.
+_SCANNED_SHARE, _SCANNED_SECONDS = 0.3, (35_000, 250_000)
+_HUGE_SECONDS = 3_000_000  # About 45,000 songs.
 _FITTED, _MEASURED = 384, 160  # Places that go on to each alignment.
 _RECORDINGS_SHARE = 1 / 3
 
@@ -17,8 +21,11 @@ class Cascade:
 
     def __init__(self, melodies: Melodies) -> None:
         self._melodies, self._recorded = melodies, melodies.kind != "score"
-        self._large = melodies.seconds.sum() > 1.4 * _SCANNED_SECONDS
-        self._outline = Outline(melodies, np.arange(len(melodies.owner)), ROUGH if self._large else FINE)
+        seconds = melodies.seconds.sum()
+        self._scanned = np.clip(_SCANNED_SHARE * seconds, *_SCANNED_SECONDS)
+        self._large = seconds > 1.5 * self._scanned
+        rough = ROUGH if seconds < _HUGE_SECONDS else ROUGHEST
+        self._outline = Outline(melodies, np.arange(len(melodies.owner)), rough if self._large else FINE)
 
     def match(self, query: Query, count: int, ranking: np.ndarray) -> list[Candidate]:
         """The best `count` songs, by the weights that `ranking` gives to the columns of `measure`."""
@@ -35,12 +42,17 @@ class Cascade:
                 line,
                 score,
                 np.array([score, score * length]),
-                alignment(self._melodies, line, query, clock, RATE),
-                np.median(keys),
-                pitch + keys,
+                partial(alignment, self._melodies, line, query, clock, RATE),
+                key,
+                contour,
             )
-            for line, score, clock, keys, pitch in zip(
-                fits.line, scores, fits.clock, fits.keys, fits.along(fits.songs), strict=True
+            for line, score, clock, key, contour in zip(
+                fits.line,
+                scores,
+                fits.clock,
+                np.median(fits.keys, axis=1),
+                fits.along(fits.songs) + fits.keys,
+                strict=True,
             )
         ]
 
@@ -68,16 +80,17 @@ class Cascade:
         kept = [cheapest(costs, 2 * count)]
         for lines, share in ((np.flatnonzero(self._recorded), _RECORDINGS_SHARE), (np.arange(len(costs)), 1)):
             lines = lines[cheapest(costs[lines], 50_000)]
-            kept.append(lines[np.cumsum(self._melodies.seconds[lines]) < 2 * share * _SCANNED_SECONDS])
+            kept.append(lines[np.cumsum(self._melodies.seconds[lines]) < share * self._scanned])
         return Outline(self._melodies, np.unique(np.concatenate(kept)), FINE)
 
     def _choose(self, lines: np.ndarray, costs: np.ndarray, places: int, songs: int) -> np.ndarray:
         """About `places` of the cheapest, few from any one line. Recordings, which cost more, are sure of a share."""
-        kept = [best_of_each(self._melodies.owner[lines], costs)[:songs]]
+        near = cheapest(costs, max(200 * songs, len(costs) // 4))
+        kept = [near[best_of_each(self._melodies.owner[lines[near]], costs[near])[:songs]]]
         recorded = self._recorded[lines]
         share = 1 if recorded.all() else _RECORDINGS_SHARE
         for group, most in ((recorded, int(share * places)), (~recorded, places)):
-            members = np.flatnonzero(group & np.isfinite(costs))
+            members = np.flatnonzero(group)
             members = members[cheapest(costs[members], 6 * most)]
             each = max(3, 2 * most // max(len(np.unique(lines[members])), 1))
             kept.append(members[best_of_each(lines[members], costs[members], each)[:most]])

@@ -84,7 +84,6 @@ def _warp(
     count, frames = query.shape
     width = songs.shape[1] - frames + 1
     costs, paths = np.empty(count, _f), np.empty((count, frames), np.int32)
-    off_diagonal = np.abs(np.arange(width) - width // 2).astype(_f) * rules.loose
     # All are flat, lane fastest. Totals and keys have one cell of padding at either edge of the band.
     pitches, strengths = np.zeros(songs.shape[1] * _LANES, _f), np.zeros(songs.shape[1] * _LANES, _f)
     sung, local = np.zeros(width * _LANES, _f), np.zeros(width * _LANES, _f)
@@ -96,7 +95,8 @@ def _warp(
             for column in range(songs.shape[1]):
                 pitches[column * _LANES + lane] = songs[first + lane, column]
                 strengths[column * _LANES + lane] = marks[first + lane, column]
-        totals[1, _LANES:-_LANES], keys[1] = np.repeat(off_diagonal, _LANES), 0
+        for cell in range(width * _LANES):
+            totals[1, _LANES + cell], keys[1, _LANES + cell] = abs(cell // _LANES - width // 2) * rules.loose, 0
         heard = _f(0)
         for frame in range(frames):
             for lane in range(lanes):
@@ -112,9 +112,11 @@ def _warp(
             if rules.slide < NEVER / 2:
                 _slide(local, rules.slide, totals[new], moves[frame])
         for lane in range(lanes):
-            ends = totals[(frames - 1) % 2, _LANES + lane : -_LANES : _LANES] + off_diagonal
-            place = np.argmin(ends)
-            costs[first + lane] = ends[place]
+            place, costs[first + lane] = 0, np.inf
+            for end in range(width):
+                cost = totals[(frames - 1) % 2, (end + 1) * _LANES + lane] + abs(end - width // 2) * rules.loose
+                if cost < costs[first + lane]:
+                    place, costs[first + lane] = end, cost
             for frame in range(frames - 1, -1, -1):
                 paths[first + lane, frame] = frame + place
                 while place and moves[frame, place * _LANES + lane] == 2:

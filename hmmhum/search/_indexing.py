@@ -94,6 +94,9 @@ class Indexer:
         work = [int(origin.stamp.split()[0]) + _SCORE_WORK if _is_audio(origin) else _SCORE_WORK for origin in due]
         total, done, committed = sum(work), 0, time.monotonic()
         ready: list[tuple[Origin, list[Content]]] = []
+        stage = f"indexing {len(due):,} file{'s' * (len(due) != 1)}"
+        progress = progress or (lambda *_: None)
+        progress(stage, 0)
         try:
             for (origin, contents), share in zip(self._contents(due, jobs, scheduler), work, strict=True):
                 if contents is not None:
@@ -103,8 +106,7 @@ class Indexer:
                     self.report.added += self._store.put(batch)
                     committed = time.monotonic()
                 done += share
-                if progress:
-                    progress(f"indexing {len(due):,} file{'s' * (len(due) != 1)}", done / total)
+                progress(stage, done / total)
         finally:
             if ready:
                 self.report.added += self._store.put(ready)

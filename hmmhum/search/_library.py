@@ -213,9 +213,8 @@ def _several(paths: Paths) -> Iterable[StrPath]:
 
 def _match(melodies: Melodies, query: Transcription, candidate: Candidate, confidence: float) -> Match:
     song = melodies.songs[melodies.owner[candidate.line]]
-    start, end = candidate.alignment[[0, -1], 1].round(3).tolist()
+    alignment = candidate.align()
+    start, end = alignment[[0, -1], 1].round(3).tolist()
     line = melodies.notes[slice(*melodies.first_note[candidate.line : candidate.line + 2])].copy()
     score, key = float(candidate.score), float(candidate.key)
-    return Match(
-        song.title, song.source, score, float(confidence), start, end, song.id, key, candidate.alignment, query, line
-    )
+    return Match(song.title, song.source, score, float(confidence), start, end, song.id, key, alignment, query, line)

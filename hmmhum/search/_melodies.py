@@ -104,9 +104,20 @@ class Query:
 
 
 @jit
+def _note_at(clock: np.ndarray, time: float) -> int:
+    """A binary search; numba takes seconds to compile NumPy's."""
+    low, high = 0, len(clock)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if clock[middle] <= time else (low, middle)
+    return low
+
+
+@jit
 def _real_time(times: np.ndarray, notes: np.ndarray, clock: np.ndarray, length: np.ndarray) -> np.ndarray:
     real = np.zeros(len(times))
-    for i, n in enumerate(np.maximum(np.searchsorted(clock, times, side="right") - 1, 0)):
+    for i in range(len(times)):
+        n = _note_at(clock, times[i])
         real[i] = notes[n, 0] + (times[i] - clock[n]) / length[n] * _span(notes, n, len(notes) - 1)
     return real
 
@@ -158,7 +169,7 @@ def _sample(
     for row, line in enumerate(lines):
         begin, last = first_note[line], first_note[line + 1] - 1
         frames = first_frame[line + 1] - first_frame[line]
-        note = begin + max(np.searchsorted(clock[begin : last + 1], start[row]) - 1, 0)
+        note = begin + _note_at(clock[begin : last + 1], start[row])
         for column in range(count):
             now = start[row] + column * step[row]
             while note < last and clock[note + 1] <= now:

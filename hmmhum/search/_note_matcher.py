@@ -4,6 +4,8 @@ An edit distance on intervals and quantised ratios of inter-onset times finds th
 local DTW on the pitch curve puts the ten best in order.
 """
 
+from functools import partial
+
 import numpy as np
 
 from hmmhum._jit import jit
@@ -39,8 +41,13 @@ def match_notes(melodies: Melodies, query: Query, count: int) -> list[Candidate]
             lines[n],
             score,
             np.array([scores[lines[n]] / 100 - 0.6, -np.log(costs[n] / frames + 0.1)]) * np.sqrt(len(intervals)),
-            alignment(
-                melodies, lines[n], query, start[n] + ((paths[n] - band).clip(0, frames - 1) + 0.5) * step[n], _RATE
+            partial(
+                alignment,
+                melodies,
+                lines[n],
+                query,
+                start[n] + ((paths[n] - band).clip(0, frames - 1) + 0.5) * step[n],
+                _RATE,
             ),
             keys[n],
             padded[n, paths[n]],
@@ -65,7 +72,8 @@ def _edit_distances(
     best, first, last = np.full(lines, size), first_note[:-1].copy(), first_note[:-1].copy()
     distance, origin = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
     for line in range(lines):
-        distance[:], origin[:] = np.arange(size + 1), first_note[line]
+        for i in range(size + 1):
+            distance[i], origin[i] = i, first_note[line]
         for n in range(first_note[line] + 1, first_note[line + 1]):
             interval = np.rint(notes[n, 2] - notes[n - 1, 2])
             ratio = np.rint(10 * np.log10(length[n] / length[n - 1]))

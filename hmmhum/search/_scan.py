@@ -15,7 +15,7 @@ from hmmhum.search._melodies import Melodies, Query
 _UNIT = 64  # Steps of pitch in a semitone.
 _COST_UNIT = 16  # Steps of cost in a semitone's error for one frame.
 _WALL = 2  # Columns before each line, which no path may cross.
-_BLOCK = 2048  # About this many columns are worked on together, in the processor's nearest cache.
+_BLOCK = 6000  # About this many columns are worked on together, so that they stay in the processor's cache.
 _NEVER = 24_000
 _SAMPLES = 4  # Of the query, averaged into each frame.
 _GAP_WEIGHT = 0.5  # Of a frame in which the voice is silent.
@@ -37,15 +37,18 @@ class Costs(NamedTuple):
 
 
 class Grain(NamedTuple):
-    """How closely a scan looks: frames a second, the frames over which the key is averaged, and its costs."""
+    """How closely a scan looks: frames a second, the frames over which the key is averaged, the seconds of
+    the query that it uses, and its costs."""
 
     rate: float
     memory: float
+    longest: float
     costs: Costs
 
 
-FINE = Grain(8.0, 5.0, Costs())
-ROUGH = Grain(4.0, 4.0, Costs(hold=0.8, skip=0.6, onset=0.3, mid_song=2.0, mid_phrase=2.0))
+FINE = Grain(8.0, 5.0, 20.0, Costs())
+ROUGH = Grain(5.0, 2.5, 11.0, Costs(hold=1.3, skip=0.6, onset=0.3, mid_song=3.0, mid_phrase=2.0))
+ROUGHEST = ROUGH._replace(rate=4.0, longest=10.0)
 
 
 class Places(NamedTuple):
@@ -75,9 +78,9 @@ class Outline:
 
 def scan(outline: Outline, query: Query, stride: int) -> Places:
     """For each line: the best place that ends in each run of `stride` frames, then the best that overruns it."""
-    rate, memory, costs = outline.grain
+    rate, memory, longest, costs = outline.grain
     pitch, sounding, note = query.frames(rate * _SAMPLES)
-    shape = max(len(pitch) // _SAMPLES, 1), _SAMPLES
+    shape = min(max(len(pitch) // _SAMPLES, 1), int(longest * rate)), _SAMPLES
     weight = _GAP_WEIGHT + (1 - _GAP_WEIGHT) * np.resize(sounding, shape).mean(axis=1)
     rows = np.column_stack(  # In the fixed-point scales of `_step`.
         [
@@ -137,7 +140,7 @@ def _scan(
     """Cost, key, span, last column and last query frame of each place. `overruns` indexes each line's last place."""
     found = np.zeros((5, overruns[-1] + 1), np.int32)
     found[0] = _NEVER
-    room = _BLOCK + np.diff(first).max()
+    room = _BLOCK + max([first[line + 1] - first[line] for line in range(len(first) - 1)])
     cost, key, span = np.zeros(room, _i), np.zeros(room, _i), np.zeros(room, _i)
     cost2, key2, span2 = cost.copy(), key.copy(), span.copy()
     frames, lines = len(rows), len(first) - 1
@@ -171,14 +174,21 @@ def _scan(
             opening, after = first[line] - base + _WALL, first[line + 1] - base
             slot = overruns[line - 1] + 1 if line else 0
             for run in range(opening, after, stride):
-                best = run
-                for j in range(run, min(run + stride, after)):
-                    best = j if cost[j] < cost[best] else best
+                best = run + _lowest(cost[run : min(run + stride, after)])
                 found[0, slot], found[1, slot], found[2, slot] = cost[best], key[best], span[best]
                 found[3, slot], found[4, slot] = best - opening, frames - 1
                 slot += 1
         begin = end
     return found
+
+
+@jit
+def _lowest(costs: np.ndarray) -> int:
+    """As argmin, in a form that compiles to vector instructions."""
+    least = 2**62
+    for j in range(len(costs)):
+        least = min(least, (int(costs[j]) << 32) + j)
+    return least & 0xFFFFFFFF
 
 
 @jit

@@ -5,6 +5,8 @@ length, by k-local DTW. The paper cuts its snippets by hand. Here every entry co
 offers the stretches of about the query's length that begin at its phrases.
 """
 
+from functools import partial
+
 import numpy as np
 
 from hmmhum.search._candidate import Candidate, alignment, best_of_each, cheapest
@@ -13,9 +15,9 @@ from hmmhum.search._melodies import Melodies, Query
 
 _RATE = 44_100 / 500 / 2  # Half the paper's frames a second,
 _BAND = 40 // 2  # and so half its k.
-_LENGTHS = 2.0 ** np.linspace(-0.75, 0.75, 7)  # Of the stretches, against the query's.
+_LENGTHS = 2.0 ** np.linspace(-0.75, 0.75, 15)  # Of the stretches, against the query's.
 _POINTS = 32  # At which snippets are first compared without warping.
-_WARPED = 400
+_WARPED = 256
 _BATCH = 20_000
 
 
@@ -44,7 +46,7 @@ def match_snippets(melodies: Melodies, query: Query, count: int) -> list[Candida
             lines[n],
             100 * frames / costs[n],
             np.array([-np.log(costs[n] / frames - 0.9), 1]) * np.sqrt(len(query.notes)),
-            alignment(melodies, lines[n], query, start[n] + (paths[n] - _BAND + 0.5) * step[n], _RATE),
+            partial(alignment, melodies, lines[n], query, start[n] + (paths[n] - _BAND + 0.5) * step[n], _RATE),
             mean - means[n],
             padded[n, paths[n]] + mean,
         )

@@ -1,7 +1,7 @@
 """`method="spectral"`: Duchi and Phipps (2005). The query's notes are aligned with the spectrum of each recording,
 under a tempo that may change from note to note, in all twelve transpositions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,7 +54,10 @@ def match_spectra(store: Store, melodies: Melodies, query: Query, count: int) ->
             found.append(_candidate(melodies, line, query, events, _summed_likelihoods(spectrum)))
     if not found:
         raise HmmhumError(f'{store.name}: the "spectral" method searches recordings, and this library has none')
-    return sorted(found, key=lambda candidate: -candidate.score)[:count], len(found)
+    # How far a song stands out says more than its score, whose level depends on the query.
+    usual = np.percentile([one.score for one in found], 40, method="lower")
+    found.sort(key=lambda one: -one.score)
+    return [replace(one, evidence=np.append(one.evidence, one.score - usual)) for one in found[:count]], len(found)
 
 
 def _events(query: Query) -> _Events:
@@ -107,7 +110,7 @@ def _candidate(melodies: Melodies, line: int, query: Query, events: _Events, sum
     key = tuning(query.pitch) - semitones
     key += 12 * round((np.median(query.pitch) - key - np.median(notes[:, 2])) / 12)
     evidence = np.array([score, score * np.log(query.seconds / 8)])
-    return Candidate(line, score, evidence, np.column_stack([events.times, seconds]), key, np.zeros(0))
+    return Candidate(line, score, evidence, lambda: np.column_stack([events.times, seconds]), key, np.zeros(0))
 
 
 @jit

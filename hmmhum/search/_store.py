@@ -212,9 +212,7 @@ class Store:
         with self._transaction() as database:
             songs = _songs(database)
             place = {song.id: index for index, song in enumerate(songs)}
-            for song, line, track, checksum in database.execute("SELECT * FROM lines ORDER BY song, rowid"):
-                if zlib.crc32(track, zlib.crc32(line)) != checksum or not line or len(line) % 12 or len(track) % 2:
-                    raise ValueError("a melody fails its checksum")
+            for song, line, track in _lines(database):
                 notes += line
                 pitch += track
                 owner.append(place[song])
@@ -285,6 +283,8 @@ class Store:
         elif write and not self._checked:
             if database.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
                 raise ValueError("it fails SQLite's check")
+            for _ in _lines(database):
+                pass
             self._checked = True
 
 
@@ -293,6 +293,13 @@ def _songs(database: sqlite3.Connection) -> list[Song]:
         "SELECT songs.id, title, source, kind, duration, note_count FROM songs JOIN files ON files.id = file ORDER BY 1"
     )
     return [Song(number, title, os.fsdecode(source), *rest) for number, title, source, *rest in rows]
+
+
+def _lines(database: sqlite3.Connection) -> Iterator[tuple[int, bytes, bytes]]:
+    for song, line, track, checksum in database.execute("SELECT * FROM lines ORDER BY song, rowid"):
+        if zlib.crc32(track, zlib.crc32(line)) != checksum or not line or len(line) % 12 or len(track) % 2:
+            raise ValueError("a melody fails its checksum")
+        yield song, line, track
 
 
 def _insert(database: sqlite3.Connection, file: int | None, source: str, content: Content) -> Song:

@@ -73,6 +73,10 @@ def test_code_pages(text, encoding):
     assert decode(text.encode(encoding)) == text
 
 
+def test_a_stray_byte_does_not_garble_utf_8():
+    assert decode("さくらさくら".encode()[:-1]) == "さくらさく\ufffd"
+
+
 def test_size_limit(tmp_path):
     (tmp_path / "big").write_bytes(b"a" * 2**21)
     with pytest.raises(HmmhumError, match="larger than the limit of 1 MB"):

@@ -1,0 +1,96 @@
+"""Accuracy, confidence and speed of search on real queries: python benchmarks/search.py DATA
+
+Each set is scored whole and on its held-out half, which nothing was tuned on: the even-numbered qbsh singers, and
+the second, fourth, sixth... rows of ioacas and hums. Nothing at all was tuned on `recordings`.
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+
+from hmmhum import Library, Transcriber
+from hmmhum.formats._audio import RATE, load_audio
+from hmmhum.formats._queries import read_queries
+
+SETS = {  # name: the query list, and the folders searched
+    "qbsh": ("qbsh", ["search/songs"]),
+    "ioacas": ("ioacas", ["search/songs"]),
+    "hums": ("hums", ["search/hummed-songs"]),
+    "recordings": ("recordings", ["search/songs", "polyphonic/test"]),
+    "recordings-alone": ("recordings", ["polyphonic/test"]),
+}
+FOLDS = 5  # The songs asked for are taken out a fifth at a time.
+
+
+def transcribed(data: Path, name: str) -> tuple[list, list[str], np.ndarray, float]:
+    """The queries, their songs, which are held out, and the CPU seconds that transcribing one takes."""
+    rows, transcriber = read_queries(data / "search" / f"{name}.csv"), Transcriber()
+    transcriber.transcribe(rows[0][0])
+    sounds = [load_audio(path) for path, _, _ in rows]
+    start = time.process_time()
+    hums = [transcriber.transcribe(sound, sample_rate=RATE) for sound in sounds]
+    seconds = (time.process_time() - start) / len(rows)
+    numbers = [int(path.parent.name[-2:]) for path, _, _ in rows] if name == "qbsh" else range(1, len(rows) + 1)
+    return hums, [song for _, song, _ in rows], (np.array(numbers) % 2 == 0) | (name == "recordings"), seconds
+
+
+def searched(library: Library, hums: list, songs: list[str], method: str = "cascade") -> tuple[np.ndarray, np.ndarray]:
+    """The rank of each right song, infinite past 20, and the confidence of each first match."""
+    results = []
+    for hum, song in zip(hums, songs, strict=True):
+        matches = library.search(hum, top=20, method=method)
+        names = [Path(match.source).stem for match in matches]
+        results.append((names.index(song) + 1 if song in names else np.inf, matches[0].confidence if matches else 0))
+    return tuple(np.array(results).reshape(-1, 2).T)
+
+
+def without_the_song(library: Library, hums: list, songs: list[str], method: str) -> np.ndarray:
+    """The confidence of each first match when the right song is not in the library."""
+    confidences, asked = np.zeros(len(hums)), sorted(set(songs))
+    for fold in range(FOLDS):
+        gone = set(asked[fold::FOLDS])
+        removed = library.remove([song for song in library.songs() if Path(song.source).stem in gone])
+        which = [n for n, song in enumerate(songs) if song in gone]
+        confidences[which] = searched(library, [hums[n] for n in which], [songs[n] for n in which], method)[1]
+        library.add([song.source for song in removed])
+    return confidences
+
+
+def accuracy(ranks: np.ndarray) -> str:
+    return f"MRR {np.mean(1 / ranks):.3f}  top 1 {np.mean(ranks == 1):.3f}  top 10 {np.mean(ranks <= 10):.3f}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
+    parser.add_argument("--methods", nargs="+", default=["cascade"], help="cascade, notes, snippet, spectral")
+    parser.add_argument("--confidence", action="store_true", help="also search with the right song removed")
+    arguments = parser.parse_args()
+    for name in arguments.sets:
+        queries, folders = SETS[name]
+        hums, songs, held_out, listening = transcribed(arguments.data, queries)
+        with Library() as library:
+            library.add([arguments.data / folder for folder in folders])
+            for method in arguments.methods:
+                if method == "spectral" and "search/songs" in folders:
+                    continue
+                library.search(hums[0], method=method)
+                start = time.process_time()
+                ranks, confidences = searched(library, hums, songs, method)
+                matching = (time.process_time() - start) / len(hums)
+                print(f"{name}, {method}: CPU {1000 * listening:.0f} ms to transcribe + {1000 * matching:.0f} to match")
+                absent = without_the_song(library, hums, songs, method) if arguments.confidence else None
+                for label, part in (("all", np.ones(len(hums), bool)), ("held out", held_out))[: 2 - held_out.all()]:
+                    line = f"  {label:8} {part.sum():4}  {accuracy(ranks[part])}"
+                    line += f"  confident: right {np.mean(confidences[part & (ranks == 1)] > 0.5):.3f}"
+                    print(
+                        line + ("" if absent is None else f", song removed {np.mean(absent[part] > 0.5):.3f}"),
+                        flush=True,
+                    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hmmhum.search._dtw import NEVER, Rules, warp
+from hmmhum.search._note_matcher import _edit_distances, tuning
+
+
+def textbook(x, y, k):
+    """Eckman's k-local DTW, cell by cell."""
+    total = np.full((len(x) + 1, len(y) + 1), np.inf)
+    total[0, 0] = 0
+    for i, j in np.ndindex(len(x), len(y)):
+        if abs(i - j) <= k:
+            total[i + 1, j + 1] = (x[i] - y[j]) ** 2 + 1 + min(total[i, j], total[i, j + 1], total[i + 1, j])
+    return total[-1, -1]
+
+
+@given(st.integers(0, 999), st.integers(2, 12), st.integers(0, 5), st.sampled_from([1, 3, 35]))
+def test_costs_equal_the_textbook(seed, frames, band, count):
+    rng = np.random.default_rng(seed)
+    query, songs = rng.normal(0, 2, frames), rng.normal(0, 2, (count, frames))
+    costs, paths = warp(query, np.pad(songs, ((0, 0), (band, band)), "edge"), Rules(cell=1))
+    assert costs == pytest.approx([textbook(query, song, band) for song in songs], rel=1e-4)
+    assert np.all(np.diff(paths) >= 0) and np.all(paths[:, -1] == frames - 1 + band)
+
+
+def test_the_path_follows_a_held_note():
+    costs, paths = warp(np.array([0, 2, 2, 2, 4, 5.0]), np.array([[9, 9, 0, 2, 4, 5, 9, 9, 9, 9.0]]), Rules(loose=0))
+    assert costs[0] == 0 and paths[0].tolist() == [2, 3, 3, 3, 4, 5]
+
+
+def test_memory_follows_a_drifting_key_and_octaves_are_forgiven():
+    song = np.tile([60.0, 64, 62, 67], 10)[None]
+    rules = Rules(slide=NEVER, square=0, cap=3)
+    drifting = song[0] + np.linspace(0, 3, 40)
+    assert warp(drifting, song, rules._replace(memory=4))[0] < warp(drifting, song, rules)[0] / 4
+    slipped = song[0] + 12 * (np.arange(40) < 5)
+    assert warp(slipped, song, rules._replace(octave=1))[0] == pytest.approx([5])
+
+
+@pytest.mark.parametrize(
+    ("intervals", "ratios", "distance"),
+    [
+        ([5, -3, 7], [0, 0, 0], -3),
+        ([6, -4, 7], [1, -1, 0], -3),
+        ([5, -3, 7], [0, 3, 0], -2),
+        ([5, 20, 7], [0, 0, 0], -1),
+        ([5, -3, 20, 7], [0, 0, 0, 0], -2),
+    ],
+)
+def test_the_edit_distance_of_equation_1(intervals, ratios, distance):
+    notes = np.zeros((7, 3), np.float32)
+    notes[:, 2] = np.cumsum([60, 0, 5, -3, 7, 0, 0])
+    found = _edit_distances(
+        np.array(intervals, float), np.array(ratios, float), notes, np.ones(7, "f"), np.array([0, 7])
+    )
+    assert [int(column[0]) for column in found] == [distance, 1, 4]
+
+
+def test_tuning_is_the_commonest_deviation():
+    assert tuning(np.array([60.3, 62.32, 64.28, 65.9, 67.3])) == pytest.approx(0.3, abs=0.03)
