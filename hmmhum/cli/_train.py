@@ -23,6 +23,9 @@ def train(
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed and corpus give the same model.")] = 0,
     hop_ms: Annotated[float, typer.Option(metavar="MS", help="Time between the two-stage method's frames.")] = 3.0,
+    effort: Annotated[
+        float, typer.Option(metavar="X", help="Below 1, the joint method trains sooner and a little less well.")
+    ] = 1.0,
 ) -> None:
     """Train a model on your own labelled recordings.
 
@@ -36,6 +39,13 @@ def train(
     methods = [choice.value for choice in ([method] if method else Method)]
     with progress_bar() as progress:
         training.train(
-            corpora, output, methods=methods, start_from=start_from, seed=seed, hop_ms=hop_ms, progress=progress
+            corpora,
+            output,
+            methods=methods,
+            start_from=start_from,
+            seed=seed,
+            hop_ms=hop_ms,
+            effort=effort,
+            progress=progress,
         )
     say(f"Wrote {output}")

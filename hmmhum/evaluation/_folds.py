@@ -60,7 +60,7 @@ def leave_one_speaker_out(
         joblib = require("joblib", "parallel", "Running folds in parallel")
         parallel = joblib.Parallel(jobs, return_as="generator", pre_dispatch="n_jobs")
         results = parallel(joblib.delayed(_run_fold)(*fold) for fold in folds)
-    scored = []
+    scored: list[NoteScores] = []
     report("Training and testing folds", 0.0)
     for done, scores in enumerate(results, 1):
         scored += scores

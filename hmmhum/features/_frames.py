@@ -108,7 +108,7 @@ def _biquad(samples: np.ndarray, coefficients: np.ndarray, state: np.ndarray) ->
     for n in range(len(samples)):
         x = np.float64(samples[n])
         y = (b0 * x + b1 * x1 + b2 * x2 + 1e-25 - a2 * y2) - a1 * y1  # The constant keeps denormal numbers away.
-        filtered[n] = y if abs(y) > 1e-14 else 0.0
+        filtered[n] = y if abs(y) > 1e-11 else 0.0
         x2, x1, y2, y1 = x1, x, y1, y
     state[0], state[1], state[2], state[3] = x1, x2, y1, y2
     return filtered

@@ -157,7 +157,7 @@ def _container_recording(container: Any, block_seconds: float, short: bool) -> R
         nonlocal damaged
         try:
             for packet in container.demux(stream):
-                damaged |= packet.is_corrupt
+                damaged |= packet.is_corrupt and container.format.name != "wav"  # Its length may be unknown.
                 try:
                     yield from packet.decode()
                 except av.FFmpegError:

@@ -83,7 +83,7 @@ class Listener:
         return Segment(*times, centre, spread, 10 * float(np.log10(median(power))))
 
     def _is_background(self, onset: float, offset: float) -> bool:
-        """Whether it is never much quieter before or after this stretch: a singer starts and stops, the mains do not."""
+        """Whether it is never much quieter around this stretch: a singer starts and stops, the mains do not."""
         span, power = self._span(onset, offset), self._frames[2]
         around = power[max(span.start - 2 * FRAME_RATE, 3) : min(span.stop + 2 * FRAME_RATE, self._count - 3)]
         return len(around) > 30 and bool(np.convolve(around, np.ones(6) / 6, "valid").min() > 0.3 * power[span].mean())

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._arrays import load_arrays, save_arrays, shipped
+from hmmhum.formats._arrays import Arrays, load_arrays, save_arrays, shipped
 from hmmhum.formats._files import StrPath
 from hmmhum.transcription._intervals import Intervals
 from hmmhum.transcription._joint import JointModel
@@ -30,7 +30,7 @@ class Model:
 
     def save(self, path: StrPath) -> None:
         """Write the model."""
-        arrays = {}
+        arrays: Arrays = {}
         for name, part in vars(self).items():
             if part is not None:
                 arrays |= part.to_arrays(f"{name}.")

@@ -22,20 +22,10 @@ _CHOICES = 3
 _MOVES = (-2, -1, 0, 1, 2)  # Of the tonic from note to note, in places.
 _BLOCK = 64  # Notes decoded at a time.
 
-_P = dict(
-    drift=0.2,
-    drift0=0.05,
-    wide=0.45,
-    prior=1.0,
-    interval=0.3,
-    free=3.0,
-    minor=1.0,
-    short=0.1,
-    gain=0.7,
-    pull=4.0,
-    tail=12.0,
-    lo=0.05,
-)
+_WORST_ERROR = 0.48  # Semitones.
+_TAIL = 12.0  # Degrees of freedom of the pitch error's Student t: anybody can fluff a note.
+_INTERVAL_WEIGHT = 0.2  # Small, since the interval repeats what the two notes' own pitches say.
+_SCALE_COSTS = np.array([0.0, 1.0, 2.0])  # Major, minor, none.
 
 
 def intended_notes(segments: Sequence[Segment], intervals: Intervals) -> list[int]:
@@ -43,20 +33,20 @@ def intended_notes(segments: Sequence[Segment], intervals: Intervals) -> list[in
     sung = np.array([segment.pitch for segment in segments])
     lengths = np.array([segment.offset - segment.onset for segment in segments])
     error = _singing_error(sung)
-    graph, scale, place, choice, move = _states()
+    graph, (scale, place, choice) = _states()
     step_scores, first_scores = _prior_scores()
 
     # Each note's candidates in semitones above the tonic, and how far the singing lies from them.
     above = sung[:, None] - np.arange(_PLACES) / _DIVISIONS
     written = np.rint(above).astype(np.int32)[:, :, None] + np.arange(_CHOICES, dtype=np.int32) - _CHOICES // 2
-    spread = error * np.sqrt(1 + _P["short"] / np.maximum(lengths, 0.05)) + 0.03
+    spread = error * np.sqrt(1 + 0.1 / np.maximum(lengths, 0.05)) + 0.03  # Short notes stray more.
     miss = ((above[:, :, None] - written) / spread[:, None, None]).astype(np.float32)
-    fit = -(_P["tail"] + 1) / 2 * np.log1p(miss * miss / _P["tail"])  # Student's t: anybody can fluff a note.
+    fit = -(_TAIL + 1) / 2 * np.log1p(miss * miss / _TAIL)
 
     heard = intervals.log_likelihoods(observations(segments))
-    heard = _P["interval"] * np.maximum(heard - heard.max(axis=1, keepdims=True, initial=-np.inf), -30)
+    heard = _INTERVAL_WEIGHT * np.maximum(heard - heard.max(axis=1, keepdims=True, initial=-np.inf), -30)
     heard = np.vstack([np.zeros((1, len(STEPS)), np.float32), heard])
-    drift = -0.5 * (np.array(_MOVES) / _DIVISIONS / (_P["drift0"] + _P["drift"] * error)) ** 2
+    drift = -0.5 * (np.array(_MOVES) / _DIVISIONS / (0.05 + 0.15 * error)) ** 2
 
     decoder = Decoder(graph)
     for begin in range(0, len(sung), _BLOCK):
@@ -78,15 +68,13 @@ def _singing_error(sung: np.ndarray) -> float:
     intervals = intervals[np.abs(intervals) > 0.5]  # Anybody can repeat a note.
     # For Gaussian errors of deviation s on both notes, the mean of cos(2 pi interval) is exp(-4 pi^2 s^2).
     agreement = np.cos(2 * np.pi * intervals).sum() / (len(intervals) + 0.5)
-    if agreement <= _P["lo"]:
-        return _P["wide"]
-    return float(
-        min(
-            _P["gain"] * np.sqrt(-np.log(agreement)) / (2 * np.pi) * (1 + _P["pull"] * (1 - agreement) ** 4), _P["wide"]
-        )
-    )
+    agreement = max(agreement, 1e-3)
+    deviation = np.sqrt(-np.log(agreement)) / (2 * np.pi)
+    # Good singers are trusted a little more than measured. Poor ones less: their errors of a whole semitone go unseen.
+    return float(min(deviation * (0.7 + 1.4 * (1 - agreement) ** 4), _WORST_ERROR))
 
 
+@cache
 def _prior_scores() -> tuple[np.ndarray, np.ndarray]:
     """Log probabilities of steps (scales, 12, steps) and of first degrees (scales, 12)."""
     prior = shipped_prior()
@@ -95,19 +83,19 @@ def _prior_scores() -> tuple[np.ndarray, np.ndarray]:
     free = (free / free.sum() + anywhere) / 2
     steps = np.concatenate([prior.steps, np.broadcast_to(free, (1, 12, len(STEPS)))])
     first = np.vstack([(prior.first + prior.degrees) / 2, np.full(12, 1 / 12)])
-    first = np.log(first) - np.array([[0], [_P["minor"]], [_P["free"]]])
-    return (_P["prior"] * np.log(steps)).astype(np.float32), first
+    first = np.log(first) - _SCALE_COSTS[:, None]
+    return np.log(steps).astype(np.float32), first
 
 
 @cache
-def _states() -> tuple[Graph, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _states() -> tuple[Graph, np.ndarray]:
     """The graph, and each state's scale, place and choice. Edges run in the order that `_edge_scores` fills them."""
     shape = (3, _PLACES, _CHOICES)
     scale, place, choice, move, earlier = np.indices((*shape, len(_MOVES), _CHOICES)).reshape(5, -1)
     source = np.ravel_multi_index((scale, (place - np.array(_MOVES)[move]) % _PLACES, earlier), shape)
     target = np.ravel_multi_index((scale, place, choice), shape)
     graph = Graph.from_arrays(source, target, np.zeros(len(source)), np.zeros(np.prod(shape)))
-    return graph, *np.indices(shape).reshape(3, -1), move
+    return graph, np.indices(shape).reshape(3, -1)
 
 
 @jit

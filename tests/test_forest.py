@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+from sklearn.ensemble import HistGradientBoostingClassifier
+
+from hmmhum._forest import Forest
+
+FEATURES = np.random.default_rng(0).normal(size=(1500, 6)).astype(np.float32)
+CLASSES = (FEATURES[:, 0] > 0.3).astype(int) + (FEATURES[:, 1] * FEATURES[:, 2] > 0)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return HistGradientBoostingClassifier(max_iter=8, random_state=0).fit(FEATURES, CLASSES)
+
+
+def test_stored_trees_score_as_scikit_learn_does(model):
+    forest = Forest.from_arrays(Forest.from_sklearn(model).to_arrays("x."), "x.")
+    np.testing.assert_allclose(forest.scores(FEATURES), model.decision_function(FEATURES), atol=5e-3)
+
+
+def test_trees_fitted_on_bins_read_raw_values():
+    forest = Forest.fit(HistGradientBoostingClassifier(max_iter=20, max_bins=63), FEATURES, CLASSES)
+    assert np.mean(forest.scores(FEATURES).argmax(axis=1) == CLASSES) > 0.95
+
+
+@pytest.mark.parametrize("name", ["splits", "first_split", "output"])
+def test_indices_out_of_range_are_refused(model, name):
+    arrays = Forest.from_sklearn(model).to_arrays("")
+    with pytest.raises(ValueError, match="outside"):
+        Forest.from_arrays(arrays | {name: arrays[name] + 5000}, "")

@@ -1,0 +1,88 @@
+"""What users of other tools complain of, on plain tones that owe nothing to the synthesiser used in training."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from hmmhum import Transcriber
+from hmmhum._music import midi_to_hz
+
+RATE = 16_000
+TIME = np.arange(int(1.8 * RATE)) / RATE
+NOISE = np.random.default_rng(0).standard_normal(len(TIME))
+
+at_several_pitches = pytest.mark.parametrize("midi", [48, 57, 67])
+
+
+def tone(curve, harmonics=(1, 0.5, 0.3, 0.2, 0.1)):
+    phase = 2 * np.pi * np.cumsum(midi_to_hz(np.broadcast_to(curve, TIME.shape))) / RATE
+    fade = np.minimum(1, np.minimum(TIME, TIME[::-1]) / 0.02)
+    return np.pad(0.2 * fade * sum(gain * np.sin(k * phase) for k, gain in enumerate(harmonics, 1)), 4000)
+
+
+def notes(samples):
+    hiss = 1e-3 * np.random.default_rng(1).standard_normal(len(samples))
+    return Transcriber().transcribe(samples + hiss, sample_rate=RATE).notes
+
+
+def heard(samples):
+    return [note.midi for note in notes(samples)]
+
+
+@at_several_pitches
+@pytest.mark.parametrize(("depth", "hertz"), [(0.5, 6.5), (1, 5), (1, 6)])
+def test_vibrato_stays_one_note_at_its_centre(midi, depth, hertz):
+    (note,) = notes(tone(midi + depth * np.sin(2 * np.pi * hertz * TIME)))
+    assert note.pitch == pytest.approx(midi, abs=0.05)
+
+
+@at_several_pitches
+@pytest.mark.parametrize(("depth", "seconds"), [(2, 0.08), (2, 0.15), (4, 0.1)])
+def test_a_scoop_adds_no_note(midi, depth, seconds):
+    assert heard(tone(midi - depth * np.clip(1 - TIME / seconds, 0, 1))) == [midi]
+
+
+@at_several_pitches
+@pytest.mark.parametrize("dip", [0.7, 1])
+def test_repeated_notes_stay_apart(midi, dip):
+    gain = 1 - dip * sum(np.exp(-(((TIME - centre) / 0.03) ** 2)) for centre in (0.45, 0.9, 1.35))
+    assert heard(tone(midi) * np.pad(gain, 4000)) == [midi] * 4
+
+
+@at_several_pitches
+@pytest.mark.parametrize("glide", [0.001, 0.06])
+def test_a_legato_step_splits(midi, glide):
+    line = midi + np.array([0, 2, 1, 2, 7, 5])
+    knots = np.c_[np.arange(6) * 0.3 + glide / 2, np.arange(1, 7) * 0.3 - glide / 2].ravel()
+    assert heard(tone(np.interp(TIME, knots, np.repeat(line, 2)))) == line.tolist()
+
+
+@pytest.mark.parametrize("harmonics", [(1, 0.5, 0.3), (0.05, 1, 0.7, 0.5), (0.1, 1, 0.3, 0.2)])
+@pytest.mark.parametrize("midi", [37.2, 45, 62])  # The first is 70 Hz.
+def test_a_bass_or_a_weak_fundamental_gets_the_right_octave(midi, harmonics):
+    assert heard(tone(midi, harmonics)) == [round(midi)]
+
+
+def mains(hertz):
+    return 0.02 * sum(np.sin(2 * np.pi * hertz * k * TIME) / k for k in (1, 2, 3, 5))
+
+
+NOT_SINGING = {
+    "breaths": signal.lfilter(*signal.butter(2, (500, 1800), "bandpass", fs=RATE), NOISE) * np.sin(4 * TIME) ** 8,
+    "clicks": 0.9 * (np.arange(len(TIME)) % 5000 == 2000),
+    "hiss": 0.05 * NOISE,
+    "rumble": signal.lfilter(*signal.butter(4, 200, fs=RATE), NOISE),
+    **{f"mains {hertz}": mains(hertz) for hertz in (50, 60, 100, 120)},
+}
+
+
+@pytest.mark.parametrize("kind", NOT_SINGING)
+def test_what_is_not_singing_gives_no_notes(kind):
+    assert heard(NOT_SINGING[kind]) == []
+
+
+@pytest.mark.parametrize("midi", [46.5, 60])  # The first is 120 Hz.
+def test_singing_over_the_mains_is_kept(midi):
+    samples = tone(midi)
+    (note,) = notes(samples + np.resize(mains(60), len(samples)) / 2)
+    assert note.pitch == pytest.approx(midi, abs=0.1)
