@@ -11,12 +11,13 @@ import numpy as np
 from hmmhum.formats._arrays import load_arrays, save_arrays, shipped
 from hmmhum.formats._files import StrPath
 from hmmhum.search._candidate import Candidate
-from hmmhum.search._melodies import Query
+from hmmhum.search._melodies import Melodies, Query
 
 METHODS = ("cascade", "notes", "snippet", "spectral")
 RIVALS = 40  # Songs weighed for confidence, however many are asked for.
 
 _KIND, _VERSION = "search", 1
+_FEWEST_MOVES, _TELLING_MOVES = 3, 12  # Changes of pitch: to name any tune, and for unrelated tunes not to share them.
 _SAME_TUNE = 0.25  # Mean semitones within which two songs are, over the stretch hummed, the same tune.
 
 
@@ -27,14 +28,19 @@ class Calibration:
     ranking: np.ndarray
     weights: dict[str, np.ndarray]
 
-    def confidences(self, method: str, found: list[Candidate], query: Query, searched: int) -> np.ndarray:
+    def confidences(
+        self, method: str, found: list[Candidate], melodies: Melodies, query: Query, searched: int
+    ) -> np.ndarray:
         """The probability that each of the candidates, best first, from among `searched` songs, is the one hummed."""
         logits = outcomes(np.array([one.evidence for one in found]), query, searched) @ self.weights[method]
         odds = np.exp(logits - logits.max())
+        moves = int(np.sum(np.abs(np.diff(query.pitch)) > 0.7))
         # Two copies of a song are both right; they must not halve each other's confidence.
         rivals = np.full(len(found), odds[:-1][:RIVALS].sum())
-        rivals[:RIVALS] -= _same_tune(found[:RIVALS]) @ odds[:-1][:RIVALS]
-        return np.minimum.accumulate(odds[:-1] / (odds[:-1] + rivals.clip(0) + odds[-1] + 1e-300))
+        rivals[:RIVALS] -= _same_tune(found[:RIVALS], melodies, telling=moves >= _TELLING_MOVES) @ odds[:-1][:RIVALS]
+        chances = odds[:-1] / (odds[:-1] + rivals.clip(0) + odds[-1] + 1e-300)
+        # A monotone fits some song perfectly, but names none; the queries fitted on had too few to learn that from.
+        return np.minimum.accumulate(chances * (1 if moves >= _FEWEST_MOVES else 0.25))
 
     def save(self, path: StrPath) -> None:
         """Write a model file."""
@@ -58,9 +64,13 @@ def outcomes(evidence: np.ndarray, query: Query, searched: int) -> np.ndarray:
     return rows
 
 
-def _same_tune(found: list[Candidate]) -> np.ndarray:
+def _same_tune(found: list[Candidate], melodies: Melodies, *, telling: bool) -> np.ndarray:
+    """Which pairs are one tune: copies in any key, and, if the query is `telling`, songs that agree all through it."""
+    lines = (melodies.pitch[slice(*melodies.first_note[one.line : one.line + 2])] for one in found)
+    prints = np.array([hash(np.diff(pitches).tobytes()) for pitches in lines])
+    same = prints == prints[:, None]
     contours = np.array([one.contour for one in found], np.float32)
-    if not contours.size:
-        return np.eye(len(found), dtype=bool)
-    contours = np.nan_to_num(contours[:, :: contours.shape[1] // 100 + 1])
-    return np.asarray(np.minimum(np.abs(contours - contours[:, None]), 2).mean(axis=2) < _SAME_TUNE)
+    if telling and contours.size:
+        contours = np.nan_to_num(contours[:, :: contours.shape[1] // 100 + 1])
+        same |= np.minimum(np.abs(contours - contours[:, None]), 2).mean(axis=2) < _SAME_TUNE
+    return np.asarray(same)

@@ -177,7 +177,7 @@ class Library:
             return []
         calibration = shipped_calibration()
         found, searched = matchers.find(method, hum, max(top, RIVALS), calibration.ranking)
-        confidences = calibration.confidences(method, found, hum, searched)
+        confidences = calibration.confidences(method, found, matchers.melodies, hum, searched)
         return [_match(matchers.melodies, query, *pair) for pair in zip(found[:top], confidences, strict=False)]
 
     @cached_property

@@ -88,6 +88,12 @@ def test_two_copies_of_a_song_are_both_confident(tunes, sung):
     assert {match.title for match in matches} == {AIR, "copy"} and matches[1].confidence > 0.9
 
 
+def test_a_monotone_or_a_scrap_that_many_songs_share_is_not_confident(builtin, sung):
+    for pitches in ([60] * 12, [65, 64, 62, 60]):
+        onsets = np.arange(len(pitches)) * 0.4
+        assert builtin.search(sung(np.column_stack([onsets, onsets + 0.4, pitches])))[0].confidence < 0.5
+
+
 def test_confidence_does_not_depend_on_top(builtin, tunes, sung):
     query = sung(tunes[AIR][3:9])
     everything = builtin.search(query, top=1000)
