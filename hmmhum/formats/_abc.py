@@ -16,6 +16,7 @@ from hmmhum.formats._text import clean_title, line_error, read_text
 from hmmhum.formats._tune import Tune, check_size
 
 MAX_ABC_BYTES = 8 * 2**20
+MAX_LINES = 500_000
 MAX_LINE = 20_000  # characters
 
 _LENGTH = r"\d{0,4}/{0,6}\d{0,4}"
@@ -202,7 +203,10 @@ class _Reader:
 
 def read_abc(path: StrPath, *, track: int | str | None = None) -> tuple[list[Tune], list[HmmhumError]]:
     """The tunes of a file, and what was wrong with each that could not be read. `track` chooses a voice."""
-    lines = list(enumerate(read_text(path, limit=MAX_ABC_BYTES).split("\n"), 1))
+    text = read_text(path, limit=MAX_ABC_BYTES)
+    if text.count("\n") > MAX_LINES:
+        raise HmmhumError(f"{path}: has more than the limit of {MAX_LINES:,} lines")
+    lines = list(enumerate(text.split("\n"), 1))
     starts = [index for index, (_, line) in enumerate(lines) if re.match(r"\s*[Xx]\s?:\s*\d*\s*(%|$)", line)] or [0]
     file_header = (_FIELD.match(line.partition("%")[0]) for _, line in lines[: starts[0]])
     defaults = [(found[1], found[2]) for found in file_header if found and found[1] in "LM"][-2:]

@@ -40,7 +40,7 @@ def looks_like_snippet(path: StrPath) -> bool:
 def read_snippet(path: StrPath) -> Tune:
     """A snippet's title and notes."""
     text = read_text(path, limit=MAX_SNIPPET_BYTES)
-    check_size(path, text.count("\n") // 2)
+    check_size(path, text.count("\n") - 4)
     rows = _rows(text)
     header = _header_row(rows)
     if header is None:

@@ -140,11 +140,10 @@ class Store:
     def exists(self) -> bool:
         """Whether anything has been written yet."""
         try:
-            return self._path is None or (self._path.stat().st_size > 0 and self._has_tables())
+            if self._path is not None and not self._path.stat().st_size:
+                return False
         except (OSError, ValueError):
             return False
-
-    def _has_tables(self) -> bool:
         with self._transaction(must_exist=False) as database:
             return bool(database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0])
 

@@ -221,6 +221,8 @@ def test_any_snippet_gives_a_line_or_an_error(read, place, text):
         ("a.abc", "X:1\nT:Words\n", "line 1: not an ABC tune"),
         ("a.abc", abc("C0"), "line 7: a note cannot have the length '0'"),
         ("a.abc", abc("C9999 C9999 C9999"), "plays for longer than the limit"),
+        ("a.abc", abc("\n" * 500_000), "has more than the limit of 500,000 lines"),
+        ("a.txt", FIFTH + "1 1\n" * 500_000, "has more than the limit of 500,000 notes"),
         ("a.txt", FIFTH[:-7], "line 7: the last row must have note 0"),
         ("a.txt", FIFTH.replace("\n5\n", "\n9\n"), "line 2: says 9 notes, but 5 rows follow"),
         ("a.txt", FIFTH.replace("256", "100"), "line 6: timestamp 100 is not after"),
@@ -233,7 +235,7 @@ def test_any_snippet_gives_a_line_or_an_error(read, place, text):
         ("a.mxl", zipped(SCORE)[:-40], "not a compressed MusicXML score"),
         ("a.mxl", zipped(" " * 65 * 2**20), "unpacks to more than the limit of 64 MB"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_faults_name_file_line_and_cause(read, name, data, message):
     with pytest.raises(HmmhumError, match=f"{name}(, |: ){message}"):
