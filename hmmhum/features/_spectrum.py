@@ -24,7 +24,7 @@ def _mel_filters() -> np.ndarray:
     return np.array([np.interp(hertz, corners[i : i + 3], (0, 1, 0)) for i in range(FILTERS)], np.float32)
 
 
-_WEIGHTS = _mel_filters()
+_WEIGHTS = _mel_filters() * _SIZE**2
 _SPANS = np.array([np.flatnonzero(row)[[0, -1]] for row in _WEIGHTS], np.uint64)
 
 
@@ -36,13 +36,12 @@ class Spectrum:
 
     def push(self, samples: np.ndarray, *, last: bool = False) -> np.ndarray:
         """The frames that are ready."""
-        from scipy.fft import rfft  # Unlike NumPy's, it transforms several frames an instruction.
-
         stretch, frames = self._framer.push(samples, last=last)
         powers = np.empty((1 + FILTERS, frames), np.float32)
         for first in range(0, frames, _BATCH):
             tapered = _tapered(stretch[first * HOP :], min(_BATCH, frames - first), _TAPER)
-            _fill_powers(tapered, rfft(tapered).view(np.float32), _WEIGHTS, _SPANS, powers, first)
+            spectra = np.fft.rfft(tapered, norm="forward")  # Unscaled, NumPy takes a path that is half as fast.
+            _fill_powers(tapered, spectra.view(np.float32), _WEIGHTS, _SPANS, powers, first)
         return powers
 
 
