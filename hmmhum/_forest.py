@@ -7,7 +7,8 @@ import numpy as np
 
 from hmmhum._jit import jit
 
-_BLOCK = 512  # Rows that go through a tree together; their bins stay in the processor's nearest cache.
+_NO_CUT = np.finfo(np.float32).max
+_BLOCK = 256  # Rows that go through a tree together; their bins stay in the processor's nearest cache.
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ class Forest:
     def from_sklearn(cls, model: Any) -> "Forest":
         """Convert a fitted HistGradientBoosting model of at most 128 leaves a tree, with no missing values."""
         trees = [(output, tree.nodes) for stage in model._predictors for output, tree in enumerate(stage)]
-        cuts = np.full((model.n_features_in_, 255), np.finfo(np.float32).max, np.float32)
+        cuts = np.full((model.n_features_in_, 255), _NO_CUT, np.float32)
         for row, thresholds in zip(cuts, model._bin_mapper.bin_thresholds_, strict=True):
             rounded = thresholds.astype(np.float32)  # Round down, so that float32 values fall as they did in the fit.
             row[: len(thresholds)] = np.where(rounded > thresholds, np.nextafter(rounded, -np.inf), rounded)
@@ -134,18 +135,27 @@ def _run(
     # Walking one row down a tree stalls on every branch. Instead each split is applied to a whole block of rows,
     # moving those that stand at its node: more comparisons, but 32 or 64 of them an instruction.
     rows = columns.shape[1]
-    place = np.zeros(_BLOCK, np.uint8)
+    bins = np.zeros((len(columns), _BLOCK), np.uint8)
+    place, tally = np.empty(_BLOCK, np.uint8), np.empty(_BLOCK, np.int32)
     for begin in range(0, rows, _BLOCK):
         count = min(_BLOCK, rows - begin)
+        for feature in range(len(columns)):
+            values = columns[feature, begin : begin + count]
+            tally[:] = 0
+            for cut in cuts[feature]:
+                if cut == _NO_CUT:
+                    break
+                for row in range(count):
+                    tally[row] += values[row] > cut
+            for row in range(count):
+                bins[feature, row] = tally[row]
         for tree in range(len(output)):
             place[:] = 0
             for split in range(first_split[tree], first_split[tree + 1]):
-                node, left = np.uint8(splits[split, 0]), np.uint8(splits[split, 3])
-                feature = splits[split, 1]
-                cut = cuts[feature, min(splits[split, 2], 254)]
-                values = columns[feature, begin : begin + count]
-                for row in range(count):
-                    child = np.uint8(left + np.uint8(values[row] > cut))
+                node, feature = np.uint8(splits[split, 0]), splits[split, 1]
+                last_left, left = np.uint8(splits[split, 2]), np.uint8(splits[split, 3])
+                for row in range(_BLOCK):  # A fixed length leaves no remainder to do a byte at a time.
+                    child = np.uint8(left + np.uint8(bins[feature, row] > last_left))
                     place[row] = child if place[row] == node else place[row]
             total = scores[output[tree], begin : begin + count]
             for row in range(count):

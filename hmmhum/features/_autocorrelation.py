@@ -51,6 +51,9 @@ def _analyse(windows: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np
     lag_hertz = RATE * _OVERSAMPLING / np.arange(1, correlation.shape[1] - 1)
     inner = correlation[:, 1:-1]
     usable = (inner > correlation[:, :-2]) & (inner >= correlation[:, 2:])
+    # A rumble correlates well at any short lag. A period shows as a peak after a deep fall.
+    fall = np.cumsum(1 - inner, axis=1) / np.arange(1, inner.shape[1] + 1)
+    usable &= fall > 0.4
     usable &= (lag_hertz >= 0.97 * low[:, None]) & (lag_hertz <= 1.03 * high[:, None])
     best = np.argmax(np.where(usable, np.minimum(inner, 1) + _OCTAVE_BIAS * np.log2(lag_hertz), -np.inf), axis=1) + 1
     found = usable.any(axis=1)

@@ -104,11 +104,18 @@ class Butterworth:
 def _biquad(samples: np.ndarray, coefficients: np.ndarray, state: np.ndarray) -> np.ndarray:
     b0, b1, b2, a1, a2 = coefficients
     x1, x2, y1, y2 = state
-    filtered = np.empty_like(samples)
-    for n in range(len(samples)):
-        x = np.float64(samples[n])
-        y = (b0 * x + b1 * x1 + b2 * x2 + 1e-25 - a2 * y2) - a1 * y1  # The constant keeps denormal numbers away.
-        filtered[n] = y if abs(y) > 1e-11 else 0.0
-        x2, x1, y2, y1 = x1, x, y1, y
+    filtered, fed = np.empty_like(samples), np.empty(1024)
+    for begin in range(0, len(samples), len(fed)):
+        inputs, outputs = samples[begin : begin + len(fed)], filtered[begin : begin + len(fed)]
+        # Separate loops, so that the one in which each step waits for the last has the least to do.
+        for n in range(len(inputs)):
+            x = np.float64(inputs[n])
+            fed[n] = b0 * x + b1 * x1 + b2 * x2 + 1e-25  # The constant keeps denormal numbers away.
+            x2, x1 = x1, x
+        for n in range(len(inputs)):
+            y2, y1 = y1, fed[n] - a2 * y2 - a1 * y1
+            fed[n] = y1
+        for n in range(len(inputs)):
+            outputs[n] = fed[n] if abs(fed[n]) > 1e-11 else 0.0
     state[0], state[1], state[2], state[3] = x1, x2, y1, y2
     return filtered

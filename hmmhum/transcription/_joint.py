@@ -13,7 +13,7 @@ from hmmhum.features._spectrum import FILTERS
 from hmmhum.features._tracker import Tracker
 from hmmhum.formats._arrays import Arrays
 from hmmhum.transcription._mixtures import Mixtures
-from hmmhum.transcription._note_pitch import held_pitch
+from hmmhum.transcription._note_pitch import held_pitch, hidden_steps
 from hmmhum.transcription._segments import RESTING, SOUNDING, StateSpace
 from hmmhum.transcription._topology import CLASSES, HELD, NOTE_STATES, note_loop
 
@@ -101,6 +101,10 @@ class JointModel:
     def observer(self, tracker: Tracker, *, live: bool) -> "_Observer":
         """See `Segmenter`."""
         return _Observer(self.live if live else self.final, Measurements(tracker), Cues(live=live))
+
+    def cuts(self, pitch: np.ndarray) -> list[int]:
+        """See `Segmenter`."""
+        return hidden_steps(pitch)
 
     def note_pitch(self, pitch: np.ndarray, aperiodicity: np.ndarray) -> float:
         """See `Segmenter`."""

@@ -1,5 +1,8 @@
 """One pass over a recording: 16 kHz chunks in, measured notes out."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 
 from hmmhum._music import hz_to_midi, midi_to_hz
@@ -11,7 +14,7 @@ from hmmhum.transcription._segments import VOICED_BELOW, Segment, Segmenter, Spa
 
 _FEWEST_VOICED = 3  # Frames.
 _MAINS = hz_to_midi([50, 60, 100, 120, 150, 180]).tolist()
-_MAINS_TOLERANCE = 0.2  # Semitones; the nearest notes at concert pitch are 0.35 away.
+_MAINS_TOLERANCE = 0.3  # Semitones; the nearest notes at concert pitch are 0.35 away.
 
 
 class Listener:
@@ -21,7 +24,7 @@ class Listener:
         space = segmenter.state_space(live=live)
         self._segmenter, self._observer = segmenter, segmenter.observer(tracker, live=live)
         self._decoder = Decoder(space.graph, lag=space.live_lag if live else None)
-        self._spans = SpanFinder(space)
+        self._spans, self._live = SpanFinder(space), live
         self._conditioner = Conditioner()
         self._frames, self._count = np.zeros((3, 1024), np.float32), 0
 
@@ -37,7 +40,10 @@ class Listener:
         path = self._decoder.push(scores)
         if last:
             path = np.concatenate([path, self._decoder.finish()])
-        measured = (self._measure(*span) for span in self._spans.push(path, last=last))
+        spans = self._spans.push(path, last=last)
+        if not self._live:  # The first part of a note that is cut now would be delivered late.
+            spans = [part for span in spans for part in self._parts(*span)]
+        measured = (self._measure(*span) for span in spans)
         return [segment for segment in measured if segment]
 
     def pitch_track(self, since: float = 0.0, segments: list[Segment] | None = None) -> PitchTrack:
@@ -64,23 +70,23 @@ class Listener:
     def _span(self, onset: float, offset: float) -> slice:
         return slice(round(onset * FRAME_RATE), min(round(offset * FRAME_RATE), self._count))
 
+    def _parts(self, onset: float, offset: float) -> Iterator[tuple[float, float]]:
+        cuts = self._segmenter.cuts(self._frames[0, self._span(onset, offset)])
+        return pairwise([onset, *(onset + cut / FRAME_RATE for cut in cuts), offset])
+
     def _measure(self, onset: float, offset: float) -> Segment | None:
         """None for a stretch that has no pitch, or is the mains."""
         frames = self._frames[:, self._span(onset, offset)]
         pitch, aperiodicity, power = frames[:, frames[1] < VOICED_BELOW]
         if len(pitch) < max(_FEWEST_VOICED, 0.2 * frames.shape[1]):
             return None
-        centre = self._segmenter.note_pitch(pitch, aperiodicity)
-        spread = pitch_spread(pitch, centre)
-        if (
-            spread < 0.2
-            and min(abs(centre - hum) for hum in _MAINS) < _MAINS_TOLERANCE
-            and self._is_background(onset, offset)
-        ):
+        middle = median(pitch)
+        if min(abs(middle - hum) for hum in _MAINS) < _MAINS_TOLERANCE and self._is_background(onset, offset):
             return None
+        centre = self._segmenter.note_pitch(pitch, aperiodicity)
         start = self._conditioner.start
         times = round(start + onset, 6), round(min(start + offset, self.seconds), 6)
-        return Segment(*times, centre, spread, 10 * float(np.log10(median(power))))
+        return Segment(*times, centre, pitch_spread(pitch, centre), 10 * float(np.log10(median(power))))
 
     def _is_background(self, onset: float, offset: float) -> bool:
         """Whether it is never much quieter around this stretch: a singer starts and stops, the mains do not."""

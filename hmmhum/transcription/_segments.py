@@ -56,6 +56,9 @@ class Segmenter(Protocol):
 
     def observer(self, tracker: Tracker, *, live: bool) -> Observer: ...
 
+    def cuts(self, pitch: np.ndarray) -> list[int]:
+        """The frames of a decoded note at which it should be cut in two."""
+
     def note_pitch(self, pitch: np.ndarray, aperiodicity: np.ndarray) -> float:
         """The pitch of a note, from its voiced frames."""
 

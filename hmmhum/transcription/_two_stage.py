@@ -58,6 +58,10 @@ class TwoStageModel:
         """See `Segmenter`."""
         return _Observer(self.mixtures, MfccFeatures(self.hop, live=live), Measurements(tracker))
 
+    def cuts(self, pitch: np.ndarray) -> list[int]:
+        """None: this method's notes owe nothing to pitch."""
+        return []
+
     def note_pitch(self, pitch: np.ndarray, aperiodicity: np.ndarray) -> float:
         """The median."""
         return median(pitch)

@@ -57,6 +57,11 @@ def test_a_legato_step_splits(midi, glide):
     assert heard(tone(np.interp(TIME, knots, np.repeat(line, 2)))) == line.tolist()
 
 
+@pytest.mark.parametrize("phase", [0, 0.25, 0.5, 0.75])
+def test_a_legato_semitone_splits_under_vibrato(phase):
+    assert heard(tone(57 + (TIME > 0.9) + 0.5 * np.sin(2 * np.pi * (5.5 * TIME + phase)))) == [57, 58]
+
+
 @pytest.mark.parametrize("harmonics", [(1, 0.5, 0.3), (0.05, 1, 0.7, 0.5), (0.1, 1, 0.3, 0.2)])
 @pytest.mark.parametrize("midi", [37.2, 45, 62])  # The first is 70 Hz.
 def test_a_bass_or_a_weak_fundamental_gets_the_right_octave(midi, harmonics):
