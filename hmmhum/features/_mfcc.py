@@ -11,21 +11,20 @@ _WINDOW = 320  # 20 ms
 _ENERGY_FLOOR = -50 * np.log(10) / 10  # HTK's: 50 dB below the peak.
 _PEAK_SECONDS = 4.0
 _KNOCK_SECONDS = 0.08
-_DELTA_SECONDS = 0.03  # Either side. HTK's two frames would span less than a low voice's period at a 3 ms hop.
 
 
 class MfccFeatures:
-    """Turns 16 kHz audio into (39, frames), a frame every `hop` samples.
+    """Turns 16 kHz audio into (39, frames), a frame every `hop` samples. Deltas span `reach` frames either side.
 
     HTK measures energy against the loudest frame of the whole recording. To stream, this takes the loudest sustained
     sound within a few seconds; when `live`, among the past ones only.
     """
 
-    def __init__(self, hop: int, *, live: bool) -> None:
+    def __init__(self, hop: int, *, reach: int = 2, live: bool) -> None:
         self._hop = hop
         self._framer = Framer(_WINDOW // 2 + 1, hop)  # One more sample, for the pre-emphasis.
         self._before = round(_PEAK_SECONDS * RATE / hop)
-        self._reach = max(round(_DELTA_SECONDS * RATE / hop), 1)
+        self._reach = reach
         self._after = 2 * self._reach if live else self._before
         self._context = Context(self._before, self._after)
 

@@ -14,6 +14,7 @@ _PRIOR_COUNT = 100  # Imagined observations of each interval, sung as all the ot
 _GROSS_ERROR = 2.5  # Semitones; beyond it the tracker or the label is wrong.
 # However the corpus sings them, an interval that is sung in tune must come out as itself.
 _LARGEST_BIAS = 0.2
+_WEIGHT_SCALE, _LEAST_LOG_WEIGHT = 0.6, -1.5
 _LEAST_VARIANCE = np.array([0.15, 0.08]) ** 2
 _USUAL = np.array([0.0, 0.25]), np.diag([0.4, 0.12]) ** 2
 
@@ -60,7 +61,9 @@ def fit_intervals(rows: np.ndarray, base: Intervals | None = None) -> Intervals:
         covariances.append(
             np.diag(np.maximum([covariance[0, 0], 0.9 * shared + 0.1 * covariance[1, 1]], _LEAST_VARIANCE))
         )
-    return Intervals(np.array(means), np.array(covariances))
+    counts = (steps[:, None] == STEPS).sum(axis=0) + 10
+    log_weights = np.maximum(_WEIGHT_SCALE * np.log(counts / counts.max()), _LEAST_LOG_WEIGHT)
+    return Intervals(np.array(means), np.array(covariances), base.log_weights if base else log_weights)
 
 
 def _blend(points: np.ndarray, mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

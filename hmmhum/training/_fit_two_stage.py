@@ -15,7 +15,7 @@ from hmmhum.transcription._two_stage import STATES, TwoStageModel
 
 _COMPONENTS = 2
 _ITERATIONS = 10
-_MOST_STRETCHES = 1000  # Of each kind; twelve Gaussians learn nothing from more.
+_MOST_STRETCHES = 500  # Of each kind; twelve Gaussians learn nothing from more.
 _EDGE_SECONDS = 0.045  # Twice as long for rough labels.
 _LONGEST_REST = 0.3  # Seconds. The middle of a longer one is cut out.
 _PRIOR_FRAMES = 20.0  # Imagined frames that keep a variance from zero and a state from emptying.
@@ -24,10 +24,18 @@ _ADAPTATION_SECONDS = 5.0  # What the base model's means count for, in audio.
 Stretches = tuple[list[np.ndarray], list[np.ndarray]]  # The (frames, 39) of each note, and of each rest.
 
 
-def cut_stretches(samples: np.ndarray, times: np.ndarray, hop: int) -> Stretches:
+def delta_reach(hop: int, rough: bool, base: TwoStageModel | None) -> int:
+    """Frames either side for the deltas. HTK's two would span less than a low voice's period at a 3 ms hop.
+
+    Rough labels leave each note's consonant inside it, where wide deltas blur it away.
+    """
+    return base.reach if base else max(round((0.018 if rough else 0.03) * RATE / hop), 1)
+
+
+def cut_stretches(samples: np.ndarray, times: np.ndarray, hop: int, reach: int) -> Stretches:
     """Cut a clip's features at its labels."""
     conditioner = Conditioner()
-    features = MfccFeatures(hop, live=False).push(conditioner.push(samples), last=True).T
+    features = MfccFeatures(hop, reach=reach, live=False).push(conditioner.push(samples), last=True).T
     cuts = np.clip(np.rint((times.ravel() - conditioner.start) * RATE / hop), 0, len(features)).astype(int)
     pieces, half = np.split(features, cuts), round(_LONGEST_REST * RATE / hop / 2)
     rests = [np.vstack([rest[:half], rest[-half:]]) if len(rest) > 2 * half else rest for rest in pieces[::2]]
@@ -58,7 +66,7 @@ def fit_two_stage(
     weights, means, variances, stay = map(np.concatenate, zip(*fitted, strict=True))
     if not all(np.isfinite(array).all() for array in (weights, means, variances, stay)) or variances.min() <= 0:
         raise HmmhumError("Baum-Welch training failed: the recordings vary too little")
-    return TwoStageModel(Mixtures.from_moments(weights, means, variances), stay, hop)
+    return TwoStageModel(Mixtures.from_moments(weights, means, variances), stay, hop, delta_reach(hop, rough, base))
 
 
 class _LeftToRight(GMMHMM):
@@ -75,7 +83,8 @@ class _LeftToRight(GMMHMM):
         hmmlearn lets a sequence stop in any state. Left so, the states come to stand for vowels and singers, not for
         the start, middle and end of a note, and the loop cuts notes anywhere.
         """
-        scores = super()._compute_log_likelihood(X)
+        components = [self._compute_log_weighted_gaussian_densities(X, state) for state in range(STATES)]
+        scores = np.logaddexp.reduce(components, axis=2).T.copy()  # Far quicker than SciPy on a short stretch.
         scores[-1, :-1] = scores[self.edge :, 0] = scores[: -self.edge, -1] = -1e4
         return scores
 

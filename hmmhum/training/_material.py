@@ -11,7 +11,7 @@ from hmmhum.training._corpus import Clip
 from hmmhum.training._examples import Examples, clip_examples, measure_cues, note_times, range_for, synthetic_examples
 from hmmhum.training._fit_intervals import fit_intervals, measure_notes, sung_steps
 from hmmhum.training._fit_joint import adapt_classifier, fit_classifier
-from hmmhum.training._fit_two_stage import cut_stretches, fit_two_stage
+from hmmhum.training._fit_two_stage import cut_stretches, delta_reach, fit_two_stage
 from hmmhum.transcription._joint import FrameClassifier, JointModel
 from hmmhum.transcription._model import Model, check_method
 
@@ -82,7 +82,8 @@ def prepare(
         segments = measure_notes(samples, clip.labels)
         material.sung_notes, material.steps = sum(map(bool, segments)), sung_steps(segments, clip.labels)
         if "two-stage" in recipe.methods and material.sung_notes:
-            material.notes, material.rests = cut_stretches(samples, times[i], recipe.hop)
+            reach = delta_reach(recipe.hop, rough[i], recipe.base.two_stage if recipe.base else None)
+            material.notes, material.rests = cut_stretches(samples, times[i], recipe.hop, reach)
         if joint and not rough[i]:
             add_examples(i, samples, _COPIES)
     _check_enough(materials, recipe)
@@ -123,7 +124,7 @@ def fit(
         # Rough labels would blur the states, so they serve only where exact ones are scarce.
         exact = [material for material in materials if not material.rough]
         rough = 3 * sum(m.sung_notes for m in exact) < sum(m.sung_notes for m in materials)
-        used = materials if rough else exact
+        used = [material for material in materials if two_stage or material.rough == rough]
         stretches = [note for m in used for note in m.notes], [rest for m in used for rest in m.rests]
         two_stage = fit_two_stage(stretches, recipe.hop, recipe.seed, rough=rough, base=two_stage)
     if synthetic is not None:

@@ -4,7 +4,7 @@ An observation is the sung interval, and the standard deviation of the later not
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -34,24 +34,25 @@ def observations(segments: Sequence[Segment]) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """`means` (steps, 2) and `covariances` (steps, 2, 2) for each of `STEPS`."""
+    """`means` (steps, 2) and `covariances` (steps, 2, 2) for each of `STEPS`, and `log_weights` for how common it is."""
 
     means: np.ndarray
     covariances: np.ndarray
+    log_weights: np.ndarray
 
     def to_arrays(self, prefix: str) -> Arrays:
         """Arrays for a model file."""
-        return {prefix + "means": self.means, prefix + "covariances": self.covariances}
+        return {prefix + field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, prefix: str) -> "Intervals":
         """The inverse of `to_arrays`; raises KeyError or ValueError if they do not fit."""
-        means, covariances = arrays[prefix + "means"].astype(float), arrays[prefix + "covariances"].astype(float)
-        if covariances.shape != (len(STEPS), 2, 2) or means.shape != (len(STEPS), 2):
+        means, covariances, log_weights = (arrays[prefix + field.name].astype(float) for field in fields(cls))
+        if (covariances.shape, means.shape, log_weights.shape) != ((len(STEPS), 2, 2), (len(STEPS), 2), STEPS.shape):
             raise ValueError("the interval models have the wrong shape")
         if np.linalg.eigvalsh(covariances).min() <= 0:
             raise ValueError("an interval model has no variance")
-        return cls(means, covariances)
+        return cls(means, covariances, log_weights)
 
     @property
     def models(self) -> list[IntervalModel]:
@@ -70,7 +71,7 @@ class Intervals:
     def written_notes(self, segments: Sequence[Segment]) -> list[int]:
         """The paper's pitch detector: the likeliest step between each pair of notes, added up."""
         observed = observations(segments)
-        steps = STEPS[np.argmax(self.log_likelihoods(observed), axis=1)]
+        steps = STEPS[np.argmax(self.log_likelihoods(observed) + self.log_weights, axis=1)]
         steps = np.where(np.abs(observed[:, 0]) > WIDEST, np.rint(observed[:, 0]), steps)
         line = np.concatenate([[0], np.cumsum(steps)]).astype(int)
         return [int(midi) for midi in line + round(np.median([segment.pitch for segment in segments] - line))]

@@ -21,23 +21,31 @@ _INSERTION_PENALTY = 0.1
 
 @dataclass(frozen=True, eq=False)
 class TwoStageModel:
-    """A `Segmenter`. `stay` is each state's probability of keeping the next frame; `hop` is in samples."""
+    """A `Segmenter`. `stay` is each state's probability of keeping the next frame; see `MfccFeatures` for the rest."""
 
     mixtures: Mixtures
     stay: np.ndarray
     hop: int
+    reach: int
 
     def to_arrays(self, prefix: str) -> Arrays:
         """Arrays for a model file."""
-        return self.mixtures.to_arrays(prefix) | {prefix + "stay": self.stay, prefix + "hop": np.array(self.hop)}
+        settings = {prefix + name: np.array(getattr(self, name)) for name in ("stay", "hop", "reach")}
+        return self.mixtures.to_arrays(prefix) | settings
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, prefix: str) -> "TwoStageModel":
         """The inverse of `to_arrays`; raises KeyError, TypeError or ValueError if they do not fit."""
-        stay, hop = arrays[prefix + "stay"].astype(float), int(arrays[prefix + "hop"])
-        if stay.shape != (2 * STATES,) or not np.all((stay > 0) & (stay < 1)) or not 16 <= hop <= 320:
-            raise ValueError("impossible transitions or hop")
-        return cls(Mixtures.from_arrays(arrays, prefix, states=2 * STATES, features=FEATURES), stay, hop)
+        stay, hop, reach = (
+            arrays[prefix + "stay"].astype(float),
+            int(arrays[prefix + "hop"]),
+            int(arrays[prefix + "reach"]),
+        )
+        if stay.shape != (2 * STATES,) or not np.all((stay > 0) & (stay < 1)):
+            raise ValueError("impossible transitions")
+        if not (16 <= hop <= 320 and 0 < reach * hop <= RATE // 10):
+            raise ValueError("impossible frame settings")
+        return cls(Mixtures.from_arrays(arrays, prefix, states=2 * STATES, features=FEATURES), stay, hop, reach)
 
     def state_space(self, *, live: bool) -> StateSpace:
         """Each HMM runs left to right; a note leads to a rest or another note, and a rest likewise."""
@@ -56,7 +64,7 @@ class TwoStageModel:
 
     def observer(self, tracker: Tracker, *, live: bool) -> "_Observer":
         """See `Segmenter`."""
-        return _Observer(self.mixtures, MfccFeatures(self.hop, live=live), Measurements(tracker))
+        return _Observer(self.mixtures, MfccFeatures(self.hop, reach=self.reach, live=live), Measurements(tracker))
 
     def cuts(self, pitch: np.ndarray) -> list[int]:
         """None: this method's notes owe nothing to pitch."""
