@@ -1,7 +1,7 @@
 """Rebuild the melody model from the public data.
 
     python examples/train_melody_model.py DATA -o models/melody.npz
-    python examples/train_melody_model.py DATA -o /tmp/trial.npz --hold-out annar khair
+    python examples/train_melody_model.py DATA -o trial.npz --hold-out annar khair
 
 DATA/polyphonic/train holds NAME.voice.ogg and NAME.accompaniment.ogg, named singer first, and train-f0 their pitch.
 Five singers are few, so the sight-singers of DATA/notes/ssvd-train and synthetic voices are laid over the same

@@ -47,7 +47,7 @@ def evaluate(
     tracker: options.TrackerOption = None,
     tune: options.TuneOption = True,
 ) -> None:
-    """Score transcription against labels, or search against a query list.
+    """Score transcription or search against the right answers.
 
     Of N labelled R/U/D symbols, D were deleted and S substituted, and I more were inserted. CRR is (N-D-S)/N and AR
     is (N-D-S-I)/N. COn, COnP and COnPOff are note F1s: by onset; also pitch; also offset.

@@ -24,7 +24,7 @@ class Kind(StrEnum):
 
 def index(
     library: LibraryArgument,
-    paths: Annotated[list[str] | None, typer.Argument(metavar="PATH...", help="Files, and folders of them.")] = None,
+    paths: Annotated[list[str] | None, typer.Argument(metavar="PATH", help="Files, and folders of them.")] = None,
     builtin: Annotated[bool, typer.Option("--builtin", help="Add the tunes that come with hmmhum.")] = False,
     title: Annotated[str | None, typer.Option(help="The title of a single file, in place of its own.")] = None,
     kind: Annotated[
@@ -61,7 +61,7 @@ def index(
 
 def reindex(
     library: LibraryArgument,
-    paths: Annotated[list[str] | None, typer.Argument(metavar="[PATH]...", help="Only these files or folders.")] = None,
+    paths: Annotated[list[str] | None, typer.Argument(metavar="PATH", help="Only these files or folders.")] = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
@@ -91,7 +91,7 @@ def list_songs(library: LibraryArgument, report: ReportOption = Report.TABLE) ->
 def remove(
     library: LibraryArgument,
     which: Annotated[
-        list[str], typer.Argument(metavar="SONG...", help="Ids from 'hmmhum list', or the files or folders added.")
+        list[str], typer.Argument(metavar="SONG", help="Ids from 'hmmhum list', or the files or folders added.")
     ],
 ) -> None:
     """Take songs out of a library.

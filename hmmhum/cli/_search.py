@@ -38,7 +38,7 @@ class Matcher(StrEnum):
 
 def search(
     library: LibraryArgument,
-    queries: Annotated[list[str], typer.Argument(metavar="QUERY...", help="Hummed recordings; - is standard input.")],
+    queries: Annotated[list[str], typer.Argument(metavar="QUERY", help="Hummed recordings; - is standard input.")],
     top: Annotated[int, typer.Option("--top", "-n", min=1, help="How many songs to list.")] = 10,
     method: Annotated[
         Matcher, typer.Option(help="cascade is the most accurate; the others are the published matchers.")

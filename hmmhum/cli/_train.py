@@ -11,7 +11,7 @@ from hmmhum.cli._options import Method, check_outputs
 def train(
     corpora: Annotated[
         list[str],
-        typer.Argument(metavar="CORPUS...", help="Folders of audio with a label file beside each recording."),
+        typer.Argument(metavar="CORPUS", help="Folders of audio with a label file beside each recording."),
     ],
     output: Annotated[str, typer.Option("--output", "-o", metavar="MODEL", help="The model to write, such as my.npz.")],
     method: Annotated[Method | None, typer.Option(help="Train only this method, not both.")] = None,

@@ -24,7 +24,7 @@ _WORTH_WORKERS = 4 * 2**20  # Bytes of audio; less is done before a second proce
 
 
 def transcribe(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Audio or video files; - is standard input.")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE", help="Audio or video files; - is standard input.")],
     output: Annotated[
         list[str] | None,
         typer.Option(

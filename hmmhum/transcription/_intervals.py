@@ -34,7 +34,7 @@ def observations(segments: Sequence[Segment]) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """`means` (steps, 2) and `covariances` (steps, 2, 2) for each of `STEPS`, and `log_weights` for how common it is."""
+    """`means` (steps, 2) and `covariances` (steps, 2, 2) for each of `STEPS`; `log_weights` favour common ones."""
 
     means: np.ndarray
     covariances: np.ndarray

@@ -21,7 +21,7 @@ def browser(hums, tmp_path_factory):
     sound = tmp_path_factory.mktemp("microphone") / "hum.wav"
     sound.write_bytes(hums["Twinkle"])
     samples, rate = soundfile.read(sound)
-    soundfile.write(sound, [0] * rate + samples.tolist(), rate)  # The file plays before the page is listening.
+    soundfile.write(sound, [0] * 3 * rate + samples.tolist(), rate)  # The file plays before the page is listening.
     flags = ["--use-fake-device-for-media-stream", f"--use-file-for-fake-audio-capture={sound}%noloop"]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=flags)
@@ -87,7 +87,8 @@ def test_corrections_are_in_the_download_and_can_be_undone(page, notes, tmp_path
     page.keyboard.press("ArrowUp")
     assert downloaded(page, tmp_path)[2].midi == original[2].midi + 1
 
-    box = notes.nth(13).locator(".body").bounding_box()
+    # Found and measured in one step: the roll is redrawn whenever the list of songs arrives.
+    box = page.evaluate("() => document.querySelector('#note-13 .body').getBoundingClientRect().toJSON()")
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     page.mouse.move(x, y)
     page.mouse.down()
