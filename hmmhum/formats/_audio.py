@@ -33,6 +33,7 @@ AUDIO_EXTENSIONS = frozenset(
 )
 
 _BLOCK_SECONDS = 10
+_LOUDEST = 2.0**40  # Well above unscaled 32-bit samples, and below where their powers overflow.
 
 
 def source_name(source: AudioSource) -> str:
@@ -94,10 +95,11 @@ class Converter:
     def push(self, chunk: Any) -> np.ndarray:
         """Convert a chunk: integer or float, mono or with channels first or last."""
         samples = _as_float(_as_frames(chunk, self._name, channels=len(self._agreement)))
-        if not np.isfinite(samples).all():
-            bad = int(np.argmin(np.isfinite(samples).all(axis=1)))
+        if not (samples.min(initial=0) > -_LOUDEST and samples.max(initial=0) < _LOUDEST):  # NaN fails both.
+            bad = int(np.argmin((np.abs(samples) < _LOUDEST).all(axis=1)))
+            cause = "impossibly large values" if np.isfinite(samples[bad]).all() else "NaN or infinity"
             seconds = (self._samples + bad) / self._sample_rate
-            raise HmmhumError(f"{self._name}: the samples hold NaN or infinity, first at {seconds:.3f} s")
+            raise HmmhumError(f"{self._name}: the samples hold {cause}, first at {seconds:.3f} s")
         if self.seconds + len(samples) / self._sample_rate > MAX_SECONDS:
             raise _too_long(self._name)
         mono, silent_so_far = self._mix(samples), self._samples == self._leading_zeros
@@ -195,7 +197,9 @@ def _file_recording(source: Any, name: str) -> Iterator[Recording]:
             raise HmmhumError(f"audio must be a path, bytes, a file or an array, got {type(source).__name__}")
         if getattr(file, "closed", False):
             raise HmmhumError(f"{name}: the file is closed")
-        if not (isinstance(file, io.IOBase) and file.seekable()):  # A pipe; the codecs need to seek.
+        if not getattr(file, "readable", lambda: True)():
+            raise HmmhumError(f"{name}: the file is not open for reading")
+        if not getattr(file, "seekable", lambda: False)():  # A pipe; the codecs need to seek.
             file = _spooled(file, stack.enter_context(tempfile.TemporaryFile()))
         size = file.seek(0, os.SEEK_END)
         if not size:

@@ -50,9 +50,8 @@ def find_key(notes: Sequence[Note]) -> Key:
     lengths = np.minimum([note.duration for note in notes], 1.0)
     scores = np.log(prior.steps[:, degrees[:, :-1], steps]).sum(axis=2) / 2
     scores += np.log(prior.degrees[:, degrees]) @ lengths / lengths.mean() / 2
-    scores += (
-        np.log(prior.first + prior.degrees)[:, degrees[:, 0]] + np.log(prior.last + prior.degrees)[:, degrees[:, -1]]
-    )
+    scores += np.log(prior.first + prior.degrees)[:, degrees[:, 0]]
+    scores += np.log(0.15 * prior.last + prior.degrees)[:, degrees[:, -1]]
     scores[MODES.index("major")] += 1
     mode, tonic = np.unravel_index(np.argmax(scores), scores.shape)
     return Key(int(tonic), MODES[mode])

@@ -134,6 +134,7 @@ def test_a_cut_off_file_gives_what_is_there_with_a_warning(kind):
     [
         (np.array([0, np.nan, 0]), {"sample_rate": RATE}, "NaN"),
         (plain("WAV", "FLOAT", np.array([0, np.nan] * 50)), {}, "NaN"),
+        (SAMPLES * 1e20, {"sample_rate": RATE}, "impossibly large"),
         (SAMPLES, {}, "needs its sample rate"),
         (SAMPLES, {"sample_rate": 44.1}, "must be 4000 to"),
         (np.zeros((2, 2, 2)), {"sample_rate": RATE}, "one or two dimensions"),
