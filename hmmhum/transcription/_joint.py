@@ -26,7 +26,6 @@ MIXTURE_CUES = (
 _MIXTURE_WEIGHT = 0.05
 _MIXTURE_LIMIT = 8.0  # Far from all the training data, a ratio of Gaussians means nothing.
 _CLASS_BIAS = np.array([0.0, 0.9, 0.0, 0.8], np.float32)
-_ONSET_SCORE = 0.0
 _LIVE_LAG = 3
 
 
@@ -96,7 +95,7 @@ class JointModel:
     def state_space(self, *, live: bool) -> StateSpace:
         """See `Segmenter`."""
         ages = (RESTING, *(i if i < HELD else SOUNDING for i in range(len(NOTE_STATES))))
-        return StateSpace(note_loop(_ONSET_SCORE), ages, FRAME_RATE, _LIVE_LAG)
+        return StateSpace(note_loop(), ages, FRAME_RATE, _LIVE_LAG)
 
     def observer(self, tracker: Tracker, *, live: bool) -> "_Observer":
         """See `Segmenter`."""

@@ -53,8 +53,8 @@ class Listener:
         pitch, aperiodicity, power = self._frames[:, max(first, 0) : self._count]
         voiced = aperiodicity < 0.3
         if segments is not None:
-            faintest = 1e-3 * 10 ** (median(np.array([segment.level for segment in segments] or [300.0])) / 10)
-            voiced &= power > faintest
+            levels = np.array([segment.level for segment in segments])
+            voiced &= power > (1e-3 * 10 ** (median(levels) / 10) if segments else np.inf)
             for segment in segments:
                 span = self._span(segment.onset - start, segment.offset - start)
                 voiced[span] = aperiodicity[span] < VOICED_BELOW

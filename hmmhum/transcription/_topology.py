@@ -19,10 +19,10 @@ def note_edges(first: int) -> list[tuple[int, int, float]]:
     return [*chain, (first + HELD, first + HELD, 0.0)]
 
 
-def note_loop(onset_score: float) -> Graph:
+def note_loop() -> Graph:
     """Rest (state 0) and a note in a loop. The edge from the note's end to its start is for legato and repeats."""
     last = len(NOTE_STATES)
-    edges = [(0, 0, 0.0), (0, 1, onset_score), (last, 0, 0.0), (last, 1, onset_score), *note_edges(1)]
+    edges = [(0, 0, 0.0), (0, 1, 0.0), (last, 0, 0.0), (last, 1, 0.0), *note_edges(1)]
     return Graph.from_edges(edges, [0.0, 0.0] + [-np.inf] * (last - 1), (REST, *NOTE_STATES))
 
 
