@@ -46,6 +46,9 @@ class Transcriber:
         tune: bool = True,
     ) -> None:
         check_method(method)
+        named_range = pitch_range if isinstance(pitch_range, str) else list(resolve_range(pitch_range))
+        # What a library remembers: `Transcriber(**settings)` is this one again, with the shipped model.
+        self._settings = {"method": method, "pitch_range": named_range, "tracker": tracker, "tune": bool(tune)}
         joint = method == "joint"
         if tracker is None:
             tracker = "yin" if joint else "autocorrelation"
