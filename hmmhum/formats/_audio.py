@@ -4,8 +4,8 @@ import io
 import os
 import tempfile
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from numbers import Real
 from typing import IO, Any
 
@@ -13,8 +13,10 @@ import numpy as np
 import soxr
 
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._codecs import DecodingError, Recording, open_recording, read_tags
+from hmmhum.formats._codecs import Recording, open_recording
+from hmmhum.formats._ffmpeg import DecodingError, read_tags
 from hmmhum.formats._files import StrPath, open_input
+from hmmhum.formats._links import Link, links
 
 AudioSource = StrPath | bytes | bytearray | memoryview | IO[bytes] | np.ndarray | list[float]
 
@@ -52,33 +54,48 @@ def load_audio(source: AudioSource, *, sample_rate: float | None = None, rate: i
 def audio_blocks(source: AudioSource, *, sample_rate: float | None = None, rate: int = RATE) -> Iterator[np.ndarray]:
     """Mono float32 at `rate` hertz, some seconds at a time. `sample_rate` is an array's; files state their own."""
     name = source_name(source)
-    with ExitStack() as stack:
-        if isinstance(source, np.ndarray | list | tuple):
-            recording = _array_recording(source, sample_rate)
-        else:
-            recording = stack.enter_context(_file_recording(source, name))
-        converter = Converter(recording.rate, rate, name=name)
-        if recording.seconds > MAX_SECONDS:
-            raise _too_long(name)
-        yield from map(converter.push, recording.blocks)
-        yield converter.finish()
-        if recording.is_cut_off():
-            message = f"{name}: the file is cut off or damaged; using the {converter.seconds:.1f} s that could be read"
-            warnings.warn(message, HmmhumWarning, stacklevel=2)
+    if isinstance(source, np.ndarray | list | tuple):
+        yield from _in_turn([nullcontext(_array_recording(source, sample_rate))], rate, name)
+        return
+    with _seekable(source, name) as file:
+        yield from _in_turn((open_recording(link, _BLOCK_SECONDS) for link in links(file)), rate, name)
+
+
+def _in_turn(recordings: Iterable[AbstractContextManager[Recording]], rate: int, name: str) -> Iterator[np.ndarray]:
+    """Recordings end to end, each converted from its own rate. One that cannot be read costs only a warning."""
+    seconds, cut_off, fault = 0.0, False, None
+    for opening in recordings:
+        try:
+            with opening as recording:
+                converter = Converter(recording.rate, rate, name=name, start=seconds)
+                if seconds + recording.seconds > MAX_SECONDS:
+                    raise _too_long(name)
+                for block in recording.blocks:
+                    yield converter.push(block)
+                    seconds = converter.seconds
+                yield converter.finish()
+                cut_off |= recording.is_cut_off()
+        except DecodingError as error:
+            fault = fault or error
+    if fault and not seconds:
+        raise HmmhumError(f"{name}: {fault}")
+    if cut_off or fault:
+        message = f"{name}: the file is cut off or damaged; using the {seconds:.1f} s that could be read"
+        warnings.warn(message, HmmhumWarning, stacklevel=3)
 
 
 def audio_title(path: StrPath) -> str | None:
     """ "Artist - Title" from a file's tags, or the title alone, or None."""
     with open_input(path) as file:
-        tags = read_tags(file)
+        tags = read_tags(Link(file, 0, file.seek(0, os.SEEK_END)))
     return " - ".join(filter(None, (tags.get("artist"), tags["title"]))) if tags.get("title") else None
 
 
 class Converter:
     """Turns chunks of samples, as a caller or a codec gives them, into mono float32 at another rate."""
 
-    def __init__(self, sample_rate: float | None, rate: int = RATE, *, name: str = "audio") -> None:
-        self._sample_rate, self._name = _checked_rate(sample_rate, name), name
+    def __init__(self, sample_rate: float | None, rate: int = RATE, *, name: str = "audio", start: float = 0.0) -> None:
+        self._sample_rate, self._name, self._start = _checked_rate(sample_rate, name), name, start
         self._resampler = None
         if self._sample_rate != rate:
             # The low-quality filter has 96 dB of rejection, ample here, and holds back the least audio.
@@ -89,8 +106,8 @@ class Converter:
 
     @property
     def seconds(self) -> float:
-        """How much audio has come in."""
-        return self._samples / self._sample_rate
+        """How much audio has come in, counted from `start`."""
+        return self._start + self._samples / self._sample_rate
 
     def push(self, chunk: Any) -> np.ndarray:
         """Convert a chunk: integer or float, mono or with channels first or last."""
@@ -98,7 +115,7 @@ class Converter:
         if not (samples.min(initial=0) > -_LOUDEST and samples.max(initial=0) < _LOUDEST):  # NaN fails both.
             bad = int(np.argmin((np.abs(samples) < _LOUDEST).all(axis=1)))
             cause = "impossibly large values" if np.isfinite(samples[bad]).all() else "NaN or infinity"
-            seconds = (self._samples + bad) / self._sample_rate
+            seconds = self.seconds + bad / self._sample_rate
             raise HmmhumError(f"{self._name}: the samples hold {cause}, first at {seconds:.3f} s")
         if self.seconds + len(samples) / self._sample_rate > MAX_SECONDS:
             raise _too_long(self._name)
@@ -182,7 +199,7 @@ def _array_recording(source: Any, sample_rate: float | None) -> Recording:
 
 
 @contextmanager
-def _file_recording(source: Any, name: str) -> Iterator[Recording]:
+def _seekable(source: Any, name: str) -> Iterator[IO[bytes]]:
     with ExitStack() as stack:
         file: IO[bytes]
         if isinstance(source, str | os.PathLike):
@@ -206,10 +223,7 @@ def _file_recording(source: Any, name: str) -> Iterator[Recording]:
             raise HmmhumError(f"{name}: the file is empty")
         if size > MAX_BYTES:
             raise HmmhumError(f"{name}: larger than the limit of {MAX_BYTES >> 30} GB")
-        try:
-            yield stack.enter_context(open_recording(file, _BLOCK_SECONDS))
-        except DecodingError as error:
-            raise HmmhumError(f"{name}: {error}") from None
+        yield file
 
 
 def _spooled(pipe: IO[bytes], copy: IO[bytes]) -> IO[bytes]:

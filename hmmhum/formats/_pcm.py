@@ -2,16 +2,18 @@
 
 import struct
 from collections.abc import Iterator
+from functools import partial
 from io import BufferedReader
+from itertools import chain
 
 import numpy as np
 
 from hmmhum.errors import HmmhumError
+from hmmhum.formats._sniff import HEAD_BYTES, packed_format
 
 ENCODINGS = {"s16le": "<i2", "s32le": "<i4", "f32le": "<f4", "u8": "u1"}
 
 _WAV_ENCODINGS = {(1, 16): "s16le", (1, 32): "s32le", (3, 32): "f32le", (1, 8): "u8"}  # by format tag and bits
-_PACKED_MARKS = (b"fLaC", b"OggS", b"FORM", b"\x1aE\xdf\xa3", b"ID3\3", b"ID3\4")
 _MAX_HEADER_CHUNK = 2**20
 
 
@@ -20,8 +22,10 @@ def open_pcm(pipe: BufferedReader, *, rate: int, channels: int, encoding: str) -
     head = pipe.read(12)
     if head[:4] == b"RIFF" and head[8:] == b"WAVE":
         (rate, channels, encoding), head = _read_wav_header(pipe), b""
-    elif head[:4] in _PACKED_MARKS or head[4:8] == b"ftyp":
-        raise HmmhumError("standard input: a packed audio file, not bare samples; give it to hmmhum transcribe -")
+    elif packed := packed_format(head := head + pipe.read(HEAD_BYTES - len(head))):
+        raise HmmhumError(
+            f"standard input: a packed audio file ({packed}), not bare samples; give it to hmmhum transcribe -"
+        )
     return rate, _blocks(pipe, head, np.dtype(ENCODINGS[encoding]), channels)
 
 
@@ -43,7 +47,7 @@ def _read_wav_header(pipe: BufferedReader) -> tuple[int, int, str]:
 
 def _blocks(pipe: BufferedReader, held: bytes, sample: np.dtype, channels: int) -> Iterator[np.ndarray]:
     frame, least = sample.itemsize * channels, 2 * channels  # More frames than channels, so the axes are plain.
-    while data := pipe.read1(2**16):
+    for data in chain([b""], iter(partial(pipe.read1, 2**16), b"")):
         held += data
         if (frames := len(held) // frame) >= least:
             yield np.frombuffer(held, sample, frames * channels).reshape(frames, channels)

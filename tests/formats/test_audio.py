@@ -2,18 +2,20 @@ import io
 import os
 import struct
 import threading
+from functools import partial
 
 import av
 import numpy as np
 import pytest
 import soundfile
 import soxr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, HmmhumWarning, Transcriber, synthesize_hum
 from hmmhum.formats import _audio
 from hmmhum.formats._audio import audio_title, load_audio
+from hmmhum.formats._pcm import open_pcm
 
 MIDI = [55, 57, 59, 59, 62, 60, 55]
 RATE = 48_000
@@ -30,11 +32,11 @@ def plain(kind="WAV", subtype=None, samples=SAMPLES, rate=RATE):
     return file.getvalue()
 
 
-def encoded(kind, codec, *, video=False, options=None, tags=()):
+def encoded(kind, codec, *, video=False, options=None, tags=(), rate=RATE, layout="mono"):
     file = io.BytesIO()
     with av.open(file, "w", format=kind, options=options) as container:
         container.metadata.update(tags)
-        sound = container.add_stream(codec, rate=RATE, layout="mono") if codec else None
+        sound = container.add_stream(codec, rate=rate, layout=layout) if codec else None
         if video:
             picture = container.add_stream("mpeg4", rate=5, width=32, height=32)
             container.mux(picture.encode(av.VideoFrame.from_ndarray(np.zeros((32, 32, 3), np.uint8), format="rgb24")))
@@ -129,6 +131,102 @@ def test_a_cut_off_file_gives_what_is_there_with_a_warning(kind):
         assert heard(data[: len(data) * 3 // 4])[:3] == MIDI[:3]
 
 
+BARE_MP3 = {"id3v2_version": "0"}
+JOINED = {
+    "vorbis": lambda rate, layout: plain("OGG", "VORBIS", spread(rate, layout), rate),
+    "wav": lambda rate, layout: plain("WAV", None, spread(rate, layout), rate),
+    "aiff": lambda rate, layout: plain("AIFF", None, spread(rate, layout), rate),
+    "flac": lambda rate, layout: plain("FLAC", None, spread(rate, layout), rate),
+    "opus": partial(encoded, "ogg", "libopus"),
+    "mp3": partial(encoded, "mp3", "libmp3lame"),
+    "mp3 with both tags": partial(encoded, "mp3", "libmp3lame", options={"write_id3v1": "1"}, tags={"title": "A"}),
+    "untagged mp3": partial(encoded, "mp3", "libmp3lame", options=BARE_MP3),
+    "aac": partial(encoded, "adts", "aac"),
+    "m4a": partial(encoded, "ipod", "aac"),
+    "webm": partial(encoded, "webm", "libopus"),
+}
+
+
+def spread(rate, layout):
+    return np.tile(soxr.resample(SAMPLES, RATE, rate)[:, None], 1 + (layout == "stereo"))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("second", [{"rate": 16_000, "layout": "mono"}, {"rate": 48_000, "layout": "stereo"}], ids=str)
+@pytest.mark.parametrize("kind", JOINED)
+def test_chained_and_joined_files_are_read_to_the_end(kind, second):
+    samples = load_audio(JOINED[kind](rate=16_000, layout="mono") + JOINED[kind](**second))
+    assert len(samples) / 16_000 == pytest.approx(2 * len(SAMPLES) / RATE, abs=0.25)
+    assert heard(samples, sample_rate=16_000) == MIDI * 2
+
+
+def test_a_link_that_cannot_be_read_costs_a_warning():
+    link = FILES["vorbis"]()
+    with pytest.warns(HmmhumWarning, match="cut off or damaged"):
+        assert heard(link + link[:200] + FILES["opus"]()) == MIDI * 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_pauses_of_a_phone_recording_keep_their_length():
+    speech, comfort_noise, nothing = b"\x3c" + bytes(range(31)), b"\x44" + bytes(5), b"\x7c"  # 20 ms each
+    pause = (comfort_noise + nothing * 9) * 5
+    recording = b"#!AMR\n" + pause + speech * 25 + pause + speech * 25
+    assert len(load_audio(recording)) == 3 * 16_000
+    assert len(load_audio(recording * 2)) == 6 * 16_000
+
+
+@pytest.mark.parametrize("kind", ["m4a", "flac", "vorbis", "opus"])
+def test_notes_after_damage_keep_their_times(kind, monkeypatch):
+    monkeypatch.setattr(_audio, "_BLOCK_SECONDS", 0.5)
+    pages = {"page_duration": "200000"}
+    data = {"opus": lambda: encoded("ogg", "libopus", options=pages), "vorbis": long_vorbis}.get(kind, FILES[kind])()
+    middle = len(data) // 2
+    whole = load_audio(data)
+    with pytest.warns(HmmhumWarning, match="damaged"):
+        damaged = load_audio(data[:middle] + b"\xff" * 600 + data[middle + 600 :])
+    assert len(damaged) == pytest.approx(len(whole), abs=400)
+    assert heard(damaged[-16_000:], sample_rate=16_000) == heard(whole[-16_000:], sample_rate=16_000) != []
+
+
+def long_vorbis():
+    return plain("OGG", "VORBIS", np.tile(SAMPLES, 3))
+
+
+def piped(data, encoding="s16le"):
+    _, blocks = open_pcm(io.BufferedReader(io.BytesIO(data)), rate=16_000, channels=1, encoding=encoding)
+    return b"".join(block.tobytes() for block in blocks)
+
+
+PACKED = {
+    **{kind: FILES[kind] for kind in ("flac", "aiff", "vorbis", "mp3", "m4a", "webm")},
+    **{kind: partial(plain, kind) for kind in ("AU", "CAF", "W64", "RF64", "NIST", "VOC")},
+    **{
+        f"untagged mp3 at {rate}": partial(encoded, "mp3", "libmp3lame", options=BARE_MP3, rate=rate)
+        for rate in (8000, 22_050, 44_100)
+    },
+    "mp3 from midway": lambda: FILES["mp3"]()[5001:],
+    "amr": lambda: b"#!AMR\n" + b"\x7c" * 50,
+    **{
+        kind: partial(encoded, kind, codec)
+        for kind, codec in {"adts": "aac", "mp2": "mp2", "ac3": "ac3", "mpegts": "aac", "mpeg": "mp2"}.items()
+    },
+}
+
+
+@pytest.mark.parametrize("kind", PACKED)
+def test_a_packed_stream_is_never_taken_for_bare_samples(kind):
+    with pytest.raises(HmmhumError, match=r"a packed audio file \(.+\).*hmmhum transcribe -"):
+        piped(PACKED[kind]())
+
+
+@settings(max_examples=200)
+@given(st.integers(0, len(SAMPLES) - 9000), st.sampled_from([2, 9000]), st.floats(0, 5), st.sampled_from(["<i2", "u1"]))
+def test_bare_samples_are_never_taken_for_a_packed_stream(start, count, loudness, kind):
+    samples = np.clip(SAMPLES[start : start + count] * 10**loudness, -32_768, 32_767)
+    data = (samples / 256 + 128 if kind == "u1" else samples).astype(kind).tobytes()
+    assert piped(data, "u8" if kind == "u1" else "s16le") == data
+
+
 @pytest.mark.parametrize(
     ("source", "options", "cause"),
     [
@@ -144,6 +242,7 @@ def test_a_cut_off_file_gives_what_is_there_with_a_warning(kind):
         (b"onset,offset\n" * 50, {}, "not an audio file"),
         (encoded("mp4", None, video=True), {}, "no sound track"),
         (encoded("ipod", "aac")[:9000], {}, "cut off"),
+        (encoded("mov", "pcm_s16le", rate=8000).replace(b"sowt", b"zzzz"), {}, "a codec that cannot be read"),
         (plain(samples=np.zeros(0)), {}, "no audio samples"),
         (io.StringIO("x"), {}, "open as text"),
         (None, {}, "got NoneType"),
@@ -175,6 +274,13 @@ def test_titles_come_from_tags(tmp_path):
     (tmp_path / "a.mp3").write_bytes(encoded("mp3", "libmp3lame", tags={"title": "Été", "artist": "Trad."}))
     (tmp_path / "b.wav").write_bytes(plain())
     assert [audio_title(tmp_path / name) for name in ("a.mp3", "b.wav")] == ["Trad. - Été", None]
+
+
+@pytest.mark.parametrize(("title", "encoding"), [("Café Müller", "latin-1"), ("Калинка", "cp1251")])
+def test_titles_in_old_tags(tmp_path, title, encoding):
+    tag = b"TAG" + title.encode(encoding).ljust(125, b"\0")
+    (tmp_path / "a.mp3").write_bytes(encoded("mp3", "libmp3lame", options=BARE_MP3) + tag)
+    assert audio_title(tmp_path / "a.mp3") == title
 
 
 @pytest.mark.filterwarnings("ignore::hmmhum.HmmhumWarning")

@@ -1,0 +1,183 @@
+"""Decoding through FFmpeg, by way of PyAV, which is imported only when a file needs it."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from hmmhum.formats._links import Link, after_tags
+from hmmhum.formats._text import decode
+
+# Containers that hold their own sound. Playlists and the like would have FFmpeg open other files or addresses.
+_OPTIONS = {
+    "format_whitelist": "wav,w64,aiff,au,caf,flac,ogg,mp3,aac,ac3,amr,asf,ape,wv,mov,matroska,avi,flv,mpeg,mpegts",
+    "protocol_whitelist": "none",
+}
+_TAG_MARKS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN")
+_FIRST_PAUSE_TYPE = {"amr_nb": 8, "amrnb": 8, "amr_wb": 9, "amrwb": 9}  # Frame types from here up carry no speech.
+_LEAST_GAP, _LONGEST_GAP = 0.06, 60.0  # Seconds. Less is the rounding of timestamps; more is a damaged one.
+
+
+class DecodingError(Exception):
+    """Why a file has no sound to give."""
+
+
+def open_container(link: Link) -> Any:
+    """PyAV's container, to be closed by the caller."""
+    import av
+
+    # From version 19 PyAV always gives the bytes of a tag that is not UTF-8 as surrogates, and has no such option.
+    lenient: dict[str, Any] = {"metadata_errors": "surrogateescape"} if int(av.__version__.split(".")[0]) < 19 else {}
+    link.seek(0)
+    try:
+        return av.open(link, "r", container_options=_OPTIONS, **lenient)
+    except (av.FFmpegError, ValueError):
+        if link.peek(4, 4) == b"ftyp":
+            raise DecodingError("an MP4 or M4A file that is cut off or damaged: its index is missing") from None
+        raise DecodingError("not an audio file, or in a format that cannot be read") from None
+
+
+def read_tags(link: Link) -> dict[str, str]:
+    """A file's tags by lower-case name; none if it cannot be read."""
+    try:
+        with open_container(link) as container:
+            found = [*(stream.metadata for stream in container.streams.audio[:1]), container.metadata]
+            return {
+                name.lower(): " ".join(decode(text.encode("utf-8", "surrogateescape")).split())
+                for tags in found
+                for name, text in tags.items()
+            }
+    except DecodingError:
+        return {}
+
+
+class Track:
+    """The sound of a container. What does not decode becomes silence of its length, so later notes keep their times.
+
+    Attributes:
+        rate: Hertz, of the first frame; any later change of rate or layout is undone.
+        declared: The seconds that the file states, or 0.
+    """
+
+    def __init__(self, container: Any, link: Link) -> None:
+        self._container, self._stream = container, _sound_stream(container)
+        self._damaged, self._seconds = False, 0.0
+        self._frames, self._lead = self._decode(), 0.0
+        while isinstance(first := next(self._frames, None), float):
+            self._lead += first
+        if first is None:
+            undecodable = "its sound is damaged or encrypted, or in a form of its codec that cannot be read"
+            raise DecodingError(undecodable if self._lead and self._damaged else "holds no audio samples")
+        self._first = first
+        self.rate: int = first.sample_rate
+        self.declared = _declared_seconds(container, self._stream, link)
+
+    def is_cut_off(self) -> bool:
+        """To be asked once the blocks have run out."""
+        return self._damaged or self._seconds < self.declared - 0.25
+
+    def blocks(self, block_seconds: float) -> Iterator[np.ndarray]:
+        """Samples shaped (frames, channels)."""
+        pieces, given = [], 0.0
+        for piece in self._pieces():
+            pieces.append(piece)
+            self._seconds += len(piece) / self.rate
+            if self._seconds - given >= block_seconds:
+                yield np.concatenate(pieces)
+                pieces, given = [], self._seconds
+        if pieces:
+            yield np.concatenate(pieces)
+
+    def _pieces(self) -> Iterator[np.ndarray]:
+        import av
+
+        layout, setting, resampler = self._first.layout, None, None
+        for frame in chain([self._lead, self._first], self._frames):
+            if isinstance(frame, float):
+                count = round(frame * self.rate)
+                for done in range(0, count, self.rate):
+                    yield np.zeros((min(count - done, self.rate), len(layout.channels)), np.float32)
+                continue
+            if setting != (frame.format.name, frame.layout.name, frame.sample_rate):
+                yield from _converted(resampler, None)
+                setting = (frame.format.name, frame.layout.name, frame.sample_rate)
+                resampler = av.AudioResampler("flt", layout, self.rate)
+            yield from _converted(resampler, frame)
+        yield from _converted(resampler, None)
+
+    def _decode(self) -> Iterator[Any]:
+        """Frames, and between them the seconds of whatever is missing."""
+        import av
+
+        kind, unit = self._container.format.name, float(self._stream.time_base or 0)
+        latest, due = 0.0, None  # The length of the last frame, and when the next packet should begin.
+        try:
+            for packet in self._container.demux(self._stream):
+                self._damaged |= packet.is_corrupt and kind != "wav"  # Its length may be unknown.
+                seconds = (packet.duration or 0) * unit
+                seconds = seconds if 0 < seconds < _LONGEST_GAP else latest
+                if kind in ("flac", "ogg") and packet.pts is not None:  # These drop what fails its checksum.
+                    if due is not None and _LEAST_GAP < packet.pts * unit - due < _LONGEST_GAP:
+                        self._damaged = True
+                        yield packet.pts * unit - due
+                    due = packet.pts * unit + seconds
+                try:
+                    frames = packet.decode()
+                except av.FFmpegError:
+                    self._damaged |= not self._holds_no_sound(bytes(packet))
+                    frames, given = [], seconds if packet.size else 0.0
+                    yield given
+                else:
+                    given = sum(frame.samples / frame.sample_rate for frame in frames)
+                    latest = given or latest
+                if due is not None and packet.pts is None:
+                    due += given
+                yield from frames
+        except (av.FFmpegError, ValueError, IndexError):
+            self._damaged = True
+
+    def _holds_no_sound(self, packet: bytes) -> bool:
+        """Whether a packet is a tag between joined files, or one of those by which a phone marks a pause."""
+        pause = _FIRST_PAUSE_TYPE.get(self._stream.codec_context.name)
+        return packet.startswith(_TAG_MARKS) or bool(pause and packet and packet[0] >> 3 & 15 >= pause)
+
+
+def _sound_stream(container: Any) -> Any:
+    streams = container.streams
+    if not streams.audio:
+        raise DecodingError("a video or picture with no sound track" if streams.video else "holds no audio")
+    for stream in (streams.best("audio"), *streams.audio):
+        if stream is not None and stream.codec_context is not None:
+            return stream
+    raise DecodingError("its sound is in a codec that cannot be read; convert it to WAV, FLAC or AAC")
+
+
+def _converted(resampler: Any, frame: Any) -> list[np.ndarray]:
+    """A frame as floats; for None, what the resampler still holds."""
+    import av
+
+    try:
+        pieces = resampler.resample(frame) if resampler else []
+    except (av.FFmpegError, ValueError):
+        raise DecodingError("its sound has a sample format or channel layout that cannot be read") from None
+    return [piece.to_ndarray().reshape(piece.samples, -1) for piece in pieces if piece is not None]
+
+
+def _declared_seconds(container: Any, stream: Any, link: Link) -> float:
+    """The length that the file states, or 0 where FFmpeg would only guess it from the bit rate."""
+    name = container.format.name
+    if stream.duration and (name == "flac" or "mp4" in name or (name == "mp3" and _states_length(link))):
+        return float(stream.duration * stream.time_base)
+    if "matroska" in name and container.duration and len(container.streams) == 1:
+        return float(container.duration / 1e6)
+    return 0.0
+
+
+def _states_length(mp3: Link) -> bool:
+    """Whether an MP3 opens with a count of its frames and bytes that covers all of it, and not just the first of
+    several that were joined."""
+    start = after_tags(mp3, 0)
+    counts = re.search(rb"(?:Xing|Info)\0\0\0[\3\7\x0b\x0f]....(....)", mp3.peek(start, 64), re.DOTALL)
+    return counts is not None and mp3.size - start < int.from_bytes(counts[1]) * 17 / 16  # FFmpeg's own margin.
