@@ -4,15 +4,30 @@ It is parsed here because the built-in tunes are ABC, and must be read without t
 """
 
 import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from hmmhum.errors import HmmhumError
-from hmmhum.formats._bars import NATURALS, Bar, play
+from hmmhum.errors import HmmhumError, HmmhumWarning
+from hmmhum.formats._abc_fields import (
+    ACCIDENTALS,
+    Fault,
+    read_fraction,
+    read_key,
+    read_meter,
+    read_multiple,
+    read_order,
+    read_tempos,
+    read_title,
+)
+from hmmhum.formats._abc_lines import FIELD, is_prose, unwrapped, without_comment
+from hmmhum.formats._bars import NATURALS, Bar, in_order, play
 from hmmhum.formats._files import StrPath
 from hmmhum.formats._parts import Part, melody_lines
-from hmmhum.formats._text import clean_title, line_error, read_text
+from hmmhum.formats._text import line_error, read_text
 from hmmhum.formats._tune import Tune, check_size
 
 MAX_ABC_BYTES = 8 * 2**20
@@ -21,29 +36,27 @@ MAX_LINE = 20_000  # characters
 
 _LENGTH = r"\d{0,4}/{0,6}\d{0,4}"
 _PITCH = r"(\^\^|__|[\^_=])?([A-Ga-g])([,']*)"
+_ENDING = r"[1-9][\d,-]{0,20}"
+# A lone ! is an old line break, so what two of them enclose is a decoration only if it could not be music.
+_DECORATION = r"![^!|\s]*!|!(?=[^!|]{0,40}(?:[h-tw]|D\.\ ?[CS]|Coda|CODA|FINE))[^!|]{1,60}!"
 _NOTE = re.compile(rf"{_PITCH}({_LENGTH})(-?)")
 _TOKEN = re.compile(
     rf"""(?P<field>\[[A-Za-z]:[^\]\[]*\])
-    |(?P<bar>(?:\[\||:*\|[|\]]*:*|::+)(?:\d[\d,-]{{0,20}})?|\[\d[\d,-]{{0,20}})
-    |(?P<chord>\[(?P<members>[^\]\[|]*)\](?P<chord_length>{_LENGTH}))
+    |(?P<bar>(?:\[\|[|\]]*:*|(?::+\ ?)?\|[|\]]*(?::+|\ :(?!\ ?\|))?|:+\]|::+|\[:|^:|:$)
+        (?:\ ?{_ENDING})?|\[{_ENDING})
+    |(?P<chord>\[(?P<members>(?:"[^"]*"|[^\]\[|:"])*)\](?P<chord_length>{_LENGTH}))
+    |(?P<worded_ending>\["[^"]*")
     |(?P<note>{_PITCH}{_LENGTH})
     |(?P<rest>[zx]{_LENGTH})
     |(?P<bars_rest>[ZX]\d{{0,4}})
     |(?P<tuplet>\([2-9](?::\d?){{0,2}})
     |(?P<broken><{{1,3}}|>{{1,3}})
-    |(?P<tie>-)
+    |(?P<tie>-[',]?)
     |(?P<overlay>&)
-    |(?P<ornament>"[^"]*"|![^!|\s]*!|\+[^+|]*\+|\{{[^{{}}]*\}}|y\d*|[\s().~H-Wh-w`\\$!*\]])""",
+    |(?P<ornament>"[^"]*"|{_DECORATION}|\([',]|\+[^+|]*\+|\{{[^{{}}]*\}}|y\d*|[\s().~H-Wh-w`\\$!*\]])""",
     re.VERBOSE,
 )
-_FIELD = re.compile(r"\s*([A-Za-z+])\s?:(?![|:])(.*)")
-_FIFTHS = {"F": -1, "C": 0, "G": 1, "D": 2, "A": 3, "E": 4, "B": 5}
-_MODES = {"maj": 0, "ion": 0, "mix": -1, "dor": -2, "m": -3, "min": -3, "aeo": -3, "phr": -4, "loc": -5, "lyd": 1}
-_ACCIDENTALS = {"^^": 2, "^": 1, "=": 0, "_": -1, "__": -2}
-
-
-class _Fault(Exception):
-    """What is wrong with a line."""
+_TUNE_START = re.compile(r"\s*(X\s?:(?![|:\]])|x\s?:\s*\d*\s*(%|$))")
 
 
 @dataclass
@@ -58,6 +71,9 @@ class _Voice:
     bars: list[Bar] = field(default_factory=lambda: [Bar()])
     accidentals: dict[str, int] = field(default_factory=dict)
     latest: int = 0  # How many notes the last note or chord put in the bar.
+    latest_naturals: list[int] = field(default_factory=list)
+    held: dict[int, float] = field(default_factory=dict)  # The pitch that a tie carries on, by its natural.
+    elapsed: float = 0.0  # before the last bar
     latest_length: float = 0.0
     next_scale: float = 1.0
     tuplet: tuple[int, float] = (0, 1.0)
@@ -67,27 +83,23 @@ class _Voice:
         """A note, a chord or (with no notes) a rest."""
         if self.overlaid:
             return
-        bar = self.bars[-1]
+        bar, naturals = self.bars[-1], [_natural(letter, octaves) for _, letter, octaves, _, _ in notes]
         left, ratio = self.tuplet
         length = multiple * self.unit * self.next_scale * (ratio if left else 1)
         self.tuplet, self.next_scale = (max(left - 1, 0), ratio), 1.0
-        for accidental, letter, octaves, _, tie in notes:
-            bar.notes.append((bar.length, length, self._pitch(accidental, letter, octaves), bool(tie)))
+        held, self.held = self.held, {}
+        for (accidental, letter, _, _, tie), natural in zip(notes, naturals, strict=True):
+            step = letter.upper()
+            if accidental:
+                self.accidentals[step] = ACCIDENTALS[accidental]
+            pitch: float = natural + self.accidentals.get(step, self.key.get(step, 0))
+            if not accidental:  # A tie carries its accidental over the bar line.
+                pitch = held.get(natural, pitch)
+            if tie:
+                self.held[natural] = pitch
+            bar.notes.append((bar.length, length, pitch, bool(tie)))
         bar.length += length
-        self.latest, self.latest_length = len(notes), length
-
-    def _pitch(self, accidental: str, letter: str, octaves: str) -> int:
-        step = letter.upper()
-        natural = 60 + NATURALS[step] + 12 * (letter.islower() + octaves.count("'") - octaves.count(","))
-        if not 2 <= natural <= 125:
-            raise _Fault(f"the note {letter}{octaves[:9]} is out of range")
-        if accidental:
-            self.accidentals[step] = _ACCIDENTALS[accidental]
-        elif not self.bars[-1].length and len(self.bars) > 1 and self.bars[-2].notes:
-            *_, pitch, tied = self.bars[-2].notes[-1]  # A tie carries its accidental over the bar line.
-            if tied and abs(pitch - natural) <= 1:
-                return int(pitch)
-        return natural + self.accidentals.get(step, self.key.get(step, 0))
+        self.latest, self.latest_naturals, self.latest_length = len(notes), naturals, length
 
     def alter_latest(self, *, scale: float = 1.0, tie: bool = False) -> None:
         """Lengthen or tie what was added last."""
@@ -95,15 +107,18 @@ class _Voice:
         for index in range(len(bar.notes) - self.latest, len(bar.notes)):
             start, length, pitch, tied = bar.notes[index]
             bar.notes[index] = (start, length * scale, pitch, tied or tie)
+            if tie:
+                self.held[self.latest_naturals[index - len(bar.notes)]] = pitch
         bar.length += self.latest_length * (scale - 1)
         self.latest_length *= scale
 
     def bar_line(self, sign: str) -> None:
         """End the bar, noting repeats and endings."""
         if self.bars[-1].length:
+            self.elapsed += self.bars[-1].length
             self.bars.append(Bar(endings=self.bars[-1].endings))
         bar = self.bars[-1]
-        line = sign.rstrip("0123456789,-")
+        line = sign.rstrip("0123456789,- ")
         if line.startswith(":") and len(self.bars) > 1:
             self.bars[-2].passes = 2
         if line not in ("|", "["):
@@ -112,6 +127,12 @@ class _Voice:
         if ranges := re.findall(r"(\d)(?:-(\d))?", sign):
             bar.endings = frozenset(n for low, high in ranges for n in range(int(low), int(high or low) + 1))
         self.accidentals, self.latest, self.latest_length, self.overlaid = {}, 0, 0.0, False
+
+    def worded_ending(self, words: str) -> None:
+        """Begin an ending that is named in words: the one that they number, or else the next."""
+        before = self.bars[-2] if len(self.bars) > 1 and not self.bars[-1].length else Bar()
+        following = max(before.endings, default=0) + 1 if before.passes > 1 else 1
+        self.bar_line("[" + (",".join(re.findall("[1-9]", words)) or str(following)))
 
 
 class _Reader:
@@ -123,39 +144,73 @@ class _Reader:
         self.voices = {"": self.voice}
         self.in_body = False
         self.events = 0  # Notes, chords and rests so far.
+        self.line = 0
+        self.slips: list[tuple[int, str]] = []  # (line, cause) of what was passed over.
+        self.order, self.order_line = "", 0
+        self.part_starts: list[tuple[float, str]] = []
         self._tempo = ""
         for name, value in defaults:
             self.set_field(name, value)
 
+    def slip(self, cause: str) -> None:
+        if len(self.slips) < 1000:
+            self.slips.append((self.line, cause))
+
+    @contextmanager
+    def _forgiving(self) -> Iterator[None]:
+        try:
+            yield
+        except Fault as fault:
+            self.slip(str(fault))
+
     def set_field(self, name: str, value: str) -> None:
-        value = value.strip()
+        value, stray = value.strip(), ""
         voices = [self.voice] if self.in_body else list(self.voices.values())
         if name == "T" and not self.title:
-            self.title = clean_title(value)
+            self.title = read_title(value)
         elif name == "V" and value:
             self._switch_voice(value)
         elif name == "Q":
             self._tempo = value
-        for voice in voices:
+        elif name == "K":  # Without the key every pitch is in doubt, so a fault here is not forgiven.
+            key, stray = read_key(value, voices[0].key)
+            for voice in voices:
+                voice.key, voice.unit = key, voice.unit or (0.25 if voice.meter < 3 else 0.5)
+        with self._forgiving():
             if name == "M":
-                voice.meter, voice.compound = _meter(value)
+                for voice in voices:
+                    voice.meter, voice.compound = read_meter(value)
             elif name == "L":
-                voice.unit = 4 * _fraction(value)
-            elif name == "K":
-                voice.key = _key(value, voice.key)
-                voice.unit = voice.unit or (0.25 if voice.meter < 3 else 0.5)
+                unit, stray = read_fraction(value)
+                for voice in voices:
+                    voice.unit = 4 * unit
+            elif name == "P":
+                self._read_part(value)
+        if stray:
+            self.slip(f"cannot read {stray[:12]!r} in the {name}: field")
         if name == "K" and not self.in_body:
             self.in_body, self.voice = True, voices[min(1, len(voices) - 1)]
         if self.in_body and self._tempo:
             bar = self.voice.bars[-1]
-            bar.tempos += [(bar.length, tempo) for tempo in _tempos(self._tempo, self.voice.unit)]
+            bar.tempos += [(bar.length, tempo) for tempo in read_tempos(self._tempo, self.voice.unit)]
             self._tempo = ""
+
+    def _read_part(self, value: str) -> None:
+        """In the header, the order of the parts; in the body, the start of one, for every voice."""
+        if not self.in_body:
+            order = read_order(value)
+            self.order, self.order_line = order * (len(order) > 1), self.line  # One letter only labels the opening.
+        elif self.order and (label := re.match(r"(?:[Pp]art )?([A-Z])\b", value)):
+            if self.voice.bars[-1].length:
+                self.voice.bar_line("|")
+            self.voice.bars[-1].endings = frozenset()
+            self.part_starts.append((self.voice.elapsed, label[1]))
 
     def _switch_voice(self, value: str) -> None:
         label, header = value.split()[0], self.voices[""]
         if label not in self.voices:
             if len(self.voices) > 100:
-                raise _Fault("more than the limit of 100 voices")
+                raise Fault("more than the limit of 100 voices")
             named = re.search(r'\b(?:name|nm)="([^"]*)"', value)
             self.voices[label] = _Voice(
                 named[1] if named else label, header.key, header.meter, header.compound, header.unit
@@ -165,11 +220,18 @@ class _Reader:
     def read_music(self, line: str) -> None:
         position = 0
         while position < len(line):
-            token = _TOKEN.match(line, position)
-            if not token:
-                raise _Fault(f"cannot read {line[position : position + 12]!r} at column {position + 1}")
-            self._read_token(token)
-            position = token.end()
+            if token := _TOKEN.match(line, position):
+                self._read_token(token)
+            else:
+                self.slip(f"cannot read {line[position]!r} at column {position + 1}")
+            position = token.end() if token else position + 1
+
+    def _multiple(self, text: str) -> float:
+        try:
+            return read_multiple(text)
+        except Fault as fault:
+            self.slip(str(fault))
+            return 1.0
 
     def _read_token(self, token: re.Match[str]) -> None:
         text, voice = token[0], self.voice
@@ -178,13 +240,18 @@ class _Reader:
             case "field":
                 self.set_field(text[1], text[3:-1])
             case "bar":
+                if text == ":":  # Half of a repeat sign that a line break has split.
+                    text = ":|" if token.start() else "|:"
                 voice.bar_line(text)
+            case "worded_ending":
+                voice.worded_ending(text)
             case "note" | "chord":
                 members = re.sub(r'"[^"]*"|![^!]*!', "", token["members"] or text)
                 if notes := _NOTE.findall(members):
-                    voice.add(notes, _multiple(notes[0][3]) * _multiple(token["chord_length"] or ""))
+                    with self._forgiving():
+                        voice.add(notes, self._multiple(notes[0][3]) * self._multiple(token["chord_length"] or ""))
             case "rest":
-                voice.add([], _multiple(text[1:]))
+                voice.add([], self._multiple(text[1:]))
             case "bars_rest":
                 voice.add([], int(text[1:] or 1) * voice.meter / voice.unit)
             case "tuplet":
@@ -202,21 +269,29 @@ class _Reader:
 
 
 def read_abc(path: StrPath, *, track: int | str | None = None) -> tuple[list[Tune], list[HmmhumError]]:
-    """The tunes of a file, and what was wrong with each that could not be read. `track` chooses a voice."""
+    """The tunes of a file, and what was wrong with each that could not be read. `track` chooses a voice.
+
+    A tune with stray characters is read without them, with one warning.
+    """
     text = read_text(path, limit=MAX_ABC_BYTES)
     if text.count("\n") > MAX_LINES:
         raise HmmhumError(f"{path}: has more than the limit of {MAX_LINES:,} lines")
     lines = list(enumerate(text.split("\n"), 1))
-    starts = [index for index, (_, line) in enumerate(lines) if re.match(r"\s*[Xx]\s?:\s*\d*\s*(%|$)", line)] or [0]
-    file_header = (_FIELD.match(line.partition("%")[0]) for _, line in lines[: starts[0]])
+    starts = [index for index, (_, line) in enumerate(lines) if _TUNE_START.match(line)] or [0]
+    file_header = (FIELD.match(line.partition("%")[0]) for _, line in lines[: starts[0]])
     defaults = [(found[1], found[2]) for found in file_header if found and found[1] in "LM"][-2:]
     tunes, errors, notes = [], [], 0
     for start, end in zip(starts, [*starts[1:], len(lines)], strict=True):
         try:
-            tunes.append(_read_tune(path, lines[start:end], defaults, track))
-            notes += len(tunes[-1].lines[0])
+            tune, slips = _read_tune(path, lines[start:end], defaults, track)
         except HmmhumError as error:
             errors.append(error)
+        else:
+            tunes.append(tune)
+            notes += len(tune.lines[0])
+            if slips:
+                more = f", and so is more up to line {max(slips)[0]}" * (len(slips) > 1)
+                warnings.warn(f"{line_error(path, *slips[0])}; it is passed over{more}", HmmhumWarning, stacklevel=2)
         check_size(path, notes + 100 * len(errors))
     if not tunes:
         raise errors[0]
@@ -225,87 +300,48 @@ def read_abc(path: StrPath, *, track: int | str | None = None) -> tuple[list[Tun
 
 def _read_tune(
     path: StrPath, lines: list[tuple[int, str]], defaults: list[tuple[str, str]], track: int | str | None
-) -> Tune:
-    number = lines[0][0]
+) -> tuple[Tune, list[tuple[int, str]]]:
     after_blank = in_text = False
+    reader = _Reader(defaults)
+    reader.slips = [(lines[0][0], cause) for _, cause in reader.slips]
     try:
-        reader = _Reader(defaults)
-        for number, raw in lines:  # noqa: B007 (the handler below names the line)
+        for reader.line, raw in unwrapped(lines):
             if len(raw) > MAX_LINE:
-                raise _Fault(f"longer than the limit of {MAX_LINE:,} characters")
+                raise Fault(f"longer than the limit of {MAX_LINE:,} characters")
             in_text = (in_text or raw.startswith("%%begin")) and not raw.startswith("%%end")
-            line = re.split(r"(?<!\\)%", raw)[0].strip()
+            line = without_comment(raw)
             after_blank |= reader.in_body and not raw.strip()
             if in_text or not line:
                 continue
-            if found := _FIELD.match(line):
+            if found := FIELD.match(line):
                 # Lower-case fields mean other things in a tune's body; in its header they are slips of the pen.
-                name = found[1] if reader.in_body else found[1].upper()
-                reader.set_field(name, found[2].replace("\\%", "%"))
+                reader.set_field(found[1] if reader.in_body else found[1].upper(), found[2])
             elif reader.in_body and ("|" in line or not after_blank):  # Prose may follow a tune after a blank line.
-                reader.read_music(line)
+                if is_prose(line):
+                    reader.slip(f"{line[:20]!r} is not music")
+                else:
+                    reader.read_music(line)
                 check_size(path, reader.events)
-    except _Fault as fault:
-        raise line_error(path, number, str(fault)) from None
+    except Fault as fault:
+        raise line_error(path, reader.line, str(fault)) from None
     if not reader.in_body:
         raise line_error(path, lines[0][0], "not an ABC tune: it has no K: (key) line")
     voices = [voice for voice in reader.voices.values() if any(bar.notes for bar in voice.bars)]
     if not voices:
         raise line_error(path, lines[0][0], "the tune has no notes")
     voices[0].bars[0].tempos[:0] = [pair for voice in reader.voices.values() for pair in voice.bars[0].tempos]
+    if reader.part_starts:
+        if missing := set(reader.order) - {name for _, name in reader.part_starts}:
+            reader.slips.append((reader.order_line, f"the order of parts names {min(missing)}, which the tune lacks"))
+        else:
+            for voice in voices:
+                voice.bars = in_order(path, voice.bars, sorted(reader.part_starts, key=lambda at: at[0]), reader.order)
     staves = [(Part(np.zeros((0, 3)), voice.name, place), voice.bars) for place, voice in enumerate(voices, 1)]
-    return Tune(reader.title, melody_lines(path, play(path, staves), track=track))
+    return Tune(reader.title, melody_lines(path, play(path, staves), track=track)), reader.slips
 
 
-def _multiple(text: str) -> float:
-    """A note's length in units: "3", "3/2", "/", "//"."""
-    numerator, _, denominator = text.replace("/", " ", 1).replace("/", "").partition(" ")
-    divisor = int(denominator or 2) * 2 ** (text.count("/") - 1) if "/" in text else 1
-    if not divisor or not int(numerator or 1):
-        raise _Fault(f"a note cannot have the length {text!r}")
-    return int(numerator or 1) / divisor
-
-
-def _fraction(text: str) -> float:
-    found = re.fullmatch(r"([1-9]\d{0,2})(?:\s*/\s*([1-9]\d{0,2}))?", text)
-    if not found:
-        raise _Fault(f"expected a note length such as 1/8, got {text[:20]!r}")
-    return int(found[1]) / int(found[2] or 1)
-
-
-def _meter(text: str) -> tuple[float, bool]:
-    """Quarter notes in a bar, and whether its beats divide in three."""
-    if text.lower() in ("c", "c|", "none", ""):
-        return 4.0, False
-    found = re.match(r"\(?(\d{1,2}(?:\+\d{1,2})*)\)?\s*/\s*([1-9]\d?)", text)
-    if not found:
-        raise _Fault(f"expected a meter such as 3/4, got {text[:20]!r}")
-    beats = sum(map(int, found[1].split("+")))
-    return 4 * beats / int(found[2]), beats % 3 == 0 and beats > 3
-
-
-def _tempos(text: str, unit: float) -> list[float]:
-    """Quarter notes a minute; nothing for a tempo given only in words."""
-    beat, _, count = re.sub(r'"[^"]*"', "", text[:200]).rpartition("=")
-    found = re.match(r"\s*([1-9]\d{0,3})", count)
-    fractions = re.findall(r"\d+/\d+", beat)
-    return [int(found[1]) * (4 * sum(map(_fraction, fractions)) or unit)] if found else []
-
-
-def _key(text: str, current: dict[str, int]) -> dict[str, int]:
-    """Semitones by which the signature raises each letter."""
-    words = re.sub(
-        r"\b[a-z]+=\S+|\b(treble|bass|alto|tenor|perc)\S*|[+-]8v?[ab]?", "", text[:200], flags=re.IGNORECASE
-    ).strip()
-    if not words:
-        return current
-    if words.lower() in ("none", "hp"):
-        return {} if words.lower() == "none" else {"F": 1, "C": 1}
-    found = re.fullmatch(r"([A-Ga-g])([#♯b♭]?)\s*([A-Za-z]*)((?:\s*(?:exp|[\^_=]{1,2}[A-Ga-g]))*)", words)
-    mode = found[3].lower()[:3] if found else ""
-    if not found or mode not in (*_MODES, "", "exp"):
-        raise _Fault(f"unknown key {text[:20]!r}")
-    fifths = _FIFTHS[found[1].upper()] + {"#": 7, "♯": 7, "b": -7, "♭": -7, "": 0}[found[2]] + _MODES.get(mode, 0)
-    signature = {} if "exp" in words else {letter: (fifths + 5 - place) // 7 for letter, place in _FIFTHS.items()}
-    extra = re.findall(r"(\^\^|__|[\^_=])([A-Ga-g])", found[4])
-    return signature | {letter.upper(): _ACCIDENTALS[sign] for sign, letter in extra}
+def _natural(letter: str, octaves: str) -> int:
+    natural = 60 + NATURALS[letter.upper()] + 12 * (letter.islower() + octaves.count("'") - octaves.count(","))
+    if not 2 <= natural <= 125:
+        raise Fault(f"the note {letter}{octaves[:9]} is out of range")
+    return natural

@@ -58,6 +58,28 @@ def play(path: StrPath, staves: list[tuple[Part, list[Bar]]]) -> list[Part]:
     return [replace(part, notes=rows) for (part, _), rows in zip(staves, laid_out, strict=True)]
 
 
+def in_order(path: StrPath, bars: list[Bar], starts: list[tuple[float, str]], order: str) -> list[Bar]:
+    """Bars as played, given the written time at which each named section starts and the order of the names.
+
+    What comes before the first section is played once. Of two sections with one name, the first counts.
+    """
+    written: dict[int, list[Bar]] = {}
+    now, place, tempo = 0.0, -1, None
+    for bar in bars:
+        while place + 1 < len(starts) and starts[place + 1][0] < now + 1e-3:
+            place += 1
+        if place not in written and tempo:  # A section keeps its own tempo, whatever is played before it.
+            bar = replace(bar, tempos=[(0.0, tempo), *bar.tempos])
+        written.setdefault(place, []).append(bar)
+        now, tempo = now + bar.length, bar.tempos[-1][1] if bar.tempos else tempo
+    sections: dict[str, list[Bar]] = {}
+    for place, section in written.items():
+        plain = [replace(bar, starts_repeat=False, passes=1, endings=frozenset()) for bar in _unfold(section)]
+        sections.setdefault(starts[place][1] if place >= 0 else "", plain)
+    check_size(path, sum(len(sections.get(name, ())) for name in order))
+    return [bar for name in ("", *order) for bar in sections.get(name, ())]
+
+
 def _unfold(bars: list[Bar]) -> list[Bar]:
     """The bars in playing order. A repeat with no opening sign goes back to the end of the previous one."""
     played = []

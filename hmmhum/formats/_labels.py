@@ -38,6 +38,7 @@ _COLUMNS = {
 }
 _PITCH_IN_HZ = re.compile(r"pitch *[(\[] *hz *[)\]]", re.IGNORECASE)
 _SYMBOL = re.compile(r"R|([UD])(\d{1,2})", re.IGNORECASE)
+_SHEET_ERROR = re.compile(r"#{4,}|#[¡¿]?[^\W\d][\w/ ]*[!?]|#N[/.]?[A-Z]|#[A-Z_]{4,}")
 _RESTS = frozenset(("rest", "sil", "silence", "sp", "pau", "pause", "breath", "br", "-"))
 _SHORTEST, _LONGEST = 0.005, 120.0  # Seconds. Outside these the times are in some other unit.
 _OVERLAP = 0.1  # Seconds by which a label may run into the next; it is cut short.
@@ -61,7 +62,7 @@ def read_labels(path: StrPath) -> Labels:
     """Read a table, an Audacity label track, an HTK label file or a MIDI file."""
     if Path(path).suffix.lower() in (".mid", ".midi"):
         return Labels(read_midi_melody(path), written=True)
-    text = _PITCH_IN_HZ.sub("pitch_hz", read_text(path))
+    text = _PITCH_IN_HZ.sub("pitch_hz", read_text(path, words_matter=False))
     if not text.strip():
         raise HmmhumError(f"{path}: the file is empty")
     check_size(path, text.count("\n") // 2)
@@ -69,7 +70,7 @@ def read_labels(path: StrPath) -> Labels:
         if (rows := find_table(path, text, _COLUMNS, required=[first])) is not None:
             return _labels(rows, 1)
     rows = _bare_rows(path, text)
-    ends = [row.number("offset") for row in rows]
+    _, ends = zip(*((row.number("onset"), row.number("offset")) for row in rows), strict=True)
     in_htk_units = max(ends) > MAX_SONG_SECONDS and all(end.is_integer() for end in ends)
     return _labels(rows, HTK_UNITS if in_htk_units else 1)
 
@@ -79,14 +80,19 @@ def _bare_rows(path: StrPath, text: str) -> list[Row]:
     rows: list[Row] = []
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         # Audacity puts a label's frequencies after a backslash; a master label file wraps its entry in the others.
-        if not line.strip(",;") or line == "." or line.startswith(("\\", "#", '"*')):
+        if not line.strip(",;") or line == "." or line.startswith(("\\", '"*')):
             continue
         spaced = line.split()
         delimiter = next((mark for mark in "\t;" if mark in line), None)
         if not delimiter and not (len(spaced) > 2 and all(parse_number(cell) is not None for cell in spaced[:2])):
             delimiter = "," if "," in line else None
         cells = [cell.strip().strip('"') for cell in line.rstrip(",;").split(delimiter)]
-        if all(parse_number(cell) is None for cell in cells[:2]) and not rows:
+        has_note = len(cells) == 3 and (parse_note_name(cells[2]) is not None or bool(_SYMBOL.fullmatch(cells[2])))
+        if line.startswith("#"):  # A remark, unless it is a row that begins with a spreadsheet's #DIV/0! or #N/A.
+            is_row = has_note or (len(cells) > 2 and (parse_number(cells[1]) is not None or cells[1][:1] == "#"))
+            if not (is_row and _SHEET_ERROR.fullmatch(cells[0])):
+                continue
+        elif all(parse_number(cell) is None for cell in cells[:2]) and not rows and not has_note:
             if delimiter and len(cells) > 2:
                 raise line_error(path, number, "no column is headed onset; expected onset, offset and pitch")
             continue

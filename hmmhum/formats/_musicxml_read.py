@@ -3,11 +3,14 @@
 The XML is parsed under limits on size and nesting, and with no entities, which music21 does not offer.
 """
 
+import html
 import io
 import re
 import zipfile
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
@@ -17,13 +20,14 @@ from hmmhum.errors import HmmhumError
 from hmmhum.formats._bars import NATURALS, Bar, play
 from hmmhum.formats._files import StrPath, read_bytes
 from hmmhum.formats._parts import Part, melody_lines
-from hmmhum.formats._text import clean_title, decode_file, line_error, parse_number
+from hmmhum.formats._text import clean_title, decode, decode_file, line_error, parse_number
 from hmmhum.formats._tune import Tune
 
 MAX_XML_BYTES = 64 * 2**20  # packed or unpacked
 MAX_DEPTH = 64
 MAX_ELEMENTS = 2_000_000
 
+_CONTAINER, _CONTAINER_BYTES = "META-INF/container.xml", 2**16
 _LINE = " line"  # An attribute that no document can have.
 _QUARTERS = {"whole": 4.0, "half": 2.0, "quarter": 1.0, "eighth": 0.5, "16th": 0.25}
 
@@ -66,17 +70,23 @@ def _unpack(path: StrPath, data: bytes) -> bytes:
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            names = archive.namelist()
-            listed = []
-            if "META-INF/container.xml" in names:
-                container = _parse(path, member(archive, "META-INF/container.xml"))
-                listed = [entry.get("full-path", "") for entry in container.iter("rootfile")]
-            listed += [name for name in names if re.fullmatch(r"(?!META-INF|__MACOSX).*\.(music)?xml", name)]
-            return member(archive, next(name for name in listed if name in names))
+            return member(archive, _score_name(archive.namelist(), partial(member, archive)))
     except HmmhumError:
         raise
     except Exception as error:  # zipfile and zlib raise a dozen types between them.
         raise HmmhumError(f"{path}: not a compressed MusicXML score, or a damaged one") from error
+
+
+def _score_name(names: list[str], read: Callable[[str], bytes]) -> str:
+    """The member that the container names first, or else the first XML file.
+
+    The container is searched, not parsed: programs write titles into it with their quotes and ampersands unescaped.
+    """
+    container = decode(read(_CONTAINER)[:_CONTAINER_BYTES]) if _CONTAINER in names else ""
+    paths = re.findall(r"""full-path\s*=\s*(["'])(?:\./|/)?(.{1,500}?)\1(?=\s*/?>|\s+[\w-]+\s*=)""", container)
+    listed = [name for _, path in paths for name in (path, html.unescape(path))]
+    listed += [name for name in names if re.fullmatch(r"(?i)(?!META-INF|__MACOSX).*\.(music)?xml", name)]
+    return next(name for name in listed if name in names)
 
 
 def _parse(path: StrPath, data: bytes) -> Element:

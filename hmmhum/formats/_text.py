@@ -6,12 +6,13 @@ import io
 import math
 import re
 import unicodedata
+import warnings
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 
 from hmmhum._music import SHARP_NAMES
-from hmmhum.errors import HmmhumError
+from hmmhum.errors import HmmhumError, HmmhumWarning
+from hmmhum.formats._code_pages import guess_encoding
 from hmmhum.formats._files import StrPath, read_bytes
 
 MAX_TEXT_BYTES = 32 * 2**20
@@ -25,30 +26,38 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_TELLING = 2000  # Letters or words that are enough to tell a code page by.
 _HEADER_WITHIN = 50  # lines
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _SIGNS = str.maketrans("♯♭\u2212", "#B-", "♮")
-_JAPANESE = "[\u3001-\u30ff\u4e00-\u9fff\uff01-\uff5e]"
 
 
-def read_text(path: StrPath, *, limit: int = MAX_TEXT_BYTES) -> str:
-    """A text file in any common encoding, its lines ending in a bare line feed."""
-    return decode_file(path, read_bytes(path, limit=limit))
+def read_text(path: StrPath, *, limit: int = MAX_TEXT_BYTES, words_matter: bool = True) -> str:
+    """A text file in any common encoding, its lines ending in a bare line feed.
+
+    Where `words_matter`, as titles do and numbers do not, a doubtful guess at the code page is a warning.
+    """
+    return decode_file(path, read_bytes(path, limit=limit), words_matter=words_matter)
 
 
-def decode_file(path: StrPath, data: bytes) -> str:
+def decode_file(path: StrPath, data: bytes, *, words_matter: bool = True) -> str:
     """As `read_text`, for bytes already read."""
-    encoding = _marked_encoding(data)
+    marked = _marked_encoding(data)
+    encoding, sure = (marked, True) if marked else guess_encoding(data)
     try:
-        text = data.decode(encoding) if encoding else decode(data)
+        text = data.decode(encoding, "strict" if marked else "replace")
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise line_error(path, line, f"damaged {error.encoding.upper()} text") from None
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise HmmhumError(f"{path}: not a text file")
-    return re.sub("\r\r?\n|\r", "\n", text).replace("\ufeff", "").replace("\xa0", " ")
+    text = re.sub("\r\r?\n|\r", "\n", text).replace("\ufeff", "").replace("\xa0", " ")
+    if words_matter and not sure and (found := re.search("[^\0-\x7f]", text)):
+        start = max(found.start() - 15, text.rfind("\n", 0, found.start()) + 1)
+        words = text[start : start + 40].partition("\n")[0]
+        cause = f"the encoding is not stated; read as {encoding}, {words!r}. If that is wrong, save the file as UTF-8"
+        warnings.warn(str(line_error(path, text.count("\n", 0, start) + 1, cause)), HmmhumWarning, stacklevel=2)
+    return text
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -63,33 +72,8 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def decode(data: bytes) -> str:
-    """Bytes that declare no encoding: UTF-8, or else Shift-JIS, Cyrillic, Chinese or Western as the bytes suggest.
-
-    General detectors need a paragraph; a title is a few bytes. All of these agree on ASCII, so a wrong guess can
-    change only letters with accents or of other scripts, never a number.
-    """
-    text = data.decode("utf-8", "replace")
-    stray = text.count("\ufffd") - data.count("\ufffd".encode())
-    if 4 * stray <= len(text) - len(text.encode("ascii", "ignore")):  # UTF-8, perhaps cut off or with a stray byte.
-        return text
-    with suppress(UnicodeDecodeError):
-        text = data.decode("cp932")
-        foreign = re.findall("[^\0-\x7f]", text)[:_TELLING]
-        common = sum(bool(re.match(_JAPANESE, letter)) and letter.encode("cp932")[0] < 0x99 for letter in foreign)
-        # A Western apostrophe or quote and the letter after it also make a kanji, but a lone one inside a word.
-        if common > 0.6 * len(foreign) and re.search(f"{_JAPANESE}{{2}}|(?<![A-Za-z]){_JAPANESE}(?![A-Za-z])", text):
-            return text
-    runs = re.findall(rb"[\x80-\xff]+", data)[:_TELLING]
-    if sum(map(len, runs)) >= 2.5 * len(runs):  # Western accents stand alone among ASCII letters.
-        if all(re.fullmatch(rb"[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]*|[\x85\x96\x97\xab\xb9\xbb]", run) for run in runs):
-            return data.decode("cp1251")
-        for encoding in ("gb2312", "big5", "cp1251"):
-            with suppress(UnicodeDecodeError):
-                return data.decode(encoding)
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
+    """Bytes that declare no encoding, by the best guess at it."""
+    return data.decode(guess_encoding(data)[0], "replace")
 
 
 def clean_title(text: str) -> str:

@@ -39,6 +39,7 @@ def summary(labels):
         "0,500000\t1,000000\tC4\n\\\t100.0\t900.0\n1,0\t1,5\tD4\n1,5\t1,75\tR\n1,75\t2,5\t233 Hz\n",
         "0 5000000 sil\n5000000 10000000 R -512.3\n10000000 15000000 U2\n17500000 25000000 D4\n",
         '#!MLF!#\n"*/take.lab"\n5000000 10000000 R\n10000000 15000000 u2\n17500000 25000000 d4\n.\n',
+        "# take 2, slow, C4\n#0 0.5 U1\n0.5 1 R\n# 1 1.2 R\n1 1.5 U2\n1.75 2.5 D4\n",
         "My first take\n0.5 1 R\n1 1.5 U2\n1.75 2.5 D4\n",
     ],
 )
@@ -79,6 +80,10 @@ def test_d2_is_a_step_only_among_steps(tmp_path):
         ("a,b,c\n0,1,60\n", "line 1: no column is headed onset"),
         ("0\t1\tU2\n1\t2\tC4\n", "line 2: expected R, U or D"),
         ("0\t1\tC4\n1\t2\t\n", "line 2: expected a start, an end and a note"),
+        ("#DIV/0!\t0.9\tC4\n1\t2\tD4\n", "line 1: onset must be a number, got '#DIV/0!'"),
+        ("0,1,60\n#N/A,#N/A,62\n", "line 2: onset must be a number"),
+        ("#WERT! 0.9 60\n1 2 62\n", "line 1: onset must be a number"),
+        ("O.5 O.9 C4\n1 2 D4\n", "line 1: onset must be a number"),
         ("0\t1\tC4\noops\t2\tC4\n", "line 2: onset must be a number"),
     ],
 )

@@ -50,6 +50,15 @@ def abc(music, key="C"):
         ("C,c' C2 C/ C// C3/2", [(48, 1), (84, 1), (60, 2), (60, 0.5), (60, 0.25), (60, 1.5)]),
         ("^FF|F _B=B", [(66, 1), (66, 1), (65, 1), (70, 1), (71, 1)]),
         ("^F-|F F", [(66, 2), (65, 1)]),
+        ("E-|F", [(64, 1), (65, 1)]),
+        ("[^FD]-|[FD] F", [(66, 2), (65, 1)]),
+        ("[^F-D]|F f", [(66, 2), (77, 1)]),
+        ("!D.C. al fine!C!D.S.!D", [(60, 1), (62, 1)]),
+        ("C!D E!F", [(60, 1), (62, 1), (64, 1), (65, 1)]),
+        ("('C-,C) (,E)", [(60, 2), (64, 1)]),
+        ('C"^50% slower"D % "E"', [(60, 1), (62, 1)]),
+        ("C|=20\n^F=\n2=3DF|", [(60, 1), (66, 2), (65, 1)]),
+        ("[M:FREI3/4]C Z[M:none]D", [(60, 1), (62, 1)]),
         ("C>D E<F", [(60, 1.5), (62, 0.5), (64, 0.5), (65, 1.5)]),
         ("(3CDE F", [(60, 0.667), (62, 0.667), (64, 0.667), (65, 1)]),
         ('"Am"!trill!{g}~[CEG]2 (.C) % no\nw: la la', [(67, 2), (60, 1)]),
@@ -57,6 +66,7 @@ def abc(music, key="C"):
         ("C2 & E,E,|D", [(60, 2), (62, 1)]),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_abc_notes(read, music, expected):
     assert written(read("a.abc", abc(music))[0]) == expected
 
@@ -70,8 +80,16 @@ def test_abc_notes(read, music, expected):
         ("|:C|[1D|D:|[2E|:F|1G:|2A|]", "CDDCEFGFA"),
         ("|:C|1,2D:|3E|]", "CDCDCE"),
         ("C:|\nD:|", "CCDD"),
+        ("C|G:]", "CGCG"),
+        ("C|D:|\n:E|F:|", "CDCDEFEF"),
+        ("C|\n:D:\n|E", "CDDE"),
+        ("C[|:D: |E", "CDDE"),
+        ("|:C| 1D:| 2E|]", "CDCE"),
+        ('|:C|["first"D:|["last"E|]', "CDCE"),
+        ('|:C|["1st and 2nd"D:|["then"E|["Am"FA]', "CDCDCEA"),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_abc_repeats(read, music, played):
     assert "".join(note.name[0] for note in to_notes(read("a.abc", abc(music))[0].lines[0])) == played
 
@@ -99,13 +117,85 @@ def test_abc_voices(read):
 
 
 def test_a_bad_abc_tune_is_named_and_the_rest_are_read(read):
-    with pytest.warns(HmmhumWarning, match=r"a\.abc, line 14: cannot read '\?D' at column 2"):
-        assert len(read("a.abc", abc("CD") + abc("C?D") + abc("EF"))) == 2
+    with pytest.warns(HmmhumWarning, match=r"a\.abc, line 13: unknown key 'Y'; that tune is left out"):
+        assert len(read("a.abc", abc("CD") + abc("CD", "Y") + abc("EF"))) == 2
+
+
+def names(tune):
+    return "".join(note.name[0] for note in to_notes(tune.lines[0]))
+
+
+@pytest.mark.parametrize("stray", [*"?#@;=^_'/:[{}+\"é\x07", "0", "[L:x]", "[M:?]", "c" + "'" * 9, "\nSent by John\n"])
+def test_a_stray_character_in_abc_costs_a_warning(read, stray):
+    with pytest.warns(HmmhumWarning, match=r"a\.abc, line [78]: .*passed over") as caught:
+        (tune,) = read("a.abc", abc(f"CD {stray} E|F|"))
+    assert (written(tune), len(caught)) == ([(60, 1), (62, 1), (64, 1), (65, 1)], 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (abc("F0", "G"), "line 7: a note cannot have the length '0'"),
+        (abc("F", "G?"), "line 6: cannot read '.' in the K: field"),
+        (abc("F", "G").replace("L:1/4", "L:1/4;"), "line 4: cannot read ';' in the L: field"),
+        (abc("P:A\nF", "G").replace("M:4/4", "P:AB"), "line 3: the order of parts names B"),
+        (abc("P:A\nF", "G").replace("M:4/4", "P:((A99)99)99"), "line 3: the order of parts is longer"),
+    ],
+)
+def test_a_slip_in_a_length_or_field_costs_a_warning(read, text, cause):
+    with pytest.warns(HmmhumWarning, match=cause):
+        assert written(read("a.abc", text)[0]) == [(66, 1)]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("order", "music", "played"),
+    [
+        ("BAB", "P:A\nC|\nP:B\nD|", "DCD"),
+        ("A2.(BA)2", "G|[P:A]C[P:B]D|", "GCCDCDC"),
+        ("ABA", "P:A\n|:C|1D:|2E|\nP:B\nF:|", "CDCEFFCDCE"),
+        ("BA", "P:A\nV:1\nC|\nV:2\nE|\nP:B\nV:1\nD|\nV:2\nF|", "FE"),
+        ("BA", "V:1\nP:A\nC|\nP:B\nD|\nV:2\nE|F|", "FE"),
+        ("Play it twice", "P:A\nC|\nP:B\nD|", "CD"),
+        ("AABB", "C|D|", "CD"),
+    ],
+)
+def test_abc_parts_are_played_in_the_order_of_the_header(read, order, music, played):
+    text = abc(music).replace("M:", f"P:{order}\nM:")
+    assert names(read("a.abc", text, track=2 if "V:" in music else None)[0]) == played
+
+
+def test_an_abc_part_keeps_its_tempo(read):
+    text = abc("P:A\nC|\nP:B\nQ:1/4=120\nD|").replace("M:", "P:ABA\nM:")
+    assert written(read("a.abc", text)[0]) == [(60, 1), (62, 0.5), (60, 1)]
+
+
+def test_any_label_begins_an_abc_tune(read):
+    text = "X:1a\nT:One\nK:C\nCD|\nX:|\n\nX: 1b (variant)\nT:Two\nK:C\nE|\n"
+    assert [(tune.title, names(tune)) for tune in read("a.abc", text)] == [("One", "CDCD"), ("Two", "E")]
+
+
+@pytest.mark.parametrize(
+    ("escaped", "title"),
+    [
+        (r"Caf\'e \"Ostra \& Co", "Café Östra & Co"),
+        (r"Bl\aa \/ol, Stra\sse, Dvo\vr\'ak, gar\ccon", "Blå øl, Straße, Dvořák, garçon"),
+        (r"{\"o} \`{a} \u00e9 \351 &ntilde; &#233; 100\% a\\b % no", "ö à é é ñ é 100% a\\b"),
+        (r"R&B; AC\DC", r"R&B; AC\DC"),
+    ],
+)
+def test_escapes_in_abc_titles(read, escaped, title):
+    assert read("a.abc", abc("C").replace("Été", escaped))[0].title == title
 
 
 @pytest.mark.filterwarnings("ignore::hmmhum.HmmhumWarning")
 @settings(max_examples=300)
-@given(st.lists(st.sampled_from([*"CEgz^_,'/0239|:[]()<>-&\"{}\nZ ", "K:", "L:", "M:", "Q:", "V:", "X:"]), max_size=25))
+@given(
+    st.lists(
+        st.sampled_from([*"CEgz^_,'/0239|:[]()<>-&\"{}\nZ ", "K:", "L:", "M:", "Q:", "V:", "X:", "P:", "!", "=", "%"]),
+        max_size=25,
+    )
+)
 def test_any_abc_gives_a_line_or_an_error(read, pieces):
     assert_ordered_or_refused(read, "a.abc", abc("C" + "".join(pieces)))
 
@@ -124,10 +214,11 @@ def score(*parts):
     return f"<score-partwise><work><work-title>Été</work-title></work>{body}</score-partwise>"
 
 
-def zipped(text):
+def zipped(text, name="s/x.xml", listed=None):
     with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("META-INF/container.xml", '<container><rootfile full-path="s/x.xml"/></container>')
-        archive.writestr("s/x.xml", text)
+        archive.writestr("META-INF/container.xml", f"<container><rootfile full-path='{listed or name}'/></container>")
+        archive.writestr("META-INF/other.xml" if listed else "other.xml", "<a/>")
+        archive.writestr(name, text)
     return data.getvalue()
 
 
@@ -149,11 +240,13 @@ SCORE = score(
     [
         ("a.musicxml", SCORE),
         ("a.mxl", zipped(SCORE)),
+        ("a.mxl", zipped(SCORE, "Kettle's Song & <Dance>.xml")),
+        ("a.mxl", zipped(SCORE, "SCORE.XML", listed="renamed.xml")),
         ("a.xml", ('<?xml version="1.0" encoding="UTF-8"?>' + SCORE).encode("utf-16")),
         ("a.xml", ('<?xml version="1.0" encoding="ISO-8859-1"?>' + SCORE).encode("latin-1")),
         ("a.xml", '\n<!DOCTYPE score-partwise PUBLIC "-//Recordare//DTD" "partwise.dtd">' + SCORE),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_musicxml(read, name, data):
     (tune,) = read(name, data)
@@ -219,7 +312,6 @@ def test_any_snippet_gives_a_line_or_an_error(read, place, text):
     [
         ("a.abc", abc("CD", "H"), "line 6: unknown key 'H'"),
         ("a.abc", "X:1\nT:Words\n", "line 1: not an ABC tune"),
-        ("a.abc", abc("C0"), "line 7: a note cannot have the length '0'"),
         ("a.abc", abc("C9999 C9999 C9999"), "plays for longer than the limit"),
         ("a.abc", abc("\n" * 500_000), "has more than the limit of 500,000 lines"),
         ("a.txt", FIFTH + "1 1\n" * 500_000, "has more than the limit of 500,000 notes"),
@@ -235,11 +327,19 @@ def test_any_snippet_gives_a_line_or_an_error(read, place, text):
         ("a.mxl", zipped(SCORE)[:-40], "not a compressed MusicXML score"),
         ("a.mxl", zipped(" " * 65 * 2**20), "unpacks to more than the limit of 64 MB"),
     ],
-    ids=range(17),
+    ids=range(16),
 )
 def test_faults_name_file_line_and_cause(read, name, data, message):
     with pytest.raises(HmmhumError, match=f"{name}(, |: ){message}"):
         read(name, data)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("collection", ["lead-sheets", "hymns"])
+def test_the_public_scores_are_read(real_data, collection):
+    paths = list(song_files(real_data / "written" / collection, pytest.fail))
+    assert len(paths) > 100
+    assert all(len(tune.lines[0]) > 10 for path in paths for tune in read_tunes(path))
 
 
 def test_a_folder_gives_its_songs_only(tmp_path):

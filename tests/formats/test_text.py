@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmmhum import HmmhumError
+from hmmhum import HmmhumError, HmmhumWarning
 from hmmhum.formats._text import clean_title, decode, read_table, read_text
 
 COLUMNS = {"name": ["title"], "start": ["onset"]}
@@ -67,10 +67,47 @@ def test_faults_name_file_line_and_cause(table, data, message):
         ("ドレミの歌", "cp932"),
         ("Калинка", "cp1251"),
         ("茉莉花", "gb2312"),
+        ("两只老虎", "gb2312"),
+        ("北风吹", "gb2312"),
+        ("노란 주전자", "cp949"),
+        ("아리랑", "cp949"),
+        ("똠방각하 노래", "cp949"),
     ],
 )
 def test_code_pages(text, encoding):
     assert decode(text.encode(encoding)) == text
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("title", "encoding"),
+    [
+        ("노란 주전자", "cp949"),
+        ("Größe", "cp1252"),
+        ("Frère", "cp1252"),
+        ("ドレミの歌", "cp932"),
+        ("Калинка", "cp1251"),
+    ],
+)
+def test_a_plain_code_page_is_read_without_a_word(table, title, encoding):
+    assert table(f"name,start\n{title},1\n".encode(encoding)) == [(title, 1)]
+
+
+@pytest.mark.parametrize(
+    ("title", "encoding"),
+    [
+        ("봄", "cp949"),
+        ("Wlazł kotek na płotek", "cp1250"),
+        ("Skákal pes přes oves", "cp1250"),
+        ("Συννεφιασμένη", "cp1253"),
+        ("הבה נגילה", "cp1255"),
+        ("さくら", "euc-jp"),
+        ("Üsküdar'a gider iken aldı", "cp1254"),  # noqa: RUF001
+    ],
+)
+def test_a_doubtful_code_page_is_never_guessed_in_silence(table, title, encoding):
+    with pytest.warns(HmmhumWarning, match=r"t\.csv, line 2: the encoding is not stated.*save the file as UTF-8"):
+        table(f"name,start\n{title},1\n".encode(encoding))
 
 
 def test_a_stray_byte_does_not_garble_utf_8():
@@ -98,6 +135,7 @@ def test_what_csv_writes_comes_back(table, rows, delimiter, encoding):
     assert table(text.getvalue().encode(encoding)) == rows
 
 
+@pytest.mark.filterwarnings("ignore::hmmhum.HmmhumWarning")
 @given(st.binary(max_size=60))
 def test_any_bytes_give_numbers_or_an_error(table, data):
     try:
