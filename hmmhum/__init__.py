@@ -27,7 +27,7 @@ __all__ = [
     "synthesize_hum",
 ]
 
-# These bring in numba, so they are imported when first used: the command must be ready for Ctrl-C before that.
+# These are slow to import, so they are imported when first used.
 if TYPE_CHECKING:
     from hmmhum._synth import Hum, Voice, synthesize_hum
     from hmmhum.melody import Melody, extract_melody

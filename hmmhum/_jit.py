@@ -1,20 +1,40 @@
-"""Compile hot loops with numba, caching the machine code wherever there is a place to write it."""
+"""Compile hot loops with numba, which is not loaded until the first of them is called."""
 
 from collections.abc import Callable
+from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
-
-import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Reordering sums lets loops use vector instructions. Infinities and NaN keep their meaning: the decoders need them.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+compile_listeners: list[Callable[[], None]] = []  # Called whenever code that is not in the cache starts to compile.
+
+
+class _Deferred:
+    """Stands in for numba's dispatcher, to Python and to other compiled functions."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.py_func = function
+        update_wrapper(self, function)
+
+    def __call__(self, *given: Any, **named: Any) -> Any:
+        return self._dispatcher(*given, **named)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        from hmmhum._compiler import dispatcher
+
+        # If two threads get here, both must use the same one: numba holds a callee only weakly.
+        return vars(self).setdefault("_dispatcher", dispatcher(self.py_func, compile_listeners))
+
+    @property
+    def _numba_type_(self) -> Any:
+        """How numba asks an object of a class that it does not know what it is."""
+        return self._dispatcher._numba_type_
 
 
 def jit(function: Function) -> Function:
     """Compile `function` on first use. It releases the GIL and does not check array bounds."""
-    try:
-        # numba tries the package's __pycache__, then the user's cache folder, and raises if both are read-only.
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    return cast(Function, _Deferred(function))

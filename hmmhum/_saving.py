@@ -1,4 +1,7 @@
-"""Saving a result in the format that a file name's extension asks for."""
+"""Saving a result in the format that a file name's extension asks for.
+
+The larger writers are imported when needed, for every command loads this module.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,12 +13,9 @@ from hmmhum._extras import require
 from hmmhum.errors import HmmhumError
 from hmmhum.formats import _listings
 from hmmhum.formats._files import StrPath, write_bytes
-from hmmhum.formats._musicxml_write import to_musicxml
 from hmmhum.formats._snippet import snippet_bytes
 from hmmhum.formats._wav import write_playback
 from hmmhum.notes import Transcription
-from hmmhum.plot import piano_roll
-from hmmhum.plot._canvas import picture_bytes
 from hmmhum.transcription._rhythm import with_rhythm
 
 PICTURES = (".png", ".svg", ".pdf")
@@ -50,6 +50,8 @@ def picture_format(path: StrPath) -> str:
 
 def save_picture(figure: Any, path: StrPath) -> None:
     """Write a figure of `hmmhum.plot`."""
+    from hmmhum.plot._canvas import picture_bytes
+
     write_bytes(path, picture_bytes(figure, picture_format(path)[1:]))
 
 
@@ -68,8 +70,13 @@ def encode(result: Transcription, extension: str, *, title: str = "", quantize: 
     if extension in _TEXTS:
         return _TEXTS[extension](result).encode()
     if extension in PICTURES:
+        from hmmhum.plot import piano_roll
+        from hmmhum.plot._canvas import picture_bytes
+
         return picture_bytes(piano_roll(result), extension[1:])
     if extension in (".musicxml", ".xml"):
+        from hmmhum.formats._musicxml_write import to_musicxml
+
         return to_musicxml(_written(result), title).encode()
     played = _quantized(result) if quantize else result
     if extension == ".snippet":

@@ -7,6 +7,8 @@ import gc
 import sys
 from collections.abc import Sequence
 
+from hmmhum.cli._interrupts import reliable_ctrl_c
+
 __all__ = ["main"]
 
 
@@ -18,9 +20,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # would slow a short run.
         gc.set_threshold(5000, 20, 100)
     try:
-        from hmmhum.cli._application import run  # Here, so that Ctrl-C during the slow imports is caught too.
+        with reliable_ctrl_c():
+            from hmmhum.cli._application import run  # Here, so that Ctrl-C during the slow imports is caught too.
 
-        return run(sys.argv[1:] if arguments is None else arguments)
+            return run(sys.argv[1:] if arguments is None else arguments)
     except KeyboardInterrupt:
         return 130
     finally:

@@ -4,9 +4,9 @@ import sys
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import cache
 
-from numba.core import event
+from hmmhum._jit import compile_listeners
 
 
 def printable(text: object) -> str:
@@ -55,22 +55,12 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
         yield lambda stage, fraction: bar.update(task, description=printable(stage), completed=fraction)
 
 
-class _CompilationNotice(event.Listener):
-    """numba raises this event only for code that is not in its cache."""
-
-    said = False
-
-    def on_start(self, event: Any) -> None:
-        if not self.said:
-            self.said = True
-            say("hmmhum: compiling for this machine; only a first run waits for this")
-
-    def on_end(self, event: Any) -> None:
-        pass
-
-
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
-    """Say why a first run is slow."""
-    with event.install_listener("numba:compile", _CompilationNotice()):
+    """Say, once, why a first run is slow."""
+    notice = cache(lambda: say("hmmhum: compiling for this machine; only a first run waits for this"))
+    compile_listeners.append(notice)
+    try:
         yield
+    finally:
+        compile_listeners.remove(notice)
