@@ -1,11 +1,12 @@
 """Bringing files into a library: which need reading, reading them in parallel, and storing them as they come."""
 
+import inspect
 import os
 import stat
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby
@@ -18,8 +19,13 @@ from hmmhum.formats._audio import AUDIO_EXTENSIONS
 from hmmhum.formats._files import StrPath, open_input
 from hmmhum.formats._songs import read_tunes, song_files, song_format
 from hmmhum.formats._text import clean_title
+from hmmhum.search._analysis import analysis_of
+from hmmhum.search._moves import Moves
+from hmmhum.search._origins import Origin, absolute, digest_of, identity_of, stamp_of
+from hmmhum.search._pairing import same_melody
 from hmmhum.search._recordings import read_recording
-from hmmhum.search._store import Content, Origin, Song, Store
+from hmmhum.search._schema import PARTIAL
+from hmmhum.search._store import Content, Song, Store
 from hmmhum.transcription._transcriber import Transcriber
 
 Progress = Callable[[str, float], None]
@@ -38,12 +44,14 @@ class IndexReport:
         unchanged: Files that were already in, as they are now.
         instrumental: Recordings in which no singing was found.
         failed: The message for each file that could not be read.
+        moved: Files that were already in under another path, at their new one.
     """
 
     added: list[Song] = field(default_factory=list)
     unchanged: list[str] = field(default_factory=list)
     instrumental: list[str] = field(default_factory=list)
     failed: dict[str, str] = field(default_factory=dict)
+    moved: list[str] = field(default_factory=list)
 
 
 class Indexer:
@@ -51,26 +59,98 @@ class Indexer:
 
     def __init__(self, store: Store, transcriber: Transcriber | None) -> None:
         self._store, self._transcriber = store, transcriber
+        self._settings = _unusual_settings(transcriber)
+        self._guesses: dict[str, Origin] = {}  # For a file that may be a lost one, what it is if it is not.
+        self._recognised: set[str | None] = set()
         self.report = IndexReport()
 
     def find(self, paths: Iterable[StrPath], options: dict[str, Any]) -> list[Origin]:
-        """The files that are new, changed, or given other options. Earlier options hold until others are given."""
+        """The files that are new, changed, or given other options. Earlier options hold until others are given.
+
+        Files that have only moved or been touched are brought up to date here, without being analysed.
+        """
         known = self._store.origins() if self._store.exists() else {}
-        found = {origin.identity: origin for path in self._expand(paths) for origin in self.examine(path, options)}
+        paths = [os.fspath(path) for path in paths]
+        found = {origin.identity: origin for path in self._expand(paths) for origin in self._examine(path)}
         if "title" in options and len(found) > 1:
             raise HmmhumError(f"a title can be given to one file only, not to {len(found)}")
+        moves, named = Moves(known.values()), {absolute(path) for path in paths}
+        same, moved = self._recognise(found, known, moves)
         due = []
-        for origin in found.values():
-            before, songs = known.get(origin.identity, (Origin("", ""), 0))
-            kept = {name: value for name, value in before.options.items() if not _replaced(name, options)}
-            origin = replace(origin, options=kept | options)
-            if (origin.stamp, origin.options) != (before.stamp, before.options):
-                due.append(origin)
-            else:
-                (self.report.unchanged if songs else self.report.instrumental).append(origin.source)
+        for identity, now in found.items():
+            before = same.get(identity) or (None if identity in moves.claimed else known.get(identity))
+            by_name = now.source in named
+            if before is None:
+                new = replace(now, options=self._options(now, options, by_name))
+                if lost := moves.guess(now):
+                    self._guesses[identity] = new
+                    new = replace(now, options=self._options(lost, options, by_name), was=lost.identity)
+                due.append(new)
+                continue
+            wanted = self._options(before, options, by_name)
+            restore = by_name and identity not in moved and bool(before.removed or before.stamp == PARTIAL)
+            if identity not in same or wanted != before.options or restore:
+                due.append(replace(now, options=wanted, songs=before.songs, was=identity, restore=restore))
+            elif identity not in moved:
+                (self.report.unchanged if before.songs else self.report.instrumental).append(now.source)
         return due
 
-    def examine(self, path: str, options: dict[str, Any]) -> Iterator[Origin]:
+    def again(self, origins: Iterable[Origin]) -> list[Origin]:
+        """Files of the library as they are now, to be read as they were before."""
+        due = []
+        for before in origins:
+            if not before.stamp:
+                continue
+            if (path := before.whereabouts()) is None:
+                self._fail(before.source, HmmhumError(f"{before.source}: no such file"))
+                continue
+            options = dict(before.options)
+            if self._settings:
+                options["transcriber"] = options.get("transcriber", {}) | self._settings
+            due += [
+                replace(now, options=options, songs=before.songs, was=before.identity) for now in self._examine(path)
+            ]
+        return due
+
+    def _recognise(
+        self, found: dict[str, Origin], known: dict[str, Origin], moves: Moves
+    ) -> tuple[dict[str, Origin], set[str]]:
+        """By identity: what the library has of each file whose bytes it knows, and which of those have moved."""
+        same, moved, updates = {}, set(), []
+        for identity, now in found.items():
+            before = known.get(identity)
+            if before and (
+                before.stamp == now.stamp
+                or (before.digest and before.size == now.size and before.digest == moves.digest(now.source))
+            ):
+                source = before.source if os.path.exists(before.source) else now.source  # noqa: PTH110 (never raises)
+            elif before := moves.claim(now):
+                source = now.source
+                moved.add(identity)
+            else:
+                continue
+            digest = before.digest or moves.digest(now.source)
+            same[identity] = replace(before, identity=identity, source=source, stamp=now.stamp, digest=digest)
+            if same[identity] != before:
+                updates.append(replace(same[identity], was=before.identity))
+        if moved:
+            self._store.relocate(updates)
+            self.report.moved += [origin.source for origin in updates if origin.identity in moved]
+        elif updates:
+            with suppress(HmmhumError):  # This only saves work later, and a read-only library does without.
+                self._store.relocate(updates)
+        return same, moved
+
+    def _options(self, before: Origin, given: dict[str, Any], by_name: bool) -> dict[str, Any]:
+        """A file's overrides from now on. A transcriber with the usual settings resets only a file that is named."""
+        options = {name: value for name, value in before.options.items() if not _replaced(name, given)} | given
+        if self._settings and not before.analysis.startswith("score"):
+            options["transcriber"] = self._settings
+        elif self._transcriber and by_name:
+            options.pop("transcriber", None)
+        return options
+
+    def _examine(self, path: str) -> Iterator[Origin]:
         """A file's origin as it is now, or nothing if it is not to be had."""
         try:
             try:
@@ -80,10 +160,12 @@ class Indexer:
                     status = os.fstat(file.fileno())
             if not stat.S_ISREG(status.st_mode):
                 raise HmmhumError(f"{path}: not an ordinary file; save it as one to index it")
+            if self._store.is_at(status):
+                raise HmmhumError(f"{path}: is the library itself")
         except HmmhumError as error:
             self._fail(path, error)
         else:
-            yield Origin(os.path.realpath(path), absolute(path), f"{status.st_size} {status.st_mtime_ns}", options)
+            yield Origin(identity_of(path), absolute(path), stamp_of(status))
 
     def read(self, due: list[Origin], jobs: int | None, scheduler: str | None, progress: Progress | None) -> None:
         """Read and store files. Whatever has been read is kept even if the run is interrupted."""
@@ -91,16 +173,25 @@ class Indexer:
             return
         if self._store.exists():
             self._store.prepare()  # Find out now if it cannot be written.
-        work = [int(origin.stamp.split()[0]) + _SCORE_WORK if _is_audio(origin) else _SCORE_WORK for origin in due]
+        work = [(origin.size or 0) + _SCORE_WORK if _is_audio(origin) else _SCORE_WORK for origin in due]
         total, done, committed = sum(work), 0, time.monotonic()
         ready: list[tuple[Origin, list[Content]]] = []
         stage = f"indexing {len(due):,} file{'s' * (len(due) != 1)}"
         progress = progress or (lambda *_: None)
         progress(stage, 0)
+        mistaken = []
         try:
             for (origin, contents), share in zip(self._contents(due, jobs, scheduler), work, strict=True):
+                if new := self._guesses.pop(origin.identity, None):
+                    if contents is not None and self._is_lost_file(origin, contents):
+                        self.report.moved.append(origin.source)
+                    elif contents is not None and origin.options in (new.options, _overrides(new)):
+                        origin = replace(origin, was=None)
+                    else:  # It was read with another file's overrides.
+                        mistaken.append(new)
+                        contents = None
                 if contents is not None:
-                    ready.append((origin, contents))
+                    ready.append((origin, self._titled(origin, contents)))
                 if ready and time.monotonic() - committed > _COMMIT_SECONDS:
                     batch, ready = ready, []
                     self.report.added += self._store.put(batch)
@@ -110,6 +201,17 @@ class Indexer:
         finally:
             if ready:
                 self.report.added += self._store.put(ready)
+        self.read(mistaken, jobs, scheduler, progress)
+
+    def _is_lost_file(self, origin: Origin, contents: list[Content]) -> bool:
+        """Whether a reading has most of the melodies of the file that it was guessed to be."""
+        if origin.was is None or origin.was in self._recognised:
+            return False
+        old = self._store.melodies_of(origin.was)[:20]
+        heard = sum(any(same_melody(line, new) for content in contents for new in content.lines) for line in old)
+        if alike := 2 * heard > len(old) or not (old or contents):
+            self._recognised.add(origin.was)
+        return alike
 
     def _contents(
         self, due: list[Origin], jobs: int | None, scheduler: str | None
@@ -117,19 +219,37 @@ class Indexer:
         for options, alike in groupby(due, lambda origin: origin.options):
             origins = list(alike)
             quick = jobs is None and len(origins) < _SCORES_WORTH_WORKERS and sum(map(_is_audio, origins)) < 2
-            reader = partial(read_file, options=options, transcriber=self._transcriber)
+            own = self._transcriber if options.get("transcriber", {}) == self._settings else None
+            reader = partial(_read_and_hash, options=options, transcriber=own)
             sources = [origin.source for origin in origins]
             with closing(map_files(reader, sources, jobs=1 if quick else jobs, scheduler=scheduler)) as outcomes:
                 for origin, outcome in zip(origins, outcomes, strict=True):
                     if outcome.error:
-                        self._fail(origin.source, outcome.error)
-                    elif not outcome.result:
-                        self.report.instrumental.append(origin.source)
-                        warnings.warn(f"{origin.source}: no singing found; not indexed", HmmhumWarning, stacklevel=2)
-                    yield origin, None if outcome.error else _titled(origin, outcome.result or [])
+                        if origin.identity not in self._guesses:  # Such a file is tried again as a new one.
+                            self._fail(origin.source, outcome.error)
+                        yield origin, None
+                        continue
+                    digest, contents = outcome.unwrap()
+                    kinds = [contents[0].kind] if contents else ["solo", "mix"]
+                    kept = _overrides(origin) if kinds == ["score"] else options
+                    yield replace(origin, options=kept, digest=digest, analysis=analysis_of(*kinds)), contents
 
-    def _expand(self, paths: Iterable[StrPath]) -> Iterator[str]:
-        for path in (os.fspath(one) for one in paths):
+    def _titled(self, origin: Origin, contents: list[Content]) -> list[Content]:
+        """With the title asked for, else the file's own, else its name. A file without songs is reported."""
+        if not contents:
+            self.report.instrumental.append(origin.source)
+            outcome = "its earlier melody is kept" if origin.songs else "not indexed"
+            warnings.warn(f"{origin.source}: no singing found; {outcome}", HmmhumWarning, stacklevel=2)
+        titled, given = [], "title" in origin.options
+        for number, content in enumerate(contents, 1):
+            name = origin.options.get("title") or Path(origin.source).stem
+            numbered = f"{name} ({number})" if len(contents) > 1 else name
+            own = "" if given else clean_title(content.title)
+            titled.append(replace(content, title=own or clean_title(numbered), named_by_file=not (own or given)))
+        return titled
+
+    def _expand(self, paths: Iterable[str]) -> Iterator[str]:
+        for path in paths:
             if not os.path.isdir(path):  # noqa: PTH112 (never raises)
                 yield path
             elif files := list(song_files(path, self._fail)):
@@ -143,16 +263,30 @@ class Indexer:
 
 
 def read_file(path: str, *, options: dict[str, Any], transcriber: Transcriber | None) -> list[Content]:
-    """The songs of a file; none for a recording without singing. This is the part that runs on workers."""
+    """The songs of a file; none for a recording without singing."""
     if song_format(path) == "audio":
+        if transcriber is None and "transcriber" in options:
+            transcriber = Transcriber(**options["transcriber"])
         return read_recording(path, options.get("kind"), transcriber)
     tunes = read_tunes(path, track=options.get("track"), channel=options.get("channel"))
     return [Content(tune.title, "score", max(line[-1, 1] for line in tune.lines), tune.lines) for tune in tunes]
 
 
-def absolute(path: StrPath) -> str:
-    """A path from the root that names the same file. Links are kept unless ".." would then lead elsewhere."""
-    return os.path.realpath(path) if ".." in Path(path).parts else str(Path(path).absolute())
+def _read_and_hash(path: str, *, options: dict[str, Any], transcriber: Transcriber | None) -> tuple[str, list[Content]]:
+    """This is the part that runs on workers."""
+    return digest_of(path), read_file(path, options=options, transcriber=transcriber)
+
+
+def _unusual_settings(transcriber: Transcriber | None) -> dict[str, Any]:
+    """Those that differ from the defaults. The rest are left to follow the defaults of later releases."""
+    defaults = inspect.signature(Transcriber).parameters
+    settings = getattr(transcriber, "_settings", {})
+    return {name: value for name, value in settings.items() if value != defaults[name].default}
+
+
+def _overrides(origin: Origin) -> dict[str, Any]:
+    """Its options without the transcriber's, which mean nothing for a score."""
+    return {name: value for name, value in origin.options.items() if name != "transcriber"}
 
 
 def _replaced(name: str, options: dict[str, Any]) -> bool:
@@ -162,14 +296,3 @@ def _replaced(name: str, options: dict[str, Any]) -> bool:
 
 def _is_audio(origin: Origin) -> bool:
     return Path(origin.source).suffix.lower() in AUDIO_EXTENSIONS
-
-
-def _titled(origin: Origin, contents: list[Content]) -> list[Content]:
-    """With the title asked for, else the file's own, else its name."""
-    titled = []
-    for number, content in enumerate(contents, 1):
-        name = origin.options.get("title") or Path(origin.source).stem
-        numbered = f"{name} ({number})" if len(contents) > 1 else name
-        own = "" if "title" in origin.options else clean_title(content.title)
-        titled.append(replace(content, title=own or clean_title(numbered)))
-    return titled

@@ -4,28 +4,28 @@ import hashlib
 import os
 import threading
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
-from importlib import resources
 from numbers import Integral
-from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import AudioSource
 from hmmhum.formats._files import StrPath
 from hmmhum.formats._text import clean_title
 from hmmhum.notes import Transcription
+from hmmhum.search._analysis import is_outdated
 from hmmhum.search._calibration import METHODS, RIVALS, shipped_calibration
 from hmmhum.search._candidate import Candidate
-from hmmhum.search._indexing import Indexer, IndexReport, Progress, absolute
+from hmmhum.search._indexing import Indexer, IndexReport, Progress
 from hmmhum.search._match import Match
 from hmmhum.search._matchers import Matchers
 from hmmhum.search._melodies import MIN_NOTES, Melodies, Query
+from hmmhum.search._origins import BUILTIN_TUNES, Origin, absolute
 from hmmhum.search._recordings import transcribed_content
-from hmmhum.search._store import Origin, Song, Store
+from hmmhum.search._schema import TAKE
+from hmmhum.search._store import Song, Store
 from hmmhum.transcription._transcriber import Transcriber
-
-BUILTIN_TUNES = Path(str(resources.files("hmmhum.search") / "tunes.abc"))
 
 Paths = StrPath | Iterable[StrPath]
 
@@ -63,8 +63,11 @@ class Library:
         self._loaded = None
 
     def songs(self) -> list[Song]:
-        """Every song, in the order added."""
-        return self._store.songs()
+        """Every song, in the order added, marked if its file is missing or its analysis is out of date."""
+        return [
+            replace(song, missing=origin.is_missing(), outdated=is_outdated(origin.analysis))
+            for song, origin in self._store.songs()
+        ]
 
     def add(
         self,
@@ -80,8 +83,10 @@ class Library:
     ) -> IndexReport:
         """Add files and folders of MIDI, MusicXML, ABC, snippets and recordings.
 
-        A file that is already in is read again only if it has changed or an override has. One that cannot be read
-        raises an `HmmhumWarning` and is listed in the report; the rest go in.
+        A file that is already in is read again only if it has changed or an override has; one that has moved
+        is known by its content. Its songs keep their ids. Songs removed from a collection come back only if the file
+        itself is named. A file that cannot be read raises an `HmmhumWarning` and is listed in the report; the rest
+        go in.
 
         Args:
             title: For a single file, in place of its own or its name.
@@ -95,7 +100,7 @@ class Library:
             raise HmmhumError(f"unknown kind of recording {kind!r}; choose from solo, mix")
         given = {"title": title, "kind": kind, "track": track, "channel": channel}
         indexer = Indexer(self._store, self._own_transcriber)
-        due = indexer.find(_several(paths), {name: value for name, value in given.items() if value is not None})
+        due = indexer.find(_several(paths), {name: _plain(name, it) for name, it in given.items() if it is not None})
         indexer.read(due, jobs, scheduler, progress)
         return indexer.report
 
@@ -109,38 +114,48 @@ class Library:
         if not title:
             raise HmmhumError("a song needs a title")
         content = transcribed_content(title, transcription, title, "solo")
-        identity = "transcription:" + hashlib.sha256(title.encode() + content.lines[0].tobytes()).hexdigest()
+        identity = TAKE + hashlib.sha256(title.encode() + content.lines[0].tobytes()).hexdigest()
         return self._store.put([(Origin(identity, title), [content])])[0]
 
     def remove(self, which: Song | int | StrPath | Iterable[Song | int | StrPath]) -> list[Song]:
-        """Remove songs given as `Song`s, ids, or the files or folders that they came from; returns them.
+        """Remove songs given as `Song`s, ids, the files or folders that they came from, or titles; returns them.
 
-        The files themselves are not touched. If any of these is not in the library, nothing is removed.
+        The files themselves are not touched. If any of these is not in the library, or is the title of several
+        songs, nothing is removed.
         """
-        songs, origins = {song.id: song for song in self.songs()}, self._origins()
+        songs, origins = {song.id: song for song, _ in self._store.songs()}, self._origins()
         ids, files = set(), []
         for one in which if isinstance(which, Iterable) and not isinstance(which, str) else [which]:
-            if isinstance(one, str | os.PathLike):
+            if isinstance(one, str) and not _under(one, origins):
+                ids.add(self._titled(one, songs.values()).id)
+            elif isinstance(one, str | os.PathLike):
                 files += self._under(one, origins)
             elif (number := one.id if isinstance(one, Song) else one) in songs:
                 ids.add(int(number))
             else:
-                raise HmmhumError(f"{self._store.name}: has no song with the id {number}")
-        self._store.delete(ids, [origin.identity for origin in files])
-        left = {song.id for song in self.songs()}
-        return [song for song in songs.values() if song.id not in left]
+                hints = (f"; the song with that title has the id {s.id}" for s in songs.values() if s.title == str(one))
+                raise HmmhumError(f"{self._store.name}: has no song with the id {number}{next(hints, '')}")
+        return self._store.delete(ids, [origin.identity for origin in files])
+
+    def prune(self) -> list[Song]:
+        """Remove the songs whose files are gone, and return them. Plug in every disk, and add moved files, first."""
+        gone = [origin.identity for origin in self._origins() if origin.is_missing()]
+        return [replace(song, missing=True) for song in self._store.delete([], gone)] if gone else []
 
     def reindex(
         self,
         paths: Paths | None = None,
         *,
+        outdated: bool = False,
         jobs: int | None = 1,
         scheduler: str | None = None,
         progress: Progress | None = None,
     ) -> IndexReport:
-        """Read the library's files again, or those under `paths`, with the overrides that they were added with.
+        """Read the library's files again, or those under `paths`, with the settings that they were added with.
 
-        The songs of a file that is missing or unreadable stay as they are. The options are those of `add`.
+        Songs keep their ids, and removed ones stay out. The songs of a file that is missing or unreadable, or in which
+        nothing is heard now, stay as they are. With `outdated`, only files that an older analysis read are read.
+        The other options are those of `add`.
         """
         origins = self._origins()
         if paths is not None:
@@ -148,7 +163,7 @@ class Library:
                 {one.identity: one for path in _several(paths) for one in self._under(path, origins)}.values()
             )
         indexer = Indexer(self._store, self._own_transcriber)
-        due = [now for origin in origins if origin.stamp for now in indexer.examine(origin.source, origin.options)]
+        due = indexer.again(origin for origin in origins if not outdated or is_outdated(origin.analysis))
         indexer.read(due, jobs, scheduler, progress)
         return indexer.report
 
@@ -178,7 +193,10 @@ class Library:
         calibration = shipped_calibration()
         found, searched = matchers.find(method, hum, max(top, RIVALS), calibration.ranking)
         confidences = calibration.confidences(method, found, matchers.melodies, hum, searched)
-        return [_match(matchers.melodies, query, *pair) for pair in zip(found[:top], confidences, strict=False)]
+        matches = [_match(matchers.melodies, query, *pair) for pair in zip(found[:top], confidences, strict=False)]
+        origins = self._store.origins_of(match.song_id for match in matches)
+        gone = {song for song, origin in origins.items() if origin.is_missing()}
+        return [replace(match, missing=True) if match.song_id in gone else match for match in matches]
 
     @cached_property
     def _transcriber(self) -> Transcriber:
@@ -193,18 +211,44 @@ class Library:
             return self._loaded[1]
 
     def _origins(self) -> list[Origin]:
-        return [origin for origin, _ in self._store.origins().values()]
+        return list(self._store.origins().values())
 
     def _under(self, path: StrPath, origins: list[Origin]) -> list[Origin]:
-        """The files at or under a path, which need not exist any more."""
-        names = {absolute(path), os.path.realpath(path), os.fspath(path)} if os.fspath(path) else set()
-        folders = tuple(name.rstrip(os.sep) + os.sep for name in names)
-        found = [
-            one for one in origins if any(it in names or it.startswith(folders) for it in (one.source, one.identity))
-        ]
-        if not found:
+        if not (found := _under(path, origins)):
             raise HmmhumError(f"{path}: not in the library {self._store.name}")
         return found
+
+    def _titled(self, title: str, songs: Iterable[Song]) -> Song:
+        """The one song with a title, in any letter case unless that tells two apart."""
+        wanted = clean_title(title).casefold()
+        near = [song for song in songs if wanted and wanted in song.title.casefold()]
+        found = [s for s in near if s.title == title] or [s for s in near if s.title.casefold() == wanted]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            ids = ", ".join(str(song.id) for song in found[:10]) + ", ..." * (len(found) > 10)
+            raise HmmhumError(f"{title}: {len(found)} songs have this title; choose among the ids {ids}")
+        hint = f"; did you mean {' or '.join(repr(song.title) for song in near[:3])}?" if near else ""
+        raise HmmhumError(f"{title}: not in the library {self._store.name}{hint}")
+
+
+def _under(path: StrPath, origins: list[Origin]) -> list[Origin]:
+    """The files at or under a path, which need not exist any more."""
+    if not os.fspath(path) or "\0" in os.fspath(path):
+        return []
+    names = {absolute(path), os.path.realpath(path), os.fspath(path)}
+    folders = tuple(name.rstrip(os.sep) + os.sep for name in names)
+    return [one for one in origins if any(it in names or it.startswith(folders) for it in (one.source, one.identity))]
+
+
+def _plain(name: str, value: Any) -> int | str:
+    """An override as the value that is stored, from NumPy's integers and strings too."""
+    if isinstance(value, str) and name != "channel":
+        return value
+    if isinstance(value, Integral) and name in ("track", "channel"):
+        return int(value)
+    wanted = {"track": "a whole number or a name", "channel": "a whole number"}.get(name, "text")
+    raise HmmhumError(f"{name} must be {wanted}, got {value!r}")
 
 
 def _several(paths: Paths) -> Iterable[StrPath]:

@@ -24,6 +24,7 @@ class Match:
         transposition: Semitones by which the hum is higher than the song.
         alignment: (points, 2): seconds into the hum, and the seconds into the song that go with them.
         query: The hum's transcription.
+        missing: Whether the song's file is gone from `source`.
     """
 
     title: str
@@ -37,6 +38,7 @@ class Match:
     alignment: np.ndarray = field(repr=False, compare=False)
     query: Transcription = field(repr=False, compare=False)
     _line: np.ndarray = field(repr=False, compare=False)
+    missing: bool = field(default=False, compare=False)
 
     @cached_property
     def notes(self) -> list[Note]:

@@ -1,65 +1,34 @@
-"""The library file: SQLite, format version 1.
+"""What a library keeps, and reading and writing it. `_schema` has the tables.
 
 It holds only what was read from the songs. Whatever a matcher derives from that is rebuilt in memory, so matchers
-can change without the format changing. It uses the rollback journal, not WAL, to stay a single file that can be
-copied or searched on a read-only disk; transactions are short, so readers and a writer only briefly wait.
+can change without the format changing.
 """
 
 import json
 import os
+import re
+import secrets
 import sqlite3
-import threading
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from hmmhum.errors import HmmhumError
-from hmmhum.formats._files import StrPath, open_input
+from hmmhum.formats._text import clean_title
+from hmmhum.search._analysis import analysis_of, is_outdated
+from hmmhum.search._database import Database, checked_lines, decoding
+from hmmhum.search._origins import BUILTIN_TUNES, Origin
+from hmmhum.search._pairing import pair_songs
+from hmmhum.search._schema import BUILTIN, DISPLACED, PARTIAL
 
-FORMAT_VERSION = 1
 PITCH_HOP = 0.02  # Seconds between the frames of a stored pitch track.
 SPECTRUM_HOP = 0.04  # The same for a spectrum,
 SPECTRUM_PITCHES = np.arange(40, 84, 0.5)  # the MIDI pitch of each of its columns,
 SPECTRUM_STEPS, SPECTRUM_ZERO = 96, 64  # and its scale: a log ratio is stored as ratio * steps + zero.
 
-_APPLICATION_ID = int.from_bytes(b"hmmh")
-_BUSY_SECONDS = 60
-_SCHEMA = (
-    """CREATE TABLE files (
-        id INTEGER PRIMARY KEY,
-        identity BLOB UNIQUE NOT NULL,  -- the path with links resolved
-        source BLOB NOT NULL,           -- the absolute path that it was added from
-        stamp TEXT NOT NULL,            -- size and time of change when it was read; empty if it is not on disk
-        options TEXT NOT NULL           -- JSON: the overrides that it was read with
-    )""",
-    """CREATE TABLE songs (  -- none for a recording without singing; several for a collection
-        id INTEGER PRIMARY KEY AUTOINCREMENT,
-        file INTEGER NOT NULL REFERENCES files ON DELETE CASCADE,
-        title TEXT NOT NULL,
-        kind TEXT NOT NULL,             -- score, solo or mix
-        duration REAL NOT NULL,
-        note_count INTEGER NOT NULL
-    )""",
-    """CREATE TABLE lines (
-        song INTEGER NOT NULL REFERENCES songs ON DELETE CASCADE,
-        notes BLOB NOT NULL,            -- little-endian float32 rows: onset, offset, MIDI pitch
-        pitch BLOB NOT NULL,            -- little-endian int16 a frame: MIDI pitch x 100, or 0; empty for a score
-        checksum INTEGER NOT NULL       -- CRC-32 of both
-    )""",
-    """CREATE TABLE spectra (
-        song INTEGER PRIMARY KEY REFERENCES songs ON DELETE CASCADE,
-        salience BLOB NOT NULL          -- zlib: uint8 rows, one a frame, one column a pitch
-    )""",
-    "CREATE INDEX songs_by_file ON songs (file)",
-    "CREATE INDEX lines_by_song ON lines (song)",
-    f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
-)
+_FIRST_LINE = "FROM lines WHERE song = songs.id ORDER BY rowid LIMIT 1"
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,10 +36,12 @@ class Song:
     """A song in a library.
 
     Attributes:
-        id: Never reused within a library.
+        id: Never reused within a library, and kept when its file moves or is read again.
         source: The path that it was added from.
         kind: "score" (MIDI, MusicXML, ABC, snippet), "solo" (a voice alone) or "mix" (a voice with accompaniment).
         duration: Seconds.
+        missing: Whether its file was gone when `Library.songs` looked.
+        outdated: Whether `Library.reindex` would read it with a better analysis than it had.
     """
 
     id: int
@@ -79,6 +50,8 @@ class Song:
     kind: str
     duration: float
     note_count: int
+    missing: bool = field(default=False, compare=False)
+    outdated: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,16 +64,7 @@ class Content:
     lines: list[np.ndarray]
     pitch: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int16))
     spectrum: np.ndarray | None = None
-
-
-@dataclass(frozen=True)
-class Origin:
-    """A file that songs came from, and how it was read."""
-
-    identity: str
-    source: str
-    stamp: str = ""
-    options: dict[str, Any] = field(default_factory=dict)
+    named_by_file: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,102 +80,95 @@ class Snapshot:
     first_frame: np.ndarray
 
 
-class Store:
-    """A library file, or with no path one in memory. The first write creates it. Any thread may call any method."""
-
-    def __init__(self, path: StrPath | None) -> None:
-        self.name = "library" if path is None else str(path)
-        self._path = None if path is None else Path(path).absolute()
-        self._lock = threading.RLock()
-        self._connection: sqlite3.Connection | None = None
-        self._closed = self._checked = False
-        self._writes = 0
-        if self._path is None:
-            self.prepare()
-        else:
-            self.exists()  # Refuses at once a file that is something else.
-
-    def close(self) -> None:
-        with self._lock:
-            self._closed = True
-            if self._connection:
-                self._connection.close()
-
-    def exists(self) -> bool:
-        """Whether anything has been written yet."""
-        try:
-            if self._path is not None and not self._path.stat().st_size:
-                return False
-        except (OSError, ValueError):
-            return False
-        with self._transaction(must_exist=False) as database:
-            return bool(database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0])
+class Store(Database):
+    """The songs of a library file."""
 
     def count(self) -> int:
         """How many songs there are."""
         with self._transaction() as database:
             return int(database.execute("SELECT count(*) FROM songs").fetchone()[0])
 
-    def prepare(self) -> None:
-        """Create the file if need be, and make sure that it is fit to be written."""
-        with self._transaction(write=True):
-            pass
+    def count_outdated(self) -> int:
+        """How many files were last read by an analysis that has since been bettered."""
+        with self._transaction() as database, decoding():
+            rows = database.execute(f"SELECT analysis, count(*) FROM {self._table('files')} GROUP BY 1")
+            return sum(count for analysis, count in rows if is_outdated(str(analysis)))
 
-    def version(self) -> tuple[int, int]:
-        """A value that changes whenever any process changes the library."""
+    def origins(self) -> dict[str, Origin]:
+        """Each file by its identity."""
         with self._transaction() as database:
-            return database.execute("PRAGMA data_version").fetchone()[0], self._writes
+            return {origin.identity: origin for origin in self._origins(database).values()}
 
-    def origins(self) -> dict[str, tuple[Origin, int]]:
-        """Each file by its identity, with how many songs it has."""
-        with self._transaction() as database:
-            rows = database.execute(
-                "SELECT identity, source, stamp, options, (SELECT count(*) FROM songs WHERE file = files.id) FROM files"
-            )
-            return {
-                os.fsdecode(identity): (Origin(os.fsdecode(identity), os.fsdecode(source), stamp, json.loads(how)), n)
-                for identity, source, stamp, how, n in rows
-            }
+    def songs(self) -> list[tuple[Song, Origin]]:
+        """Every song with its file, oldest first."""
+        with self._transaction() as database, decoding():
+            origins, files = self._origins(database), dict(database.execute("SELECT id, file FROM songs"))
+            return [(song, origins[files[song.id]]) for song in self._songs(database)]
 
-    def songs(self) -> list[Song]:
-        """Every song, oldest first."""
+    def origins_of(self, song_ids: Iterable[int]) -> dict[int, Origin]:
+        """The files of a few songs, of those that are still in."""
         with self._transaction() as database:
-            return _songs(database)
+            chosen = "WHERE id = (SELECT file FROM songs WHERE id = ?)"
+            return {song: origin for song in song_ids for origin in self._origins(database, chosen, song).values()}
+
+    def melodies_of(self, identity: str) -> list[np.ndarray]:
+        """The first line of each song of a file."""
+        with self._transaction() as database, decoding():
+            query = f"SELECT (SELECT notes {_FIRST_LINE}) FROM songs WHERE file = ?"
+            rows = database.execute(query, (_file_id(database, identity),))
+            return [np.frombuffer(notes, "<f4").reshape(-1, 3) for (notes,) in rows]
 
     def put(self, files: Iterable[tuple[Origin, list[Content]]]) -> list[Song]:
-        """Store the songs of each file in place of any it had, all or none."""
+        """Store a reading of each file, all or none, and return the songs written.
+
+        A song that was in keeps its id, and one that was removed stays out. One that the reading lacks is dropped only
+        if the file has changed and still has others: a reader's failure is not the owner's decision.
+        """
         added = []
         with self._transaction(write=True) as database:
             for origin, contents in files:
-                identity = os.fsencode(origin.identity)
-                database.execute("DELETE FROM files WHERE identity = ?", (identity,))
-                file = database.execute(
-                    "INSERT INTO files VALUES (NULL, ?, ?, ?, ?)",
-                    (identity, os.fsencode(origin.source), origin.stamp, json.dumps(origin.options)),
-                ).lastrowid
-                added += [_insert(database, file, origin.source, content) for content in contents]
+                file = _file_id(database, origin.was) or _file_id(database, origin.identity)
+                if file is not None:
+                    added += _update(database, file, origin, contents)
+                elif origin.was is None:  # Otherwise it was removed while it was being read.
+                    file = _write_file(database, None, origin)
+                    added += [_write_song(database, file, None, origin.source, content) for content in contents]
         return added
 
-    def delete(self, song_ids: Iterable[int], identities: Iterable[str] = ()) -> None:
-        """Remove songs, and whole files. A file that loses a song will be read again if it is added again."""
+    def relocate(self, origins: Iterable[Origin]) -> None:
+        """Record where files now are, leaving their melodies alone. A title that was a file's name follows it."""
         with self._transaction(write=True) as database:
+            # All are looked up first, for files may have changed places with each other.
+            for file, origin in [(_file_id(database, origin.was), origin) for origin in origins]:
+                if file is not None:
+                    _retitle(database, file, origin)
+                    _write_file(database, file, origin)
+
+    def delete(self, song_ids: Iterable[int], identities: Iterable[str] = ()) -> list[Song]:
+        """Remove songs, and whole files; returns the songs. A collection remembers which of its songs are out."""
+        with self._transaction(write=True) as database:
+            before = self._songs(database)
             database.executemany("DELETE FROM files WHERE identity = ?", [(os.fsencode(one),) for one in identities])
             for song in song_ids:
-                for (file,) in database.execute("SELECT file FROM songs WHERE id = ?", (song,)).fetchall():
+                query = f"SELECT file, title, (SELECT checksum {_FIRST_LINE}) FROM songs WHERE id = ?"
+                for row in database.execute(query, (song,)).fetchall():
+                    database.execute("INSERT INTO removed VALUES (?, ?, ?)", row)
                     database.execute("DELETE FROM songs WHERE id = ?", (song,))
-                    database.execute("UPDATE files SET stamp = 'partial' WHERE id = ? AND stamp != ''", (file,))
                     database.execute(
-                        "DELETE FROM files WHERE id = ?1 AND NOT EXISTS (SELECT 1 FROM songs WHERE file = ?1)", (file,)
+                        "DELETE FROM files WHERE id = ? AND NOT EXISTS (SELECT 1 FROM songs WHERE file = files.id)",
+                        row[:1],
                     )
+            left = {song for (song,) in database.execute("SELECT id FROM songs")}
+            return [song for song in before if song.id not in left]
 
     def snapshot(self) -> Snapshot:
         """Read every line."""
         notes, pitch = bytearray(), bytearray()
         owner, note_ends, frame_ends = [], [0], [0]
-        with self._transaction() as database:
-            songs = _songs(database)
+        with self._transaction() as database, decoding():
+            songs = self._songs(database)
             place = {song.id: index for index, song in enumerate(songs)}
-            for song, line, track in _lines(database):
+            for song, line, track in checked_lines(database):
                 notes += line
                 pitch += track
                 owner.append(place[song])
@@ -225,100 +182,139 @@ class Store:
 
     def spectrum(self, song_id: int) -> np.ndarray | None:
         """A recording's (frames, pitches); None for a score, or for a song that has since been removed."""
-        with self._transaction() as database:
+        with self._transaction() as database, decoding():
             row = database.execute("SELECT salience FROM spectra WHERE song = ?", (song_id,)).fetchone()
             if row is None:
                 return None
             data = zlib.decompressobj().decompress(row[0], 2**26)
             return np.frombuffer(data, np.uint8).reshape(-1, len(SPECTRUM_PITCHES))
 
-    @contextmanager
-    def _transaction(self, *, write: bool = False, must_exist: bool = True) -> Iterator[sqlite3.Connection]:
-        with self._lock:
-            if self._closed:
-                raise HmmhumError(f"{self.name}: the library is closed")
-            try:
-                database = self._connection = self._connection or self._connect(create=write)
-                with database:  # Commits, or on any exception rolls back.
-                    database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-                    self._check(database, write=write, must_exist=must_exist)
-                    yield database
-                self._writes += write
-            except (sqlite3.Error, ValueError, TypeError, LookupError, zlib.error) as error:
-                raise HmmhumError(f"{self.name}: {_cause(error)}") from error
-
-    def _connect(self, *, create: bool) -> sqlite3.Connection:
-        address = ":memory:"
-        if self._path is not None:
-            if os.path.exists(self._path):  # noqa: PTH110
-                with open_input(self._path) as file:  # SQLite would take a file of one byte for an empty database.
-                    if file.read(16) not in (b"", b"SQLite format 3\0"):
-                        raise HmmhumError(f"{self.name}: not an hmmhum library")
-            elif not create:
-                raise HmmhumError(f"{self.name}: no such library; make one with `hmmhum index`")
-            address = f"{self._path.as_uri()}?mode={'rwc' if create else 'rw'}"
-        database = sqlite3.connect(address, _BUSY_SECONDS, isolation_level=None, check_same_thread=False, uri=True)
-        database.execute("PRAGMA foreign_keys = ON")
-        database.execute("PRAGMA trusted_schema = OFF")
-        return database
-
-    def _check(self, database: sqlite3.Connection, *, write: bool, must_exist: bool) -> None:
-        application, version, tables = (
-            database.execute(query).fetchone()[0]
-            for query in ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
+    def _songs(self, database: sqlite3.Connection) -> list[Song]:
+        rows = database.execute(
+            f"""SELECT songs.id, title, identity, source, kind, duration, note_count
+            FROM songs JOIN {self._table("files")} ON files.id = file ORDER BY 1"""
         )
-        if not (application or tables):  # New, or left by a kill before its first commit.
-            if must_exist and not write:
-                raise HmmhumError(f"{self.name}: the library is empty; add songs with `hmmhum index`")
-            for statement in _SCHEMA if write else ():
-                database.execute(statement)
-        elif application != _APPLICATION_ID:
-            raise HmmhumError(f"{self.name}: not an hmmhum library")
-        elif version > FORMAT_VERSION:
-            raise HmmhumError(
-                f"{self.name}: library format version {version} is newer than this hmmhum reads ({FORMAT_VERSION}); "
-                "upgrade hmmhum"
-            )
-        elif write and not self._checked:
-            if database.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
-                raise ValueError("it fails SQLite's check")
-            for _ in _lines(database):
-                pass
-            self._checked = True
+        with decoding():
+            return [Song(song, title, _source(identity, path), *rest) for song, title, identity, path, *rest in rows]
+
+    def _origins(self, database: sqlite3.Connection, where: str = "", *values: int) -> dict[int, Origin]:
+        rows = database.execute(
+            f"""SELECT id, identity, source, stamp, options, digest, analysis,
+                (SELECT count(*) FROM songs WHERE file = files.id),
+                (SELECT count(*) FROM {self._table("removed")} WHERE file = files.id)
+            FROM {self._table("files")} {where} ORDER BY id""",
+            values,
+        )
+        with decoding():
+            return {
+                file: Origin(os.fsdecode(identity), _source(identity, source), stamp, dict(json.loads(options)), *rest)
+                for file, identity, source, stamp, options, *rest in rows
+            }
 
 
-def _songs(database: sqlite3.Connection) -> list[Song]:
-    rows = database.execute(
-        "SELECT songs.id, title, source, kind, duration, note_count FROM songs JOIN files ON files.id = file ORDER BY 1"
+def _source(identity: bytes, source: bytes) -> str:
+    return str(BUILTIN_TUNES) if identity == BUILTIN.encode() else os.fsdecode(source)
+
+
+def _file_id(database: sqlite3.Connection, identity: str | None) -> int | None:
+    if identity is None:
+        return None
+    row = database.execute("SELECT id FROM files WHERE identity = ?", (os.fsencode(identity),)).fetchone()
+    return row[0] if row else None
+
+
+def _write_row(database: sqlite3.Connection, table: str, number: int | None, **values: object) -> int:
+    """Update the row with this id, or with None insert one; returns the id."""
+    if number is None:
+        statement = f"INSERT INTO {table} ({', '.join(values)}) VALUES ({', '.join('?' * len(values))})"
+        return database.execute(statement, [*values.values()]).lastrowid or 0
+    settings = ", ".join(f"{column} = ?" for column in values)
+    database.execute(f"UPDATE {table} SET {settings} WHERE id = ?", [*values.values(), number])
+    return number
+
+
+def _write_file(database: sqlite3.Connection, file: int | None, origin: Origin) -> int:
+    if (occupant := _file_id(database, origin.identity)) not in (None, file):
+        _write_row(database, "files", occupant, identity=os.fsencode(DISPLACED + secrets.token_hex(8)))
+    return _write_row(
+        database,
+        "files",
+        file,
+        identity=os.fsencode(origin.identity),
+        source=os.fsencode(origin.source),
+        stamp=origin.stamp,
+        options=json.dumps(origin.options),
+        digest=origin.digest,
+        analysis=origin.analysis,
     )
-    return [Song(number, title, os.fsdecode(source), *rest) for number, title, source, *rest in rows]
 
 
-def _lines(database: sqlite3.Connection) -> Iterator[tuple[int, bytes, bytes]]:
-    for song, line, track, checksum in database.execute("SELECT * FROM lines ORDER BY song, rowid"):
-        if zlib.crc32(track, zlib.crc32(line)) != checksum or not line or len(line) % 12 or len(track) % 2:
-            raise ValueError("a melody fails its checksum")
-        yield song, line, track
-
-
-def _insert(database: sqlite3.Connection, file: int | None, source: str, content: Content) -> Song:
-    facts = content.kind, content.duration, len(content.lines[0])
-    song = database.execute("INSERT INTO songs VALUES (NULL, ?, ?, ?, ?, ?)", (file, content.title, *facts)).lastrowid
+def _write_song(database: sqlite3.Connection, file: int, song: int | None, source: str, content: Content) -> Song:
+    title, kind, duration, count = content.title, content.kind, float(content.duration), len(content.lines[0])
+    if song is not None:
+        database.execute("DELETE FROM lines WHERE song = ?", (song,))
+        database.execute("DELETE FROM spectra WHERE song = ?", (song,))
+    song = _write_row(
+        database,
+        "songs",
+        song,
+        file=file,
+        title=title,
+        kind=kind,
+        duration=duration,
+        note_count=count,
+        made_by=analysis_of(kind),
+        named_by_file=content.named_by_file,
+    )
     for line in content.lines:
-        notes, pitch = line.astype("<f4").tobytes(), content.pitch.astype("<i2").tobytes()
-        database.execute("INSERT INTO lines VALUES (?, ?, ?, ?)", (song, notes, pitch, zlib.crc32(notes + pitch)))
+        notes, pitch, checksum = _encoded(line, content.pitch)
+        _write_row(database, "lines", None, song=song, notes=notes, pitch=pitch, checksum=checksum)
     if content.spectrum is not None:
-        database.execute("INSERT INTO spectra VALUES (?, ?)", (song, zlib.compress(content.spectrum.tobytes())))
-    return Song(song or 0, content.title, source, *facts)
+        _write_row(database, "spectra", None, song=song, salience=zlib.compress(content.spectrum.tobytes()))
+    return Song(song, title, source, kind, duration, count)
 
 
-def _cause(error: Exception) -> str:
-    causes = {
-        "BUSY": f"another program has kept the library locked for {_BUSY_SECONDS} s",
-        "READONLY": "cannot write: the library or its folder is read-only",
-        "CANTOPEN": "cannot open or create the library; does its folder exist, and may it be written?",
-        "FULL": "cannot write: the disk is full",
-        "IOERR": "the disk reports an error",
-    }
-    code = getattr(error, "sqlite_errorname", "SQLITE_").split("_")[1]
-    return causes.get(code, f"the library is damaged ({' '.join(str(error).split())[:80]}); index into a new file")
+def _encoded(line: np.ndarray, pitch: np.ndarray) -> tuple[bytes, bytes, int]:
+    notes, track = line.astype("<f4").tobytes(), pitch.astype("<i2").tobytes()
+    return notes, track, zlib.crc32(notes + track)
+
+
+def _update(database: sqlite3.Connection, file: int, origin: Origin, contents: list[Content]) -> list[Song]:
+    """Store a new reading of a file that is in."""
+    stamp, digest = database.execute("SELECT stamp, digest FROM files WHERE id = ?", (file,)).fetchone()
+    changed = digest != origin.digest if digest else stamp not in (PARTIAL, origin.stamp)
+    _write_file(database, file, replace(origin, stamp=PARTIAL) if stamp == PARTIAL and not contents else origin)
+    if origin.restore:
+        database.execute("DELETE FROM removed WHERE file = ?", (file,))
+    query = f"SELECT id, title, (SELECT checksum {_FIRST_LINE}) FROM songs WHERE file = ? ORDER BY id"
+    kept = database.execute(query, (file,)).fetchall()
+    out = database.execute("SELECT rowid, title, checksum FROM removed WHERE file = ?", (file,)).fetchall()
+    marks = [(content.title, _encoded(content.lines[0], content.pitch)[2]) for content in contents]
+    pairs = pair_songs([row[1:] for row in kept + out], marks, same_file=not changed)
+    written = []
+    for place, content in enumerate(contents):
+        old = pairs.get(place)
+        if old is not None and old >= len(kept):
+            row = *marks[place], out[old - len(kept)][0]
+            database.execute("UPDATE removed SET title = ?, checksum = ? WHERE rowid = ?", row)
+        elif old is None and stamp == PARTIAL and not origin.restore:
+            database.execute("INSERT INTO removed VALUES (?, ?, ?)", (file, *marks[place]))
+        else:
+            written.append(_write_song(database, file, None if old is None else kept[old][0], origin.source, content))
+    if changed and contents:
+        paired = set(pairs.values())
+        database.executemany(
+            "DELETE FROM songs WHERE id = ?", [row[:1] for old, row in enumerate(kept) if old not in paired]
+        )
+    return written
+
+
+def _retitle(database: sqlite3.Connection, file: int, origin: Origin) -> None:
+    (source,) = database.execute("SELECT source FROM files WHERE id = ?", (file,)).fetchone()
+    old, new = (clean_title(Path(path).stem) for path in (os.fsdecode(source), origin.source))
+    if old == new or not new or "title" in origin.options:
+        return
+    query = "SELECT id, title FROM songs WHERE file = ? AND named_by_file IS NOT 0"
+    for song, title in database.execute(query, (file,)).fetchall():
+        if numbered := re.fullmatch(re.escape(old) + r"( \(\d+\))?", title):
+            _write_row(database, "songs", song, title=new + (numbered[1] or ""))

@@ -62,6 +62,7 @@ def matches_view(matches: list[Match]) -> Json:
             "title": match.title,
             "song_id": match.song_id,
             "source": match.source,
+            "missing": match.missing,
             "score": round(match.score, 4),
             "confidence": round(match.confidence, 4),
             "start": match.start,

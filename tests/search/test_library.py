@@ -112,6 +112,31 @@ def test_a_mistyped_path_creates_nothing(path, tunes, sung):
     assert not list(path.parent.iterdir())
 
 
+def test_numpy_values_are_options_and_a_wrong_one_is_not_called_damage(path, folder):
+    with Library(path) as library:
+        (song,) = library.add(folder / "0.mid", channel=np.int64(1), title=np.str_("Zero"), jobs=np.int8(1)).added
+        assert library.add(folder / "0.mid", channel=1).unchanged == [song.source]
+        with pytest.raises(HmmhumError, match=r"^track must be a whole number or a name, got 1\.5$"):
+            library.add(folder, track=1.5)
+        with pytest.warns(HmmhumWarning, match="is the library itself"):
+            library.add(path)
+        assert library.remove(np.int64(song.id)) == [song]
+
+
+def test_a_path_with_a_server_in_it_is_not_made_a_uri(path, folder, monkeypatch):
+    monkeypatch.setattr(type(path), "as_uri", lambda _: "file://server/share/songs.db")  # As on Windows.
+    with Library(f"/{path}") as library:
+        assert len(library.add(folder).added) == 6
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("midi", "is a folder"), ("no/a.db", "does its folder exist"), ("a\0", "cannot be the name")]
+)
+def test_a_place_that_cannot_hold_a_library_is_not_called_damage(folder, name, message):
+    with pytest.raises(HmmhumError, match=message), Library(folder.parent / name) as library:
+        library.add(folder)
+
+
 def execute(path, statement):
     with closing(sqlite3.connect(path)) as database, database:
         database.execute(statement)
@@ -127,8 +152,10 @@ def flip_a_note(path):
     ("damage", "message"),
     [
         (lambda path: path.write_text("x"), "not an hmmhum library"),
+        (lambda path: path.write_text("xy"), "not an hmmhum library"),
+        (lambda path: path.write_text("words " * 999), "not an hmmhum library"),
         (lambda path: execute(path, "PRAGMA application_id = 0"), "not an hmmhum library"),
-        (lambda path: execute(path, "PRAGMA user_version = 2"), "version 2 is newer"),
+        (lambda path: execute(path, "PRAGMA user_version = 3"), "version 3 is newer"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
         (lambda path: execute(path, "DROP TABLE lines"), "damaged"),
         (flip_a_note, "damaged"),
@@ -149,14 +176,14 @@ ADDER = """
 import sys, hmmhum
 from hmmhum.search import _indexing, _store
 _indexing._COMMIT_SECONDS = -1
-insert = _store._insert
-def pausing(database, file, source, content):
-    song = insert(database, file, source, content)
+insert = _store._write_song
+def pausing(database, file, song, source, content):
+    song = insert(database, file, song, source, content)
     if source.endswith("3.mid"):
         print(flush=True)
         sys.stdin.read()
     return song
-_store._insert = pausing
+_store._write_song = pausing
 hmmhum.Library(sys.argv[1]).add(sys.argv[2])
 """
 

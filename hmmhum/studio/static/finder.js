@@ -49,7 +49,7 @@ export class Finder {
     const button = html(
       "button",
       { "aria-pressed": match === this.chosen, class: confident ? "confident" : "", title: match.title },
-      html("span", { class: "title" }, match.title),
+      html("span", { class: "title" }, match.missing ? `${match.title} (file missing)` : match.title),
       html("span", { class: "chance" }, percent < 1 ? "<1%" : `${Math.min(percent, 99)}%`),
       bar,
       html("span", { class: "place" }, `From ${clock(match.start)} in the song, outlined over your hum`),

@@ -1,0 +1,181 @@
+"""The connection to a library file: transactions, checks, and saying truly what went wrong.
+
+Only SQLite may open the file. Closing any other descriptor of it drops every lock that the process holds on it, and
+another process then writes into the middle of a transaction.
+
+It uses the rollback journal, not WAL, to stay a single file that can be copied or searched on a read-only disk;
+transactions are short, so readers and a writer only briefly wait.
+"""
+
+import os
+import sqlite3
+import stat
+import threading
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hmmhum.errors import HmmhumError
+from hmmhum.formats._files import StrPath
+from hmmhum.search import _schema
+
+_BUSY_SECONDS = 60
+_FOREIGN = "not an hmmhum library"
+
+
+class Damage(Exception):
+    """What the file holds cannot be what was written."""
+
+
+class Database:
+    """A library file, or with no path one in memory. The first write creates it. Any thread may call any method."""
+
+    def __init__(self, path: StrPath | None) -> None:
+        self.name = "library" if path is None else str(path)
+        self._path = None if path is None else Path(path).absolute()
+        self._lock = threading.RLock()
+        self._connection: sqlite3.Connection | None = None
+        self._closed = self._checked = False
+        self._writes = self._format = 0
+        if self._path is None:
+            self.prepare()
+        else:
+            try:
+                self.exists()  # Refuses at once a file that is something else.
+            except HmmhumError:
+                self.close()
+                raise
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            if self._connection:
+                self._connection.close()
+
+    def exists(self) -> bool:
+        """Whether anything has been written yet."""
+        if self._path is not None and not ((status := self._status()) and status.st_size):
+            return False
+        with self._transaction(must_exist=False):
+            return self._format > 0
+
+    def is_at(self, status: os.stat_result) -> bool:
+        """Whether a file is the library itself, which must not be opened as anything else."""
+        own = self._status()
+        return own is not None and own.st_ino != 0 and os.path.samestat(own, status)
+
+    def prepare(self) -> None:
+        """Create the file if need be, and make sure that it is fit to be written."""
+        with self._transaction(write=True):
+            pass
+
+    def version(self) -> tuple[int, int]:
+        """A value that changes whenever any process changes the library."""
+        with self._transaction() as database:
+            return database.execute("PRAGMA data_version").fetchone()[0], self._writes
+
+    def _table(self, name: str) -> str:
+        """Within a transaction: what to select a table's rows from, whatever the file's format."""
+        return _schema.table(name, self._format)
+
+    @contextmanager
+    def _transaction(self, *, write: bool = False, must_exist: bool = True) -> Iterator[sqlite3.Connection]:
+        with self._lock:
+            if self._closed:
+                raise HmmhumError(f"{self.name}: the library is closed")
+            try:
+                database = self._connection = self._connection or self._connect(create=write)
+                with database:  # Commits, or on any exception rolls back.
+                    database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+                    self._check(database, write=write, must_exist=must_exist)
+                    yield database
+                self._writes += write
+            except (sqlite3.Error, Damage) as error:
+                raise HmmhumError(f"{self.name}: {_cause(error)}") from error
+
+    def _status(self) -> os.stat_result | None:
+        try:
+            return self._path.stat() if self._path else None
+        except (OSError, ValueError):
+            return None
+
+    def _connect(self, *, create: bool) -> sqlite3.Connection:
+        if status := self._status():
+            if stat.S_ISDIR(status.st_mode):
+                raise HmmhumError(f"{self.name}: is a folder, not a file")
+            # SQLite would take a file of one byte for an empty database, and write over it.
+            if not stat.S_ISREG(status.st_mode) or status.st_size == 1:
+                raise HmmhumError(f"{self.name}: {_FOREIGN}")
+        elif self._path is not None and not create:
+            raise HmmhumError(f"{self.name}: no such library; make one with `hmmhum index`")
+        try:
+            # A plain path, for SQLite refuses the URI of a Windows network path.
+            address = self._path or ":memory:"
+            database = sqlite3.connect(address, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+        except ValueError as error:
+            raise HmmhumError(f"{self.name}: cannot be the name of a file: {error}") from None
+        database.execute("PRAGMA foreign_keys = ON")
+        database.execute("PRAGMA trusted_schema = OFF")
+        return database
+
+    def _check(self, database: sqlite3.Connection, *, write: bool, must_exist: bool) -> None:
+        application, version, tables = (
+            database.execute(query).fetchone()[0]
+            for query in ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
+        )
+        if not (application or tables):  # New, or left by a kill before its first commit was through.
+            version = 0
+            if must_exist and not write:
+                raise HmmhumError(f"{self.name}: the library is empty; add songs with `hmmhum index`")
+        elif application != _schema.APPLICATION_ID or version < 1:
+            raise HmmhumError(f"{self.name}: {_FOREIGN}")
+        elif version > _schema.FORMAT_VERSION:
+            raise HmmhumError(
+                f"{self.name}: library format version {version} is newer than this hmmhum reads "
+                f"({_schema.FORMAT_VERSION}); upgrade hmmhum"
+            )
+        elif write and not self._checked:
+            if database.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
+                raise Damage("it fails SQLite's check")
+            for _ in checked_lines(database):
+                pass
+            self._checked = True
+        if write:
+            _schema.upgrade(database, version)
+        self._format = _schema.FORMAT_VERSION if write else version
+
+
+@contextmanager
+def decoding() -> Iterator[None]:
+    """Within this, only stored values are handled, so one of the wrong type or shape is damage."""
+    try:
+        yield
+    except (ValueError, TypeError, LookupError, zlib.error) as error:
+        raise Damage(error) from error
+
+
+def checked_lines(database: sqlite3.Connection) -> Iterator[tuple[int, bytes, bytes]]:
+    """The song, notes and pitch track of every line."""
+    rows = database.execute("SELECT song, notes, pitch, checksum FROM lines ORDER BY song, rowid")
+    with decoding():
+        for song, line, track, checksum in rows:
+            if zlib.crc32(track, zlib.crc32(line)) != checksum or not line or len(line) % 12 or len(track) % 2:
+                raise Damage("a melody fails its checksum")
+            yield song, line, track
+
+
+def _cause(error: Exception) -> str:
+    causes = {
+        "BUSY": f"another program has kept the library locked for {_BUSY_SECONDS} s",
+        "READONLY": "cannot write: the library or its folder is read-only",
+        "CANTOPEN": "cannot open or create the library; does its folder exist, and may it be read and written?",
+        "FULL": "cannot write: the disk is full",
+        "IOERR": "the disk reports an error",
+        "NOTADB": _FOREIGN,
+    }
+    code, words = getattr(error, "sqlite_errorname", "SQLITE_").split("_")[1], " ".join(str(error).split())[:80]
+    signs = ("no such table", "no such column", "Could not decode", "unsupported file format")
+    if isinstance(error, Damage) or code == "CORRUPT" or words.startswith(signs):
+        return f"the library is damaged ({words}); index into a new file"
+    return causes.get(code, f"SQLite could not use the library: {words}")

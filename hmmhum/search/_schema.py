@@ -1,0 +1,113 @@
+"""The tables of a library file, and the way from each released format to the present one.
+
+A new file is made in format 1 and upgraded like any other, so there is one path to keep right. An old file is upgraded
+by its first write, within that write's transaction. Until then it is read through `table`, which presents it as it
+will be; so it stays untouched by searches, and works on a read-only disk.
+"""
+
+import sqlite3
+
+FORMAT_VERSION = 2
+APPLICATION_ID = int.from_bytes(b"hmmh")
+
+# Identities that are not paths.
+BUILTIN = "builtin:tunes"
+TAKE = "transcription:"  # and a hash
+DISPLACED = "displaced:"  # and anything unique: a file whose place another has taken
+
+PARTIAL = "partial"  # Format 1's stamp for a collection that has lost songs, without a record of which.
+
+_FORMAT_1 = (
+    """CREATE TABLE files (
+        id INTEGER PRIMARY KEY,
+        identity BLOB UNIQUE NOT NULL,  -- the path with links resolved
+        source BLOB NOT NULL,           -- the absolute path that it was added from
+        stamp TEXT NOT NULL,            -- size and time of change when it was read; empty if it is not on disk
+        options TEXT NOT NULL           -- JSON: the overrides that it was read with
+    )""",
+    """CREATE TABLE songs (  -- none for a recording without singing; several for a collection
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        file INTEGER NOT NULL REFERENCES files ON DELETE CASCADE,
+        title TEXT NOT NULL,
+        kind TEXT NOT NULL,             -- score, solo or mix
+        duration REAL NOT NULL,
+        note_count INTEGER NOT NULL
+    )""",
+    """CREATE TABLE lines (
+        song INTEGER NOT NULL REFERENCES songs ON DELETE CASCADE,
+        notes BLOB NOT NULL,            -- little-endian float32 rows: onset, offset, MIDI pitch
+        pitch BLOB NOT NULL,            -- little-endian int16 a frame: MIDI pitch x 100, or 0; empty for a score
+        checksum INTEGER NOT NULL       -- CRC-32 of both
+    )""",
+    """CREATE TABLE spectra (
+        song INTEGER PRIMARY KEY REFERENCES songs ON DELETE CASCADE,
+        salience BLOB NOT NULL          -- zlib: uint8 rows, one a frame, one column a pitch
+    )""",
+    "CREATE INDEX songs_by_file ON songs (file)",
+    "CREATE INDEX lines_by_song ON lines (song)",
+    f"PRAGMA application_id = {APPLICATION_ID}",
+)
+
+# Format 2's new columns: each with its declaration, and its value for a row of format 1.
+_NEW_COLUMNS: dict[str, dict[str, tuple[str, str]]] = {
+    "files": {
+        # SHA-256 of its bytes, in hexadecimal; empty until the file is next met.
+        "digest": ("TEXT NOT NULL DEFAULT ''", "''"),
+        # What last read it, as `_analysis` names them; empty for a take.
+        "analysis": (
+            "TEXT NOT NULL DEFAULT ''",
+            """CASE stamp WHEN '' THEN ''
+            ELSE coalesce((SELECT kind || '-1' FROM songs WHERE file = files.id), 'solo-1 mix-1') END""",
+        ),
+    },
+    "songs": {
+        # What made its melody. It is older than its file's if a later reading heard nothing.
+        "made_by": ("TEXT NOT NULL DEFAULT ''", "kind || '-1'"),
+        # Whether its title is its file's name; null if that is not known.
+        "named_by_file": ("INTEGER", "NULL"),
+    },
+}
+_NEW_TABLES = (
+    """CREATE TABLE removed (  -- songs that the owner took out of a collection
+        file INTEGER NOT NULL REFERENCES files ON DELETE CASCADE,
+        title TEXT NOT NULL,
+        checksum INTEGER NOT NULL       -- of its first line
+    )""",
+    "CREATE INDEX removed_by_file ON removed (file)",
+    "CREATE INDEX files_by_analysis ON files (analysis)",
+)
+
+# Format 1 knew the built-in tunes by where they were installed, and took them again from each new place. The first
+# set stands for them; any other is left for `prune`.
+_INSTALLED = r"replace(CAST(identity AS TEXT), '\', '/') GLOB '*/hmmhum/search/tunes.abc'"
+_IDENTITY = f"""CASE WHEN NOT {_INSTALLED} THEN identity
+    WHEN id = (SELECT min(id) FROM files WHERE {_INSTALLED}) THEN CAST('{BUILTIN}' AS BLOB)
+    ELSE CAST('{DISPLACED}' || id AS BLOB) END"""
+
+
+def upgrade(database: sqlite3.Connection, version: int) -> None:
+    """Bring a file to the present format from `version`, which is 0 for an empty one."""
+    if version < 1:
+        for statement in _FORMAT_1:
+            database.execute(statement)
+    if version < 2:
+        for name, columns in _NEW_COLUMNS.items():
+            for column, (declaration, value) in columns.items():
+                database.execute(f"ALTER TABLE {name} ADD COLUMN {column} {declaration}")
+                database.execute(f"UPDATE {name} SET {column} = {value}")
+        renamed = database.execute(f"SELECT {_IDENTITY}, id FROM files WHERE {_INSTALLED}").fetchall()
+        database.executemany("UPDATE files SET identity = ? WHERE id = ?", renamed)
+        for statement in _NEW_TABLES:
+            database.execute(statement)
+        database.execute("PRAGMA user_version = 2")
+
+
+def table(name: str, version: int) -> str:
+    """What to select from, to read a table of the present format in a file of this `version`."""
+    if version == FORMAT_VERSION:
+        return name
+    if name == "removed":
+        return "(SELECT 0 AS file WHERE 0) AS removed"
+    old = f"id, {_IDENTITY} AS identity, source, stamp, options" if name == "files" else "*"
+    new = "".join(f", {value} AS {column}" for column, (_, value) in _NEW_COLUMNS.get(name, {}).items())
+    return f"(SELECT {old}{new} FROM {name}) AS {name}"
