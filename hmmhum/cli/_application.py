@@ -4,36 +4,31 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 import hmmhum
 from hmmhum.cli._console import announcing_compilation, complain, say
-from hmmhum.cli._evaluate import evaluate
-from hmmhum.cli._index import index, list_songs, reindex, remove
-from hmmhum.cli._listen import listen
-from hmmhum.cli._melody import melody
-from hmmhum.cli._search import demo, search
-from hmmhum.cli._serve import serve
-from hmmhum.cli._train import train
-from hmmhum.cli._transcribe import transcribe
 from hmmhum.errors import HmmhumError, HmmhumWarning
 
-_COMMANDS = (
-    demo,
-    transcribe,
-    listen,
-    index,
-    search,
-    list_songs,
-    remove,
-    reindex,
-    melody,
-    train,
-    evaluate,
-    serve,
-)
+# Each command's module and function. Only that of the command being run is imported, for a quicker start.
+_COMMANDS = {
+    "demo": ("_search", "demo"),
+    "transcribe": ("_transcribe", "transcribe"),
+    "listen": ("_listen", "listen"),
+    "index": ("_index", "index"),
+    "search": ("_search", "search"),
+    "list": ("_index", "list_songs"),
+    "remove": ("_index", "remove"),
+    "prune": ("_index", "prune"),
+    "reindex": ("_index", "reindex"),
+    "melody": ("_melody", "melody"),
+    "train": ("_train", "train"),
+    "evaluate": ("_evaluate", "evaluate"),
+    "serve": ("_serve", "serve"),
+}
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -44,7 +39,8 @@ def run(arguments: Sequence[str]) -> int:
         with warnings.catch_warnings(), announcing_compilation():
             warnings.simplefilter("always", HmmhumWarning)
             warnings.showwarning = _show_warning
-            status = _application()(list(arguments) or ["--help"], prog_name="hmmhum", standalone_mode=False)
+            words = list(arguments) or ["--help"]
+            status = _application(words[0])(words, prog_name="hmmhum", standalone_mode=False)
         sys.stdout.flush()
         return int(status or 0)
     except HmmhumError as error:
@@ -61,12 +57,15 @@ def run(arguments: Sequence[str]) -> int:
         if not hasattr(error, "format_message"):  # Usage errors, whose class differs between typer's versions.
             raise
         command = getattr(getattr(error, "ctx", None), "command_path", "hmmhum")
-        complain(f"{' '.join(error.format_message().split())} See '{command} --help'.")
+        message = " ".join(error.format_message().split()).removeprefix("Invalid value: ")
+        if "unexpected extra argument" in message and command.endswith(("melody", "listen")):
+            message += ". A file to save to goes after -o."
+        complain(f"{message} See '{command} --help'.")
         return 2
     return 1
 
 
-def _application() -> typer.Typer:
+def _application(first_word: str = "") -> typer.Typer:
     application = typer.Typer(
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -74,8 +73,9 @@ def _application() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     application.callback()(_hmmhum)
-    for command in _COMMANDS:
-        application.command(command.__name__.partition("_")[0])(command)
+    for name, (module, function) in _COMMANDS.items():
+        if name == first_word or first_word not in (*_COMMANDS, "--version"):
+            application.command(name)(getattr(import_module(f"hmmhum.cli.{module}"), function))
     return application
 
 

@@ -1,6 +1,7 @@
-"""``hmmhum index``, ``list``, ``remove`` and ``reindex``."""
+"""``hmmhum index``, ``list``, ``remove``, ``prune`` and ``reindex``."""
 
 import json
+import shlex
 from dataclasses import asdict, astuple, fields
 from enum import StrEnum
 from typing import Annotated
@@ -8,7 +9,8 @@ from typing import Annotated
 import typer
 
 from hmmhum.cli._console import printable, progress_bar, say
-from hmmhum.cli._options import JobsOption, SchedulerOption
+from hmmhum.cli._hints import check_library_first, is_meant_as_library
+from hmmhum.cli._options import JobsOption, Method, SchedulerOption, make_transcriber
 from hmmhum.cli._report import Report, ReportOption, print_csv, print_table
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._text import clock_time
@@ -34,21 +36,29 @@ def index(
         str | None, typer.Option(metavar="N|NAME", help="The track, part or voice that has the melody, from 1.")
     ] = None,
     channel: Annotated[int | None, typer.Option(min=1, max=16, help="The MIDI channel that has the melody.")] = None,
+    pitch_range: Annotated[
+        str | None,
+        typer.Option("--range", metavar="RANGE", help="For a voice alone: voice, whistle, or LOW-HIGH in hertz."),
+    ] = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
     """Add songs to a library, creating it if need be.
 
     It reads MIDI, MusicXML, ABC, snippets, hummed takes and recorded songs. Files that are already in are passed
-    over, so an interrupted run carries on where it stopped.
+    over, so an interrupted run carries on where it stopped, and files that have moved are recognised.
 
     \b
     hmmhum index songs.db midi/ ~/Music
     hmmhum index songs.db my-hum.m4a --title "Grandma's song"
     """
     if not paths and not builtin:
-        raise typer.BadParameter("give files or folders to add, or --builtin.")
-    with Library(library) as songs, progress_bar() as progress:
+        if is_meant_as_library(library):
+            raise typer.BadParameter("give files or folders to add, or --builtin.")
+        raise typer.BadParameter(f"give a library, then what to add: hmmhum index songs.db {shlex.quote(library)}.")
+    check_library_first("index", library, paths or [])
+    transcriber = make_transcriber(Method.JOINT, None, pitch_range, None, True) if pitch_range else None
+    with Library(library, transcriber=transcriber) as songs, progress_bar() as progress:
         reports = [songs.add_builtin()] if builtin else []
         if paths:
             overrides = {"title": title, "kind": kind and kind.value, "track": track}
@@ -56,21 +66,26 @@ def index(
                 songs.add(paths, **overrides, channel=channel, jobs=jobs, scheduler=scheduler, progress=progress)
             )
         total = len(songs)
+        if total:
+            mention_outdated(library, songs)
     _summarise(library, "added", reports, total)
 
 
 def reindex(
     library: LibraryArgument,
     paths: Annotated[list[str] | None, typer.Argument(metavar="PATH", help="Only these files or folders.")] = None,
+    outdated: Annotated[bool, typer.Option("--outdated", help="Only files that an older analysis read.")] = False,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
     """Read a library's files again, as after an upgrade.
 
-    The songs of a file that is gone are kept; 'hmmhum remove' takes them out.
+    Songs keep their ids and settings, and removed ones stay out. The songs of a file that is gone are kept; 'hmmhum
+    prune' takes them out.
     """
+    check_library_first("reindex", library, paths or [])
     with Library(library) as songs, progress_bar() as progress:
-        report = songs.reindex(paths or None, jobs=jobs, scheduler=scheduler, progress=progress)
+        report = songs.reindex(paths or None, outdated=outdated, jobs=jobs, scheduler=scheduler, progress=progress)
         total = len(songs)
     _summarise(library, "read again", [report], total)
 
@@ -78,39 +93,79 @@ def reindex(
 def list_songs(library: LibraryArgument, report: ReportOption = Report.TABLE) -> None:
     """List the songs of a library."""
     with Library(library) as opened:
-        songs = opened.songs()
+        _print_songs(library, opened.songs(), report)
+        mention_outdated(library, opened)
+
+
+def _print_songs(library: str, songs: list[Song], report: Report) -> None:
     if report is Report.JSON:
         print(json.dumps([asdict(song) for song in songs]))
     elif report is Report.CSV:
         print_csv([[field.name for field in fields(Song)], *map(astuple, songs)])
     else:
-        rows = [(str(s.id), clock_time(s.duration), str(s.note_count), s.kind, s.title, s.source) for s in songs]
+        rows = [
+            (str(s.id), clock_time(s.duration), str(s.note_count), s.kind, s.title, marked(s.source, s.missing))
+            for s in songs
+        ]
         print_table(("id", "length", "notes", "kind", "title", "source"), rows, numeric=3)
+    if missing := sum(song.missing for song in songs):
+        say(
+            f"{library}: the file is missing for {_count(missing, 'song')}; 'hmmhum index' recognises files that have "
+            "moved, and 'hmmhum prune' drops the rest"
+        )
 
 
 def remove(
     library: LibraryArgument,
     which: Annotated[
-        list[str], typer.Argument(metavar="SONG", help="Ids from 'hmmhum list', or the files or folders added.")
+        list[str], typer.Argument(metavar="SONG", help="Ids from 'hmmhum list', titles, or the files or folders added.")
     ],
 ) -> None:
     """Take songs out of a library.
 
     Their files are not touched. A bare number is an id: write ./1999 for a folder of that name.
     """
+    check_library_first("remove", library, which)
     with Library(library) as songs:
         removed = songs.remove([int(one) if one.isdecimal() and len(one) < 19 else one for one in which])
         total = len(songs)
+    _show_removed(library, removed, total)
+
+
+def prune(library: LibraryArgument) -> None:
+    """Take out the songs whose files are gone.
+
+    'hmmhum list' marks them. First plug in every disk, and index the new place of any files that have moved.
+    """
+    with Library(library) as songs:
+        removed = songs.prune()
+        total = len(songs)
+    _show_removed(library, removed, total)
+
+
+def marked(source: str, missing: bool) -> str:
+    """A song's source as a table shows it."""
+    return f"{source} (missing)" if missing else source
+
+
+def mention_outdated(name: str, library: Library) -> None:
+    """Say so if reading some files again would improve their songs."""
+    if count := library._store.count_outdated():
+        command = f"hmmhum reindex {shlex.quote(name)} --outdated"
+        say(f"{name}: the analysis of {_count(count, 'file')} is out of date; to improve it, run: {command}")
+
+
+def _show_removed(library: str, removed: list[Song], total: int) -> None:
     for song in removed:
         print(printable(f"removed {song.id}: {song.title}"))
     say(f"{library} holds {_count(total, 'song')}")
 
 
 def _summarise(library: str, verb: str, reports: list[IndexReport], total: int) -> None:
-    added, unchanged, instrumental, failed = (
+    added, unchanged, instrumental, failed, moved = (
         sum(len(getattr(report, field.name)) for report in reports) for field in fields(IndexReport)
     )
-    others = ((unchanged, "already in"), (instrumental, "without singing"), (failed, "unreadable"))
+    others = ((moved, "moved"), (unchanged, "already in"), (instrumental, "without singing"), (failed, "unreadable"))
     parts = [f"{_count(added, 'song')} {verb}", *(f"{_count(count, 'file')} {what}" for count, what in others if count)]
     if failed and not (added or total):
         raise HmmhumError(f"{library}: nothing could be added")

@@ -69,7 +69,7 @@ def listen(
     checked_tempo(tempo)
     for path in output or []:
         output_format(path)
-    options.check_outputs(output or [], ["-", model])
+    options.check_outputs(output or [], ["-", model], new_folders=True)
     transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune)
     failed, shown_until = False, 0.0
     with ExitStack() as stack:
@@ -96,6 +96,7 @@ def listen(
     with suppress(KeyboardInterrupt), _uninterrupted():
         result = stream.finish()
         for path in output or []:
+            options.make_folder_for(path)
             result.save(path, quantize=quantize)
         show([note for note in result.notes if note.onset + note.duration / 2 > shown_until])
         if print_format is Format.SYMBOLS:

@@ -14,8 +14,6 @@ from hmmhum.cli._options import Format
 from hmmhum.cli._transcribe import Printer
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._wav import write_wav
-from hmmhum.melody import extract_melody
-from hmmhum.plot import f0gram
 
 
 class MelodyMethod(StrEnum):
@@ -48,13 +46,18 @@ def melody(
     \b
     hmmhum melody song.mp3 -o tune.mid -o pitch.f0.csv -o f0gram.png --voice voice.wav
     """
+    from hmmhum.melody import extract_melody
+    from hmmhum.plot import f0gram
+
     formats = [(path, output_format(path)) for path in output or []]
     sounds = [path for path in (voice, residual) if path]
     for path in sounds:
         if Path(path).suffix.lower() != ".wav":
             raise HmmhumError(f"{path}: sound is saved as WAV; end the name in .wav")
-    options.check_outputs([*(output or []), *sounds], [song])
+    options.check_outputs([*(output or []), *sounds], [song], new_folders=True)
     found = extract_melody(options.audio_argument(song), method=method.value)
+    for path in [*(output or []), *sounds]:
+        options.make_folder_for(path)
     if voice:
         _write_sound(voice, found.voice, found.sample_rate)
     if residual:

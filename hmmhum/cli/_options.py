@@ -81,8 +81,11 @@ def audio_argument(name: str) -> AudioSource:
     return sys.stdin.buffer
 
 
-def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath | None]) -> None:
-    """Before any work: refuse outputs that would replace an input or each other, or that have nowhere to go."""
+def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath | None], *, new_folders: bool = False) -> None:
+    """Before any work: refuse outputs that would replace an input or each other, or that have nowhere to go.
+
+    With `new_folders`, it is enough that `make_folder_for` could make an output's folder.
+    """
     read = {_identity(0 if path == "-" else path) for path in inputs if path is not None}
     written = set()
     for path in outputs:
@@ -93,11 +96,21 @@ def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath | None]) 
             raise HmmhumError(f"{path}: two results would be written to this one file")
         if Path(path).is_dir():
             raise HmmhumError(f"{path}: is a folder; give a file name with an extension")
+        while new_folders and not os.path.lexists(folder) and folder != folder.parent:
+            folder = folder.parent
         if not folder.is_dir():
             raise HmmhumError(f"{path}: cannot write: there is no folder {folder}")
         if not os.access(path if Path(path).exists() else folder, os.W_OK):
             raise HmmhumError(f"{path}: cannot write: permission denied")
         written.add(identity)
+
+
+def make_folder_for(output: StrPath) -> None:
+    """Make the folder that an output names, once there is something to put in it."""
+    try:
+        Path(output).parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise HmmhumError(f"{output}: cannot make its folder: {str(error.strerror).lower()}") from None
 
 
 def _identity(path: StrPath | int) -> object:

@@ -1,6 +1,7 @@
 """``hmmhum search`` and ``hmmhum demo``, and the retrieval mode of ``hmmhum evaluate``."""
 
 import json
+import os
 import sys
 from enum import StrEnum
 from typing import Annotated, Any
@@ -11,7 +12,8 @@ from hmmhum._saving import picture_format, save_picture
 from hmmhum._synth import Voice, synthesize_hum
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import complain, printable, progress_bar, say
-from hmmhum.cli._index import LibraryArgument
+from hmmhum.cli._hints import check_library_first, is_meant_as_library, is_sound
+from hmmhum.cli._index import marked, mention_outdated
 from hmmhum.cli._report import Report, ReportOption, print_csv, print_table
 from hmmhum.errors import HmmhumError
 from hmmhum.formats import _listings
@@ -20,12 +22,12 @@ from hmmhum.formats._text import clock_time
 from hmmhum.notes import Transcription
 from hmmhum.plot import match_overlay, roc_curve
 from hmmhum.search import Library, Match
-from hmmhum.search._library import BUILTIN_TUNES
 from hmmhum.search._match import CONFIDENT
 from hmmhum.search._melodies import MIN_NOTES
+from hmmhum.search._origins import BUILTIN_TUNES
 from hmmhum.transcription._transcriber import Transcriber
 
-_FIELDS = ("title", "source", "score", "confidence", "start", "end", "transposition", "song_id")
+_FIELDS = ("title", "source", "score", "confidence", "start", "end", "transposition", "song_id", "missing")
 _DEMO_TUNE, _DEMO_NOTES = "Ode to Joy", 15
 
 
@@ -37,8 +39,13 @@ class Matcher(StrEnum):
 
 
 def search(
-    library: LibraryArgument,
-    queries: Annotated[list[str], typer.Argument(metavar="QUERY", help="Hummed recordings; - is standard input.")],
+    arguments: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="[LIBRARY] QUERY...",
+            help="A library, or none for the built-in tunes; then hummed recordings. - is standard input.",
+        ),
+    ],
     top: Annotated[int, typer.Option("--top", "-n", min=1, help="How many songs to list.")] = 10,
     method: Annotated[
         Matcher, typer.Option(help="cascade is the most accurate; the others are the published matchers.")
@@ -54,7 +61,9 @@ def search(
 
     \b
     hmmhum search songs.db hum.m4a
+    hmmhum search hum.m4a
     """
+    library, queries = _library_and_queries(arguments)
     if plot:
         picture_format(plot)
         options.check_outputs([plot], [library, *queries, model])
@@ -63,7 +72,12 @@ def search(
     transcriber = options.make_transcriber(options.Method.JOINT, model, pitch_range, None, True)
     failures = 0
     with Library(library) as songs:
-        songs.search(Transcription([]))  # A library that cannot be read is one error, not one for each query.
+        if library is None:
+            songs.add_builtin()
+            say(f"No library was given, so the {len(songs)} built-in tunes are searched.")
+        else:
+            songs.search(Transcription([]))  # A library that cannot be read is one error, not one for each query.
+            mention_outdated(library, songs)
         if report is Report.CSV:
             print_csv([("query", "rank", *_FIELDS)])
         for query in queries:
@@ -76,11 +90,21 @@ def search(
             matches = songs.search(hum, top=top, method=method.value)
             if report is Report.TABLE and len(queries) > 1:
                 print(printable(query))
-            _show(query, hum, matches, report)
+            _show(query, hum, matches, report, sources=library is not None)
             if plot and matches:
                 save_picture(match_overlay(matches[0]), plot)
     if failures:
         raise typer.Exit(1)
+
+
+def _library_and_queries(arguments: list[str]) -> tuple[str | None, list[str]]:
+    first, *rest = arguments
+    check_library_first("search", first, rest)
+    if is_sound(first) or (not rest and os.path.exists(first) and not is_meant_as_library(first)):  # noqa: PTH110
+        return None, arguments
+    if not rest:
+        raise typer.BadParameter("give a recording of the hum: hmmhum search [LIBRARY] hum.m4a.")
+    return first, rest
 
 
 def demo(
@@ -136,7 +160,13 @@ def _show(query: str, hum: Transcription, matches: list[Match], report: Report, 
         print_csv([(query, rank, *_values(match).values()) for rank, match in enumerate(matches, 1)])
     elif matches:
         rows = [
-            (str(rank), f"{m.confidence:.2f}", clock_time(m.start), m.title, m.source if sources else "")
+            (
+                str(rank),
+                f"{m.confidence:.2f}",
+                clock_time(m.start),
+                m.title,
+                marked(m.source, m.missing) if sources else "",
+            )
             for rank, m in enumerate(matches, 1)
         ]
         print_table(("rank", "confidence", "at", "title", "source" * sources), rows, numeric=3)

@@ -1,6 +1,7 @@
 """``hmmhum transcribe``."""
 
 import json
+import os
 import sys
 from contextlib import ExitStack, closing
 from functools import partial
@@ -13,9 +14,11 @@ from hmmhum._parallel import map_files
 from hmmhum._saving import output_format
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import complain, printable, progress_bar, say
+from hmmhum.cli._hints import check_recordings
 from hmmhum.cli._options import Format, Method
 from hmmhum.errors import HmmhumError
 from hmmhum.formats import _listings
+from hmmhum.formats._audio import AUDIO_EXTENSIONS
 from hmmhum.notes import Transcription
 from hmmhum.transcription._rhythm import checked_tempo
 from hmmhum.transcription._transcriber import Transcriber
@@ -24,7 +27,10 @@ _WORTH_WORKERS = 4 * 2**20  # Bytes of audio; less is done before a second proce
 
 
 def transcribe(
-    files: Annotated[list[str], typer.Argument(metavar="FILE", help="Audio or video files; - is standard input.")],
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="FILE", help="Audio or video files, and folders of them; - is standard input."),
+    ],
     output: Annotated[
         list[str] | None,
         typer.Option(
@@ -51,11 +57,14 @@ def transcribe(
 
     \b
     hmmhum transcribe hum.m4a -o hum.mid -o hum.png
-    hmmhum transcribe takes/*.wav -o 'scores/{name}.musicxml'
+    hmmhum transcribe takes/ -o 'scores/{name}.musicxml'
     """
     checked_tempo(tempo)
-    targets = _targets(files, output or [])
-    options.check_outputs([path for paths in targets for path in paths], [*files, model])
+    check_recordings(files, output or [])
+    several = len(files) > 1 or any(map(os.path.isdir, files))
+    inputs, unread = _inputs(files)
+    files, targets = [file for file, _ in inputs], _targets([name for _, name in inputs], output or [])
+    options.check_outputs([path for paths in targets for path in paths], [*files, model], new_folders=True)
     if resume and not output:
         raise typer.BadParameter("--resume needs --output, to tell which files are done.")
     transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune)
@@ -68,7 +77,7 @@ def transcribe(
     if "-" in names and scheduler:
         raise HmmhumError("standard input cannot be sent to a cluster; save it as a file")
     work = partial(_transcribe_file, transcriber, tempo)
-    printer, failures = Printer(print_format, several=len(files) > 1), 0
+    printer, failures = Printer(print_format, several=several), 0
     with ExitStack() as stack:
         progress = stack.enter_context(progress_bar()) if len(due) > 1 and sys.stderr.isatty() else None
         outcomes = stack.enter_context(closing(map_files(work, names, jobs=jobs, scheduler=scheduler)))
@@ -76,6 +85,7 @@ def transcribe(
             try:
                 result = outcome.unwrap()
                 for path in paths:
+                    options.make_folder_for(path)
                     result.save(path, quantize=quantize)
                 printer.show(file, result)
             except HmmhumError as error:
@@ -83,10 +93,33 @@ def transcribe(
                 failures += 1
             if progress:
                 progress("transcribing", done / len(due))
-    if failures:
-        if len(files) > 1:
-            say(f"{failures} of {len(files)} files failed")
+    if failures and len(files) > 1:
+        say(f"{failures} of {len(files)} files failed")
+    if failures or unread:
         raise typer.Exit(1)
+
+
+def _inputs(paths: list[str]) -> tuple[list[tuple[str, str]], bool]:
+    """Each recording with what {name} stands for, and whether any folder failed.
+
+    The name of one found in a folder is its path from there, so that outputs are laid out as the inputs are.
+    """
+    inputs, errors = [], []
+    for path in paths:
+        if path == "-" or not os.path.isdir(path):  # noqa: PTH112 (never raises)
+            inputs.append((path, "stdin" if path == "-" else Path(path).stem))
+            continue
+        from hmmhum.formats._songs import song_files  # It brings in the reader of every kind of score.
+
+        files = song_files(path, lambda _, error: errors.append(error))
+        sounds = [file for file in files if file.suffix.lower() in AUDIO_EXTENSIONS]
+        found = [(str(file), str(file.relative_to(path).with_suffix(""))) for file in sounds]
+        if not found:
+            errors.append(HmmhumError(f"{path}: the folder holds no recordings"))
+        inputs += found
+    for error in errors:
+        complain(error)
+    return inputs, bool(errors)
 
 
 def _transcribe_file(transcriber: Transcriber, tempo: float | None, file: str) -> Transcription:
@@ -108,17 +141,16 @@ def _is_done(file: str, outputs: list[str]) -> bool:
         return False
 
 
-def _targets(files: list[str], patterns: list[str]) -> list[list[str]]:
+def _targets(names: list[str], patterns: list[str]) -> list[list[str]]:
     """Where each input's results go."""
     for pattern in patterns:
-        if Path(pattern).is_dir():
+        if Path(pattern).is_dir() or pattern.endswith(("/", os.sep)):
             raise HmmhumError(f"{pattern}: is a folder; give a pattern such as '{Path(pattern, '{name}.mid')}'")
         extension = output_format(pattern)
-        if len(files) > 1 and "{name}" not in pattern:
+        if len(names) > 1 and "{name}" not in pattern:
             raise HmmhumError(
                 f"{pattern}: several inputs need a pattern with their names, such as '{{name}}{extension}'"
             )
-    names = ["stdin" if file == "-" else Path(file).stem for file in files]
     return [[pattern.replace("{name}", name) for pattern in patterns] for name in names]
 
 

@@ -74,10 +74,15 @@ def test_a_batch_carries_on_past_a_bad_file_and_tells(run, folder):
     [
         ("transcribe missing.wav", 1, "missing.wav: no such file"),
         ("transcribe red\x1b[31m.wav", 1, r"red\x1b[31m.wav: no such file"),
-        ("transcribe .", 1, "is a folder"),
+        ("transcribe hum.wav out.mid", 2, "run: hmmhum transcribe hum.wav -o out.mid"),
+        ("transcribe out.csv hum.wav", 2, "run: hmmhum transcribe hum.wav -o out.csv"),
+        ("transcribe out.mid -o hum.wav", 2, "run: hmmhum transcribe hum.wav -o out.mid"),
+        ("melody hum.wav out.mid", 2, "goes after -o"),
+        ("transcribe missing.wav -o new/a.mid", 1, "missing.wav: no such file"),
+        ("transcribe hum.wav -o new/", 1, "'new/{name}.mid'"),
         ("transcribe hum.wav -o ./hum.wav", 1, "is also an input"),
         ("transcribe hum.wav -o link.mid", 1, "is also an input"),
-        ("transcribe hum.wav -o nowhere/a.mid", 1, "no folder nowhere"),
+        ("transcribe hum.wav -o hum.wav/new/a.mid", 1, "no folder hum.wav"),
         ("transcribe hum.wav -o a.doc", 1, "cannot tell the format"),
         ("transcribe hum.wav b.wav -o a.mid", 1, "'{name}.mid'"),
         ("transcribe hum.wav hum.mp3 -o {name}.mid", 1, "two results would be written"),
@@ -100,6 +105,20 @@ def test_a_failure_is_one_line_and_changes_nothing(run, folder, arguments, statu
     assert (got, out, len(err)) == (status, "", 1)
     assert message in err[0]
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_a_folder_is_transcribed_into_new_folders_of_the_same_shape(run, folder):
+    for name in ("takes/1.wav", "takes/may/1.wav", "takes/.hidden.wav", "takes/notes.txt", "takes/old.mid"):
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes((folder / "hum.wav").read_bytes() if name.endswith("wav") else b"words")
+    status, out, _ = run("transcribe", "takes", "-f", "symbols", "-o", "out/new/{name}.mid")
+    assert (status, out.splitlines()) == (0, [f"takes/{name}.wav\t{' '.join(SYMBOLS)}" for name in ("1", "may/1")])
+    assert sorted(str(path.relative_to(folder)) for path in folder.glob("out/**/*.mid")) == [
+        "out/new/1.mid",
+        "out/new/may/1.mid",
+    ]
+    status, out, err = run("transcribe", "out", "hum.wav", "-f", "symbols")
+    assert (status, len(out.splitlines()), err) == (1, 1, ["hmmhum: error: out: the folder holds no recordings"])
 
 
 def test_a_warning_is_one_line(run, folder):
@@ -131,12 +150,11 @@ def test_a_closed_pipe_leaves_no_traceback():
 
 
 def test_compiling_is_announced_once(capsys):
-    import numba
-
+    from hmmhum._jit import jit
     from hmmhum.cli._console import announcing_compilation
 
     with announcing_compilation():
-        assert numba.njit(lambda: 1)() + numba.njit(lambda: 2)() == 3
+        assert jit(eval("lambda: 1"))() + jit(eval("lambda: 2"))() == 3  # Without a file, they are never cached.
     assert capsys.readouterr().err.count("compiling") == 1
 
 

@@ -76,7 +76,9 @@ def test_silence_and_too_few_notes_say_so(run, indexed):
     assert "too few notes to match: 2" in run("search", "songs.db", "short.wav")[2]
 
 
-@pytest.mark.parametrize("rest", [("search", "up.wav", "down.wav"), ("list",), ("remove", "1"), ("reindex",)])
+@pytest.mark.parametrize(
+    "rest", [("search", "up.wav", "down.wav"), ("list",), ("remove", "1"), ("reindex",), ("prune",)]
+)
 def test_a_mistyped_library_is_one_error_and_is_not_created(run, rest):
     status, out, err = run(rest[0], "typo.db", *rest[1:])
     assert (status, out, err) == (1, "", "hmmhum: error: typo.db: no such library; make one with `hmmhum index`")
@@ -110,7 +112,62 @@ def test_list_remove_reindex(run):
     down, _ = json.loads(run("list", "songs.db", "-f", "json")[1])
     assert run("remove", "songs.db", str(down["id"]))[:2] == (0, "removed 1: down\n")
     assert run("reindex", "songs.db")[:2] == (0, "1 song read again; songs.db holds 1 song\n")
-    assert run("remove", "songs.db", "midi")[1] == "removed 3: up\n"
+    assert run("remove", "songs.db", "midi")[1] == "removed 2: up\n"
+
+
+def test_search_without_a_library_uses_the_built_in_tunes(run):
+    ode = [(pitch, 0.45) for pitch in (52, 52, 53, 55, 55, 53, 52, 50, 48, 48, 50, 52, 52, 50, 50)]
+    soundfile.write("ode.wav", synthesize_hum(ode).samples, 16_000)
+    status, out, err = run("search", "ode.wav")
+    assert status == 0 and "Ode to Joy" in out.splitlines()[1] and "built-in tunes" in err
+    assert len(run("search", "ode.wav", "up.wav", "-f", "json")[1].splitlines()) == 2
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [
+        ("search up.wav songs.db", "hmmhum search songs.db up.wav"),
+        ("search songs.db", "give a recording"),
+        ("index midi new.db", "hmmhum index new.db midi"),
+        ("index typo up.wav songs.db", "hmmhum index songs.db typo up.wav"),
+        ("index midi", "hmmhum index songs.db midi"),
+        ("remove 1 songs.db", "hmmhum remove songs.db 1"),
+        ("reindex midi songs.db", "hmmhum reindex songs.db midi"),
+    ],
+)
+def test_arguments_in_the_wrong_place_get_a_hint(run, indexed, line, hint):
+    before = sorted(Path().iterdir())
+    status, out, err = run(*line.split())
+    assert (status, out, sorted(Path().iterdir())) == (2, "", before) and hint in err
+
+
+def test_remove_takes_a_title(run, indexed):
+    assert run("remove", "songs.db", "SAKURA")[1].endswith(": Sakura\n")
+    assert "did you mean 'Londonderry Air'" in run("remove", "songs.db", "derry")[2]
+    run("index", "songs.db", "up.wav")
+    status, _, err = run("remove", "songs.db", "down", "up")
+    assert status == 1 and "choose among the ids 48, 49" in err and "down" in run("list", "songs.db")[1]
+
+
+def test_files_that_are_gone_are_marked_found_again_or_pruned(run):
+    run("index", "songs.db", "midi")
+    Path("midi").rename("moved")
+    _, out, err = run("list", "songs.db")
+    assert out.count("(missing)") == 2 and "hmmhum prune" in err
+    assert "up.mid (missing)" in run("search", "songs.db", "up.wav")[1]
+    assert run("index", "songs.db", "moved/up.mid")[1] == "0 songs added, 1 file moved; songs.db holds 2 songs\n"
+    matches = json.loads(run("search", "songs.db", "up.wav", "-f", "json")[1])["matches"]
+    assert [(match["title"], match["missing"]) for match in matches] == [("up", False), ("down", True)]
+    assert run("prune", "songs.db") == (0, "removed 1: down\n", "songs.db holds 1 song")
+
+
+def test_an_outdated_analysis_is_mentioned_until_it_is_redone(run, monkeypatch):
+    run("index", "songs.db", "midi", "other.wav", "--range", "70-900")
+    monkeypatch.setattr("hmmhum.search._analysis.SOLO_ANALYSIS", 1000)
+    for command in (("list", "songs.db"), ("search", "songs.db", "up.wav"), ("index", "songs.db", "midi")):
+        assert "1 file is out of date; to improve it, run: hmmhum reindex songs.db --outdated" in run(*command)[2]
+    assert run("reindex", "songs.db", "--outdated")[1] == "1 song read again; songs.db holds 3 songs\n"
+    assert run("list", "songs.db")[2] == ""
 
 
 def test_an_absent_scheduler_is_an_error(run, monkeypatch):
