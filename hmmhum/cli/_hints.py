@@ -58,7 +58,7 @@ def check_recordings(files: Sequence[str], outputs: Sequence[str]) -> None:
 
 
 def _is_output(path: str) -> bool:
-    if is_sound(path) or os.path.isdir(path):  # noqa: PTH112 (never raises)
+    if _extension(path) in AUDIO_EXTENSIONS or os.path.isdir(path):  # noqa: PTH112 (never raises)
         return False
     try:
         return bool(output_format(path))

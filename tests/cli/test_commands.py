@@ -134,7 +134,7 @@ def test_help_and_version(run):
 
 
 def test_a_piped_file_needs_no_slow_import(folder):
-    slow = ("sklearn", "hmmlearn", "scipy.signal", "matplotlib", "music21", "av", "starlette")
+    slow = ("sklearn", "hmmlearn", "scipy.signal", "matplotlib", "music21", "av", "starlette", "hmmhum.search")
     code = f"import sys, hmmhum.cli; hmmhum.cli.main(); print([name for name in {slow} if name in sys.modules])"
     command = [sys.executable, "-c", code, "transcribe", "-", "-f", "symbols"]
     done = subprocess.run(command, input=(folder / "hum.wav").read_bytes(), capture_output=True)
