@@ -38,7 +38,7 @@ def guess_encoding(data: bytes) -> tuple[str, bool]:
     text = data.decode("utf-8", "replace")
     stray = text.count("\ufffd") - data.count("\ufffd".encode())
     if 4 * stray <= len(text) - len(text.encode("ascii", "ignore")):  # UTF-8, perhaps cut off or with a stray byte.
-        return "utf-8", True
+        return "utf-8", not stray
     if _is_japanese(text := _decoded(data, "cp932")):
         return "cp932", bool(re.search("[\u3041-\u30ff]", text))
     runs = re.findall(rb"[\x80-\xff]+", data)[:_TELLING]

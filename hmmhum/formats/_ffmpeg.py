@@ -122,7 +122,7 @@ class Track:
                     if due is not None and _LEAST_GAP < packet.pts * unit - due < _LONGEST_GAP:
                         self._damaged = True
                         yield packet.pts * unit - due
-                    due = packet.pts * unit + seconds
+                    due = packet.pts * unit
                 try:
                     frames = packet.decode()
                 except av.FFmpegError:
@@ -132,8 +132,8 @@ class Track:
                 else:
                     given = sum(frame.samples / frame.sample_rate for frame in frames)
                     latest = given or latest
-                if due is not None and packet.pts is None:
-                    due += given
+                if due is not None:  # Around damage, a packet may hold several frames and have no timestamp.
+                    due += given if packet.pts is None else max(given, seconds)
                 yield from frames
         except (av.FFmpegError, ValueError, IndexError):
             self._damaged = True

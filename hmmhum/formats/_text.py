@@ -52,7 +52,7 @@ def decode_file(path: StrPath, data: bytes, *, words_matter: bool = True) -> str
     if "\0" in text:
         raise HmmhumError(f"{path}: not a text file")
     text = re.sub("\r\r?\n|\r", "\n", text).replace("\ufeff", "").replace("\xa0", " ")
-    if words_matter and not sure and (found := re.search("[^\0-\x7f]", text)):
+    if words_matter and not sure and (found := re.search("\ufffd", text) or re.search("[^\0-\x7f]", text)):
         start = max(found.start() - 15, text.rfind("\n", 0, found.start()) + 1)
         words = text[start : start + 40].partition("\n")[0]
         cause = f"the encoding is not stated; read as {encoding}, {words!r}. If that is wrong, save the file as UTF-8"

@@ -114,6 +114,11 @@ def test_a_stray_byte_does_not_garble_utf_8():
     assert decode("さくらさくら".encode()[:-1]) == "さくらさく\ufffd"
 
 
+def test_a_stray_byte_in_a_table_is_a_warning(table):
+    with pytest.warns(HmmhumWarning, match="line 3: .*read as utf-8, 'No\ufffd,2'"):
+        table("name,start\nさくらさくら,1\n".encode() + b"No\xeb,2\n")
+
+
 def test_size_limit(tmp_path):
     (tmp_path / "big").write_bytes(b"a" * 2**21)
     with pytest.raises(HmmhumError, match="larger than the limit of 1 MB"):
