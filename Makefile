@@ -1,8 +1,8 @@
-# Each target makes the virtual environment that it needs.
+# Each target makes the virtual environment that it needs. `make test PYTHON=python3.13` chooses its Python.
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint clean FORCE
 
 demo: .venv/.core
 	$(BIN)/hmmhum demo
@@ -19,12 +19,16 @@ lint: .venv/.test
 clean:
 	rm -rf .venv build dist *.egg-info
 
-.venv/.core: setup.cfg
-	$(PYTHON) -m venv .venv
+# Names the interpreter that .venv was made from. Another one starts it afresh.
+.venv/.python: FORCE
+	@python=$$(.ci/python "$(PYTHON)") && if [ "$$python" != "$$(cat $@ 2>/dev/null)" ]; then \
+		echo "Making .venv from $$python" && "$$python" -m venv --clear .venv && echo "$$python" >$@; \
+	fi
+
+.venv/.core: setup.cfg .venv/.python
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/.test: setup.cfg
-	$(PYTHON) -m venv .venv
+.venv/.test: setup.cfg .venv/.python
 	$(BIN)/pip install --quiet --editable ".[test]"
 	touch $@ .venv/.core
