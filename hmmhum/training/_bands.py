@@ -1,0 +1,219 @@
+"""Bands and instrumental leads with exact labels: MIDI arrangements played by FluidSynth, which only this needs."""
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import mido
+import numpy as np
+import soxr
+
+from hmmhum.errors import HmmhumError
+from hmmhum.formats._audio import RATE
+from hmmhum.formats._tune import top_line
+from hmmhum.melody._spectra import FRAME_RATE
+
+STYLES = ("band", "sparse", "piano", "strings")
+SOUND_FONTS = tuple(Path("/usr/share/sounds/sf2", name) for name in ("FluidR3_GM.sf2", "TimGM6mb.sf2"))
+
+_SYNTH_RATE = 22050  # FluidSynth does not filter before it resamples; at this rate little folds below 4 kHz.
+_TICKS = 1000  # a second
+_GAP = 1.5  # Seconds between the band and the lead, which are played one after the other in one run.
+_DRUMS = 9
+_BEND_RANGE = 12
+_CONTROLS = {1, 6, 7, 10, 11, 64, 91, 93, 100, 101}  # Vibrato, bend range, volume, pan, pedal and effects.
+# General MIDI programs that sound at the written pitch, and the range that the middle of a tune may lie in.
+_LEADS = (
+    ((0, 0, 0, 1, 4, 5, 11, 46), 62, 79),  # struck
+    ((24, 25, 26, 27, 29, 30, 30), 55, 74),  # guitars
+    ((40, 40, 41, 48, 110), 62, 81),  # bowed
+    ((42, 57, 60, 66, 66, 70), 51, 65),  # tenors
+    ((56, 56, 59, 61, 64, 65, 65, 68, 71, 22), 60, 76),  # brass and reeds
+    ((72, 73, 73, 74, 75, 79), 69, 83),  # flutes
+    ((80, 81, 82, 62, 84), 58, 79),  # synthesisers
+)
+
+Event = tuple[float, list[int]]  # When, in seconds, and the bytes of a message.
+
+
+@dataclass(frozen=True, eq=False)
+class Rendering:
+    """An excerpt of an arrangement.
+
+    Attributes:
+        name: The stem of the MIDI file.
+        style: One of `STYLES`.
+        band, lead: (samples, 2) at 16 kHz, each of unit power: the accompaniment, and the tune on one instrument.
+        pitch: The lead's MIDI pitch in each frame, NaN for none.
+        notes: (notes, 3): the lead's onsets and offsets in seconds, and MIDI pitches.
+    """
+
+    name: str
+    style: str
+    band: np.ndarray
+    lead: np.ndarray
+    pitch: np.ndarray
+    notes: np.ndarray
+
+
+def render_bands(paths: Sequence[Path], seconds: float, rng: np.random.Generator) -> Iterator[Rendering]:
+    """An excerpt of each MIDI file that has a track named "melody" and something to accompany it."""
+    fonts = [font for font in SOUND_FONTS if font.exists()]
+    if not (fonts and shutil.which("fluidsynth")):
+        raise HmmhumError(
+            "rendering training material needs FluidSynth and a General MIDI sound font; on Debian or Ubuntu run "
+            "apt install fluidsynth fluid-soundfont-gm timgm6mb-soundfont"
+        )
+    for path in paths:
+        try:
+            events, notes, tune = _read(path)
+        except (OSError, EOFError, ValueError, KeyError, IndexError, mido.KeySignatureError):
+            continue
+        if len(tune) < 20:
+            continue
+        begin = max(rng.choice(tune[: len(tune) * 2 // 3, 0]) - rng.uniform(0.2, 0.2 * seconds), 0)
+        style = str(rng.choice(STYLES, p=(0.61, 0.17, 0.13, 0.09)))
+        band = _accompaniment(events, notes, tune, begin, seconds, style, rng)
+        inside = tune[(tune[:, 0] >= begin) & (tune[:, 0] < begin + seconds - 0.1)] - (begin, begin, 0)
+        lead, pitch, played = _perform(inside, seconds, style, rng)
+        sound = _synthesise(band, lead, seconds, fonts[0] if rng.random() < 0.6 else fonts[-1], rng)
+        if min(stem.std() for stem in sound) > 1e-4:
+            yield Rendering(path.stem, style, sound[0] / sound[0].std(), sound[1] / sound[1].std(), pitch, played)
+
+
+def _read(path: Path) -> tuple[list[Event], dict[int, np.ndarray], np.ndarray]:
+    """The events and each channel's (onset, offset, pitch) rows without the tune, and the tune."""
+    file = mido.MidiFile(path, clip=True)
+    timed = []
+    for track in file.tracks:
+        is_tune, tick = track.name.strip().casefold() == "melody", 0
+        for message in track:
+            tick += message.time
+            timed.append((tick, is_tune, message))
+    timed.sort(key=lambda row: row[0])
+    events: list[Event] = []
+    rows: dict[int, list[list[float]]] = {}  # The tune's channels are numbered from 16.
+    held: dict[tuple[int, int], list[float]] = {}
+    now, last, tempo = 0.0, 0, 500_000
+    for tick, is_tune, message in timed:
+        now, last = now + (tick - last) * tempo / 1e6 / file.ticks_per_beat, tick
+        if message.type == "set_tempo":
+            tempo = message.tempo
+        elif message.type in ("note_on", "note_off"):
+            key = message.channel + 16 * is_tune, message.note
+            if key in held:
+                held.pop(key)[1] = now
+            if message.type == "note_on" and message.velocity:
+                held[key] = [now, now + 0.3, message.note]
+                rows.setdefault(key[0], []).append(held[key])
+            if not is_tune:
+                events.append((now, message.bytes()))
+        elif message.type in ("program_change", "pitchwheel") or (message.is_cc() and message.control in _CONTROLS):
+            events.append((now, message.bytes()))
+    notes = {channel: np.array(found) for channel, found in rows.items()}
+    tunes = [notes.pop(channel) for channel in list(notes) if channel >= 16]
+    tune = max(tunes, key=len, default=np.zeros((0, 3)))
+    tune = tune[tune[:, 1] > tune[:, 0]]
+    return events, notes, top_line(tune) if len(tune) else tune
+
+
+def _accompaniment(
+    events: list[Event],
+    notes: dict[int, np.ndarray],
+    tune: np.ndarray,
+    begin: float,
+    seconds: float,
+    style: str,
+    rng: np.random.Generator,
+) -> list[Event]:
+    """The events of an excerpt, without the parts that double the tune."""
+    playing = {}
+    for channel, rows in notes.items():
+        rows = rows[(rows[:, 0] >= begin) & (rows[:, 0] < begin + seconds)]
+        together = np.abs(rows[:, None, 0] - tune[:, 0]) < 0.06
+        doubled = (together & ((rows[:, None, 2] - tune[:, 2]) % 12 == 0)).any(axis=1).sum()
+        if len(rows) and (channel == _DRUMS or doubled < 0.6 * len(np.unique(rows[:, 0].round(1)))):
+            playing[channel] = len(rows)
+    if style != "band":
+        pitched = sorted(set(playing) - {_DRUMS}, key=lambda channel: -playing[channel] * rng.uniform(0.3, 1))
+        playing = dict.fromkeys(pitched[: rng.integers(1, 3) if style == "sparse" else 4], 0)
+    programs = {"piano": (0,), "strings": (48, 49, 48, 45, 42)}.get(style)
+    excerpt: list[Event] = [(0, [0xC0 | channel, int(rng.choice(programs))]) for channel in playing if programs]
+    for time, data in events:
+        command = data[0] & 0xF0
+        if time >= begin + seconds:
+            break
+        if data[0] & 15 in playing and (time >= begin or command > 0x90) and not (programs and command in (0xC0, 0xE0)):
+            excerpt.append((max(time - begin, 0), data))
+    return excerpt
+
+
+def _perform(
+    notes: np.ndarray, seconds: float, style: str, rng: np.random.Generator
+) -> tuple[list[Event], np.ndarray, np.ndarray]:
+    """A tune on some instrument, with a player's scoops and vibrato: its events, pitch in each frame, and notes."""
+    family = {"piano": 0, "strings": 2}.get(style, int(rng.integers(len(_LEADS))))
+    programs, low, high = _LEADS[family]
+    notes = notes.copy()
+    if len(notes):
+        middle = np.median(notes[:, 2])
+        notes[:, 2] += 12 * np.rint((rng.uniform(low + 3, high - 3) - middle) / 12)
+        following = np.append(notes[1:, 0], seconds)
+        notes[:, 1] = np.minimum(notes[:, 1] + rng.uniform(0.02, 0.15), following)
+    times = np.arange(int(seconds * FRAME_RATE) + 1) / FRAME_RATE
+    pitch, bend = np.full(len(times), np.nan), np.zeros(len(times))
+    expressive = family > 0 and rng.random() < 0.6
+    depth, speed, force = expressive * rng.uniform(0, 0.35), rng.uniform(4.5, 6.8), rng.uniform(75, 115)
+    program = 0 if style == "piano" else int(rng.choice(programs))
+    settings = {101: 0, 100: 0, 6: _BEND_RANGE, 7: 110, 91: int(rng.integers(20, 110))}
+    settings[10] = 64 if rng.random() < 0.65 else int(rng.integers(25, 104))
+    events: list[Event] = [(0, [0xC0, program]), *((0, [0xB0, *setting]) for setting in settings.items())]
+    for onset, offset, key in notes:
+        inside = (times >= onset + 0.02) & (times < offset + 0.02)  # A note takes this long to speak.
+        age = times[inside] - onset
+        scoop = rng.uniform(0.3, 1.5) * (expressive and rng.random() < 0.25) * np.exp(-age / 0.05)
+        waver = depth * np.clip((age - 0.12) / 0.3, 0, 1) * np.sin(2 * np.pi * speed * age)
+        bend[inside] = waver - scoop + expressive * rng.normal(0, 0.06)
+        pitch[inside] = key + bend[inside]
+        velocity = int(np.clip(force + rng.normal(0, 7), 1, 127))
+        events += [(onset, [0x90, int(key), velocity]), (max(offset - 0.002, onset), [0x80, int(key), 0])]
+    if expressive:
+        fine = np.arange(0, seconds, 0.01)
+        wheel = np.rint(8192 * (1 + np.interp(fine, times, bend) / _BEND_RANGE)).astype(int).tolist()
+        events += [(time, [0xE0, value & 127, value >> 7]) for time, value in zip(fine, wheel, strict=True)]
+    return events, pitch, notes
+
+
+def _synthesise(
+    band: list[Event], lead: list[Event], seconds: float, font: Path, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    later = seconds + _GAP
+    hush = [(seconds, [0xB0 | channel, control, 0]) for channel in range(16) for control in (120, 121)]
+    end = (later + seconds, [0xB0, 120, 0])
+    track, last = mido.MidiTrack(), 0
+    for time, data in sorted([*band, *hush, *((time + later, data) for time, data in lead), end], key=lambda e: e[0]):
+        tick = round(time * _TICKS)
+        track.append(mido.Message.from_bytes(data, time=tick - last))
+        last = tick
+    options = {
+        "dynamic-sample-loading": 1,
+        "lock-memory": 0,
+        "polyphony": 96,
+        "reverb.room-size": round(rng.uniform(0.2, 0.75), 2),
+        "reverb.width": round(rng.uniform(0.8, 4), 2),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        score, sound = Path(folder, "score.mid"), Path(folder, "sound.raw")
+        mido.MidiFile(ticks_per_beat=_TICKS // 2, tracks=[track]).save(score)  # At the default 120 beats a minute.
+        command = ["fluidsynth", "-niq", "-r", str(_SYNTH_RATE), "-T", "raw", "-O", "float", "-F", str(sound)]
+        command += [f"-osynth.{name}={value}" for name, value in options.items()]
+        done = subprocess.run([*command, str(font), str(score)], capture_output=True, text=True, check=False)
+        if done.returncode or not sound.exists():
+            raise HmmhumError(f"FluidSynth failed: {done.stderr.strip()[-200:]}")
+        samples = soxr.resample(np.fromfile(sound, np.float32).reshape(-1, 2), _SYNTH_RATE, RATE)
+    count, start = int(seconds * RATE), int(later * RATE)
+    samples = np.pad(samples, ((0, max(start + count - len(samples), 0)), (0, 0)))
+    return samples[:count], samples[start : start + count]
