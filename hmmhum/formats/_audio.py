@@ -1,4 +1,4 @@
-"""The one audio reader: any source in, mono float32 blocks at the rate asked for out."""
+"""The one audio reader: any source in, float32 blocks at the rate asked for out."""
 
 import io
 import os
@@ -13,7 +13,7 @@ import numpy as np
 import soxr
 
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._codecs import Recording, open_recording
+from hmmhum.formats._codecs import Recording, open_recording, usual_sides
 from hmmhum.formats._ffmpeg import DecodingError, read_tags
 from hmmhum.formats._files import StrPath, open_input
 from hmmhum.formats._links import Link, links
@@ -35,6 +35,7 @@ AUDIO_EXTENSIONS = frozenset(
 )
 
 _BLOCK_SECONDS = 10
+_PANNING = {"L": (2, 0), "C": (1, 1), "R": (0, 2)}
 _LOUDEST = 2.0**40  # Well above unscaled 32-bit samples, and below where their powers overflow.
 
 
@@ -46,28 +47,51 @@ def source_name(source: AudioSource) -> str:
     return name if isinstance(name, str) else "audio"
 
 
-def load_audio(source: AudioSource, *, sample_rate: float | None = None, rate: int = RATE) -> np.ndarray:
+def load_audio(
+    source: AudioSource, *, sample_rate: float | None = None, rate: int = RATE, stereo: bool = False
+) -> np.ndarray:
     """The whole of a source, as `audio_blocks` reads it."""
-    return np.concatenate([np.zeros(0, np.float32), *audio_blocks(source, sample_rate=sample_rate, rate=rate)])
+    blocks = list(audio_blocks(source, sample_rate=sample_rate, rate=rate, stereo=stereo))
+    return np.concatenate(blocks or [np.zeros(0, np.float32)])
 
 
-def audio_blocks(source: AudioSource, *, sample_rate: float | None = None, rate: int = RATE) -> Iterator[np.ndarray]:
-    """Mono float32 at `rate` hertz, some seconds at a time. `sample_rate` is an array's; files state their own."""
+def audio_blocks(
+    source: AudioSource, *, sample_rate: float | None = None, rate: int = RATE, stereo: bool = False
+) -> Iterator[np.ndarray]:
+    """Mono float32 at `rate` hertz, some seconds at a time. `sample_rate` is an array's; files state their own.
+
+    With `stereo`, a source of several channels gives (samples, 2), left and right, whose mean is the mono sound.
+    Surround is folded down to its sides. All blocks have one shape: where a file joins mono and stereo recordings, the
+    mono ones are on both sides, and a stream that changes its layout on the way keeps its first.
+    """
     name = source_name(source)
     if isinstance(source, np.ndarray | list | tuple):
-        yield from _in_turn([nullcontext(_array_recording(source, sample_rate))], rate, name)
+        recording = _array_recording(source, sample_rate)
+        yield from _in_turn([nullcontext(recording)], rate, name, stereo and len(recording.sides) > 1)
         return
     with _seekable(source, name) as file:
-        yield from _in_turn((open_recording(link, _BLOCK_SECONDS) for link in links(file)), rate, name)
+        stereo = stereo and any(map(_has_sides, links(file)))
+        yield from _in_turn((open_recording(link, _BLOCK_SECONDS) for link in links(file)), rate, name, stereo)
 
 
-def _in_turn(recordings: Iterable[AbstractContextManager[Recording]], rate: int, name: str) -> Iterator[np.ndarray]:
+def _has_sides(link: Link) -> bool:
+    try:
+        with open_recording(link, 0.01) as recording:
+            return len(recording.sides) > 1
+    except DecodingError:  # Reading it will report that.
+        return False
+
+
+def _in_turn(
+    recordings: Iterable[AbstractContextManager[Recording]], rate: int, name: str, stereo: bool
+) -> Iterator[np.ndarray]:
     """Recordings end to end, each converted from its own rate. One that cannot be read costs only a warning."""
     seconds, cut_off, fault = 0.0, False, None
     for opening in recordings:
         try:
             with opening as recording:
-                converter = Converter(recording.rate, rate, name=name, start=seconds)
+                sides = recording.sides if stereo else ""
+                converter = Converter(recording.rate, rate, name=name, start=seconds, sides=sides)
                 if seconds + recording.seconds > MAX_SECONDS:
                     raise _too_long(name)
                 for block in recording.blocks:
@@ -92,15 +116,20 @@ def audio_title(path: StrPath) -> str | None:
 
 
 class Converter:
-    """Turns chunks of samples, as a caller or a codec gives them, into mono float32 at another rate."""
+    """Turns chunks of samples, as a caller or a codec gives them, into mono float32 at another rate; or into
+    stereo, given the `sides` of the channels as `Recording` has them."""
 
-    def __init__(self, sample_rate: float | None, rate: int = RATE, *, name: str = "audio", start: float = 0.0) -> None:
+    def __init__(
+        self, sample_rate: float | None, rate: int = RATE, *, name: str = "audio", start: float = 0.0, sides: str = ""
+    ) -> None:
         self._sample_rate, self._name, self._start = _checked_rate(sample_rate, name), name, start
+        self._shape = (2,) if sides else ()
+        self._panning = np.array([_PANNING[side] for side in sides], np.float32)
         self._resampler = None
         if self._sample_rate != rate:
             # The low-quality filter has 96 dB of rejection, ample here, and holds back the least audio.
-            self._resampler = soxr.ResampleStream(self._sample_rate, rate, 1, dtype="float32", quality="LQ")
-        self._agreement = np.zeros(1)
+            self._resampler = soxr.ResampleStream(self._sample_rate, rate, 2 if sides else 1, "float32", "LQ")
+        self._agreement = np.zeros(len(sides) or 1)
         self._ratio = rate / self._sample_rate
         self._samples = self._leading_zeros = 0
 
@@ -119,26 +148,30 @@ class Converter:
             raise HmmhumError(f"{self._name}: the samples hold {cause}, first at {seconds:.3f} s")
         if self.seconds + len(samples) / self._sample_rate > MAX_SECONDS:
             raise _too_long(self._name)
-        mono, silent_so_far = self._mix(samples), self._samples == self._leading_zeros
-        self._samples += len(mono)
+        mixed, silent_so_far = self._mix(samples), self._samples == self._leading_zeros
+        self._samples += len(mixed)
         if not self._resampler:
-            return mono
+            return mixed
         if not silent_so_far:
-            return self._resampler.resample_chunk(mono)
+            return self._resampler.resample_chunk(mixed)
         # Digital silence at the start goes round the resampler, so that the sound comes out the same without it.
-        zeros = int(np.argmax(mono != 0)) if mono.any() else len(mono)
+        sounding = mixed.any(axis=1) if self._shape else mixed != 0
+        zeros = int(np.argmax(sounding)) if sounding.any() else len(mixed)
         count = round((self._leading_zeros + zeros) * self._ratio) - round(self._leading_zeros * self._ratio)
         self._leading_zeros += zeros
-        return np.concatenate([np.zeros(count, np.float32), self._resampler.resample_chunk(mono[zeros:])])
+        silence = np.zeros((count, *self._shape), np.float32)
+        return np.concatenate([silence, self._resampler.resample_chunk(mixed[zeros:])])
 
     def finish(self) -> np.ndarray:
         """What the resampler still holds."""
-        nothing = np.zeros(0, np.float32)
+        nothing = np.zeros((0, *self._shape), np.float32)
         return self._resampler.resample_chunk(nothing, last=True) if self._resampler else nothing
 
     def _mix(self, samples: np.ndarray) -> np.ndarray:
         """The mean of the channels, after turning over any that has so far been in opposite phase to the first."""
         channels = samples.shape[1]
+        if self._shape and (channels == 1 or not len(samples)):
+            return samples[:, :1].repeat(2, axis=1)
         if channels == 1 or not len(samples):
             return np.ascontiguousarray(samples[:, 0])
         if len(self._agreement) != channels:
@@ -146,7 +179,8 @@ class Converter:
         change = np.diff(samples, axis=0)  # Differences, so that a DC offset has no say.
         self._agreement += change[:, 0] @ change
         signs = np.where(self._agreement < -0.3 * self._agreement[0], -1, 1)
-        return samples @ (signs / channels).astype(np.float32)
+        weights = (signs / channels).astype(np.float32)
+        return samples @ (weights[:, None] * self._panning if self._shape else weights)
 
 
 def _checked_rate(sample_rate: Any, name: str) -> float:
@@ -195,7 +229,7 @@ def _array_recording(source: Any, sample_rate: float | None) -> Recording:
     frames = _as_frames(source, "audio")
     step = int(rate * _BLOCK_SECONDS)
     blocks = (frames[begin : begin + step] for begin in range(0, len(frames), step))
-    return Recording(rate, len(frames) / rate, blocks, lambda: False)
+    return Recording(rate, len(frames) / rate, blocks, lambda: False, usual_sides(frames.shape[1]))
 
 
 @contextmanager

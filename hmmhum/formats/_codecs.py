@@ -32,12 +32,22 @@ class Recording:
         seconds: The length as far as it is known beforehand, else 0.
         blocks: Samples shaped (frames, channels).
         is_cut_off: To be asked once the blocks have run out.
+        sides: A letter for each channel: L, R, or C for one that belongs to both.
     """
 
     rate: float
     seconds: float
     blocks: Iterator[np.ndarray]
     is_cut_off: Callable[[], bool]
+    sides: str
+
+
+def usual_sides(channels: int, *, ogg: bool = False) -> str:
+    """The sides of channels in the order of WAV and FLAC, or of Ogg. More than eight are taken to be pairs."""
+    surround = ("LCR", "LRLR", "LCRLR", "LCRLRC", "LCRLRCC", "LCRLRLRC")
+    if not ogg:
+        surround = ("LRC", "LRLR", "LRCLR", "LRCCLR", "LRCCCLR", "LRCCLRLR")
+    return surround[channels - 3] if 3 <= channels <= 8 else "LR" * (channels // 2) + "C" * (channels % 2)
 
 
 @contextmanager
@@ -51,7 +61,8 @@ def open_recording(link: Link, block_seconds: float) -> Iterator[Recording]:
                 return
     with open_container(link) as container:
         track = Track(container, link)
-        yield Recording(track.rate, track.declared, track.blocks(block_seconds), lambda: short or track.is_cut_off())
+        blocks, sides = track.blocks(block_seconds), track.sides or usual_sides(track.channels)
+        yield Recording(track.rate, track.declared, blocks, lambda: short or track.is_cut_off(), sides)
 
 
 def _is_shorter_than_declared(link: Link) -> bool:
@@ -112,7 +123,8 @@ def _plain_recording(link: Link, sound: soundfile.SoundFile, block_seconds: floa
     if (first := next(blocks, None)) is None:
         return None
     seconds = sound.frames / sound.samplerate if sound.frames < 2**62 else 0
-    return Recording(sound.samplerate, seconds, chain([first], blocks), lambda: short or failed)
+    sides = usual_sides(sound.channels, ogg=sound.format == "OGG")
+    return Recording(sound.samplerate, seconds, chain([first], blocks), lambda: short or failed, sides)
 
 
 def _rest(link: Link, given: int, block_seconds: float) -> Iterator[np.ndarray]:

@@ -59,6 +59,7 @@ class Track:
     Attributes:
         rate: Hertz, of the first frame; any later change of rate or layout is undone.
         declared: The seconds that the file states, or 0.
+        channels, sides: How many, and "L", "R" or "C" for each; empty unless the file says where they stand.
     """
 
     def __init__(self, container: Any, link: Link) -> None:
@@ -72,6 +73,8 @@ class Track:
             raise DecodingError(undecodable if self._lead and self._damaged else "holds no audio samples")
         self._first = first
         self.rate: int = first.sample_rate
+        sides = "".join(_side(channel.name) for channel in first.layout.channels)
+        self.channels, self.sides = len(sides), sides if "L" in sides and "R" in sides else ""
         self.declared = _declared_seconds(container, self._stream, link)
 
     def is_cut_off(self) -> bool:
@@ -142,6 +145,12 @@ class Track:
         """Whether a packet is a tag between joined files, or one of those by which a phone marks a pause."""
         pause = _FIRST_PAUSE_TYPE.get(self._stream.codec_context.name)
         return packet.startswith(_TAG_MARKS) or bool(pause and packet and packet[0] >> 3 & 15 >= pause)
+
+
+def _side(channel: str) -> str:
+    """From FFmpeg's name for a loudspeaker, such as FL, BR, FLC or LFE."""
+    found = re.fullmatch(r"[TB]?[FBSDW]D?([LR])C?", channel)
+    return found[1] if found else "C"
 
 
 def _sound_stream(container: Any) -> Any:

@@ -42,7 +42,7 @@ class IndexReport:
     Attributes:
         added: The songs stored, new or read anew.
         unchanged: Files that were already in, as they are now.
-        instrumental: Recordings in which no singing was found.
+        instrumental: Recordings in which no melody was found.
         failed: The message for each file that could not be read.
         moved: Files that were already in under another path, at their new one.
     """
@@ -239,7 +239,7 @@ class Indexer:
         if not contents:
             self.report.instrumental.append(origin.source)
             outcome = "its earlier melody is kept" if origin.songs else "not indexed"
-            warnings.warn(f"{origin.source}: no singing found; {outcome}", HmmhumWarning, stacklevel=2)
+            warnings.warn(f"{origin.source}: no melody found; {outcome}", HmmhumWarning, stacklevel=2)
         titled, given = [], "title" in origin.options
         for number, content in enumerate(contents, 1):
             name = origin.options.get("title") or Path(origin.source).stem
@@ -263,7 +263,7 @@ class Indexer:
 
 
 def read_file(path: str, *, options: dict[str, Any], transcriber: Transcriber | None) -> list[Content]:
-    """The songs of a file; none for a recording without singing."""
+    """The songs of a file; none for a recording without a melody."""
     if song_format(path) == "audio":
         if transcriber is None and "transcriber" in options:
             transcriber = Transcriber(**options["transcriber"])

@@ -65,7 +65,8 @@ def transcribed_content(name: str, transcription: Transcription, title: str, kin
     if len(track.times):
         nearest = np.interp(np.arange(0, line[-1, 1], PITCH_HOP), track.times, np.arange(len(track.times)))
         pitch = np.nan_to_num(hz_to_midi(track.f0[np.rint(nearest).astype(int)])).clip(0, 140)
-    return Content(title, kind, max(transcription.duration, line[-1, 1]), [line], np.rint(pitch * 100).astype(np.int16))
+    duration = max(transcription.duration, line[-1, 1])
+    return Content(title, kind, duration, [line], [np.rint(pitch * 100).astype(np.int16)])
 
 
 def is_solo(samples: np.ndarray) -> bool:

@@ -25,7 +25,7 @@ _FORMAT_1 = (
         stamp TEXT NOT NULL,            -- size and time of change when it was read; empty if it is not on disk
         options TEXT NOT NULL           -- JSON: the overrides that it was read with
     )""",
-    """CREATE TABLE songs (  -- none for a recording without singing; several for a collection
+    """CREATE TABLE songs (  -- none for a recording without a melody; several for a collection
         id INTEGER PRIMARY KEY AUTOINCREMENT,
         file INTEGER NOT NULL REFERENCES files ON DELETE CASCADE,
         title TEXT NOT NULL,

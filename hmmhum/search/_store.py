@@ -56,13 +56,16 @@ class Song:
 
 @dataclass(frozen=True, eq=False)
 class Content:
-    """What is kept of a song: lines as in `Tune`, and for a recording its pitch track and spectrum as stored."""
+    """What is kept of a song: lines as in `Tune`, and for a recording its pitch tracks and spectrum as stored.
+
+    `pitch` has a track for each line, in their order. Lines past its end have none.
+    """
 
     title: str
     kind: str
     duration: float
     lines: list[np.ndarray]
-    pitch: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int16))
+    pitch: list[np.ndarray] = field(default_factory=list)
     spectrum: np.ndarray | None = None
     named_by_file: bool = False
 
@@ -266,16 +269,17 @@ def _write_song(database: sqlite3.Connection, file: int, song: int | None, sourc
         made_by=analysis_of(kind),
         named_by_file=content.named_by_file,
     )
-    for line in content.lines:
-        notes, pitch, checksum = _encoded(line, content.pitch)
+    for place in range(len(content.lines)):
+        notes, pitch, checksum = _encoded(content, place)
         _write_row(database, "lines", None, song=song, notes=notes, pitch=pitch, checksum=checksum)
     if content.spectrum is not None:
         _write_row(database, "spectra", None, song=song, salience=zlib.compress(content.spectrum.tobytes()))
     return Song(song, title, source, kind, duration, count)
 
 
-def _encoded(line: np.ndarray, pitch: np.ndarray) -> tuple[bytes, bytes, int]:
-    notes, track = line.astype("<f4").tobytes(), pitch.astype("<i2").tobytes()
+def _encoded(content: Content, line: int) -> tuple[bytes, bytes, int]:
+    notes = content.lines[line].astype("<f4").tobytes()
+    track = content.pitch[line].astype("<i2").tobytes() if line < len(content.pitch) else b""
     return notes, track, zlib.crc32(notes + track)
 
 
@@ -289,7 +293,7 @@ def _update(database: sqlite3.Connection, file: int, origin: Origin, contents: l
     query = f"SELECT id, title, (SELECT checksum {_FIRST_LINE}) FROM songs WHERE file = ? ORDER BY id"
     kept = database.execute(query, (file,)).fetchall()
     out = database.execute("SELECT rowid, title, checksum FROM removed WHERE file = ?", (file,)).fetchall()
-    marks = [(content.title, _encoded(content.lines[0], content.pitch)[2]) for content in contents]
+    marks = [(content.title, _encoded(content, 0)[2]) for content in contents]
     pairs = pair_songs([row[1:] for row in kept + out], marks, same_file=not changed)
     written = []
     for place, content in enumerate(contents):

@@ -294,3 +294,27 @@ def test_damage_gives_sound_or_a_clear_error(kind, changes, length):
         assert np.isfinite(load_audio(data[:length])).all()
     except HmmhumError as error:
         assert "\n" not in str(error)
+
+
+def test_stereo_keeps_the_sides_and_averages_to_mono():
+    sound = np.concatenate([np.zeros(999), SAMPLES])
+    pair = np.column_stack([sound, 0.5 * sound])
+    for source in (pair, pair.T, pair * [1, -1], plain(samples=pair, subtype="FLOAT")):
+        both = load_audio(source, sample_rate=RATE, stereo=True)
+        np.testing.assert_allclose(both[:, 1], 0.5 * both[:, 0], atol=1e-5)
+        np.testing.assert_allclose(both.mean(axis=1), load_audio(source, sample_rate=RATE), atol=1e-5)
+    assert np.array_equal(load_audio(plain(), stereo=True), load_audio(plain()))
+    assert load_audio(encoded("mp4", "aac", layout="stereo"), stereo=True).shape[1] == 2
+
+
+def test_mono_joined_to_stereo_is_on_both_sides():
+    alone = load_audio(plain())
+    both = load_audio(plain() + plain(samples=SAMPLES[:, None] * [1, 0]), stereo=True)
+    np.testing.assert_allclose(both, np.column_stack([np.tile(alone, 2), np.append(alone, 0 * alone)]), atol=1e-4)
+
+
+@pytest.mark.parametrize(("kind", "centre", "right"), [("WAV", 2, 5), ("OGG", 1, 4)])
+def test_surround_is_folded_to_its_sides(kind, centre, right):
+    for channel, expected in ((centre, [0.5, 0.5]), (right, [0, 1])):
+        levels = load_audio(plain(kind, samples=SAMPLES[:RATE, None] * np.eye(6)[channel]), stereo=True).std(axis=0)
+        np.testing.assert_allclose(levels / levels.sum(), expected, atol=0.02)

@@ -147,19 +147,19 @@ def test_reindex_keeps_a_song_in_which_nothing_is_heard_now(library, monkeypatch
     monkeypatch.setattr(_analysis, "SOLO_ANALYSIS", 1000)
     monkeypatch.setattr(_indexing, "read_recording", lambda *_: [])
     monkeypatch.setattr(_indexing, "read_tunes", lambda path, read=_indexing.read_tunes, **how: read(path, **how)[:1])
-    with pytest.warns(HmmhumWarning, match="hum.wav: no singing found; its earlier melody is kept"):
+    with pytest.warns(HmmhumWarning, match="hum.wav: no melody found; its earlier melody is kept"):
         library.reindex()
     assert library.songs() == before and not any(song.outdated for song in library.songs())
 
 
 def test_only_what_an_older_analysis_read_is_redone(library, monkeypatch):
     soundfile.write("music/silence.wav", np.zeros(16_000), 16_000)
-    with pytest.warns(HmmhumWarning, match="no singing"):
+    with pytest.warns(HmmhumWarning, match="no melody"):
         library.add("music")
     assert library.reindex(outdated=True) == IndexReport()
     monkeypatch.setattr(_analysis, "SOLO_ANALYSIS", 1000)
     (hum,) = [song for song in library.songs() if song.outdated]
-    with pytest.warns(HmmhumWarning, match="silence.wav: no singing"):
+    with pytest.warns(HmmhumWarning, match="silence.wav: no melody"):
         assert library.reindex(outdated=True).added == [hum] and hum.title == "hum"
     monkeypatch.setattr(_analysis, "SOLO_ANALYSIS", 999)  # An older hmmhum has nothing better.
     assert not any(song.outdated for song in library.songs())

@@ -256,7 +256,7 @@ def recordings(tmp_path_factory, tunes, sung):
     soundfile.write(folder / "instrumental.wav", band(12, 5) / 20, 16_000)
     with Library() as library:
         library.add_builtin()
-        with pytest.warns(HmmhumWarning, match=r"instrumental\.wav: no singing found"):
+        with pytest.warns(HmmhumWarning, match=r"instrumental\.wav: no melody found"):
             report = library.add(folder)
         assert library.add(folder).instrumental == report.instrumental == [str(folder / "instrumental.wav")]
         yield library, report, lines, folder
