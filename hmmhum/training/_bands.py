@@ -205,15 +205,19 @@ def _synthesise(
         "reverb.room-size": round(rng.uniform(0.2, 0.75), 2),
         "reverb.width": round(rng.uniform(0.8, 4), 2),
     }
-    with tempfile.TemporaryDirectory() as folder:
-        score, sound = Path(folder, "score.mid"), Path(folder, "sound.raw")
+    with tempfile.TemporaryDirectory() as folder, Path(folder, "errors").open("w+") as errors:
+        score = Path(folder, "score.mid")
         mido.MidiFile(ticks_per_beat=_TICKS // 2, tracks=[track]).save(score)  # At the default 120 beats a minute.
-        command = ["fluidsynth", "-niq", "-r", str(_SYNTH_RATE), "-T", "raw", "-O", "float", "-F", str(sound)]
-        command += [f"-osynth.{name}={value}" for name, value in options.items()]
-        done = subprocess.run([*command, str(font), str(score)], capture_output=True, text=True, check=False)
-        if done.returncode or not sound.exists():
-            raise HmmhumError(f"FluidSynth failed: {done.stderr.strip()[-200:]}")
-        samples = soxr.resample(np.fromfile(sound, np.float32).reshape(-1, 2), _SYNTH_RATE, RATE)
+        command = ["fluidsynth", "-niq", "-r", str(_SYNTH_RATE), "-T", "raw", "-O", "float", "-F", "-"]
+        command += [*(f"-osynth.{name}={value}" for name, value in options.items()), str(font), str(score)]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors) as process:
+            assert process.stdout
+            data = process.stdout.read(8 * int((later + seconds) * _SYNTH_RATE))
+            process.kill()  # It plays on for as long as any note does, which can be for ever.
+        if len(data) < 8 * later * _SYNTH_RATE:
+            errors.seek(0)
+            raise HmmhumError(f"FluidSynth failed: {errors.read().strip()[-200:]}")
+    samples = soxr.resample(np.frombuffer(data, np.float32).reshape(-1, 2), _SYNTH_RATE, RATE)
     count, start = int(seconds * RATE), int(later * RATE)
     samples = np.pad(samples, ((0, max(start + count - len(samples), 0)), (0, 0)))
     return samples[:count], samples[start : start + count]
