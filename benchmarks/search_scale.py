@@ -18,7 +18,7 @@ import numpy as np
 from search import accuracy, searched, transcribed
 
 from hmmhum import Library
-from hmmhum.formats._songs import read_tunes
+from hmmhum.melody._tunes import read_tunes
 from hmmhum.search._store import Content, Origin, Store
 
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from hmmhum.formats._midi_read import read_midi_melody
+from hmmhum.melody._tunes import read_midi_melody
 from hmmhum.training._tune_prior import count_prior
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 from hmmhum import Transcriber, Transcription
 from hmmhum.formats._audio import RATE, load_audio
 from hmmhum.formats._queries import read_queries
-from hmmhum.formats._songs import read_tunes
+from hmmhum.melody._tunes import read_tunes
 from hmmhum.search._calibration import METHODS, RIVALS, Calibration, outcomes
 from hmmhum.search._matchers import Matchers
 from hmmhum.search._melodies import MIN_NOTES, Query

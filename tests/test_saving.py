@@ -13,7 +13,7 @@ from hmmhum._music import step_symbols
 from hmmhum.formats._engraving import engrave
 from hmmhum.formats._labels import read_labels
 from hmmhum.formats._listings import csv_text
-from hmmhum.formats._songs import read_tunes
+from hmmhum.melody._tunes import read_tunes
 from hmmhum.transcription._rhythm import with_rhythm
 
 PITCHES = [60, 60, 62, 60, 65, 64, 70, 71, 65]

@@ -17,8 +17,8 @@ from hmmhum.cli._index import marked, mention_outdated
 from hmmhum.cli._report import Report, ReportOption, print_csv, print_table
 from hmmhum.errors import HmmhumError
 from hmmhum.formats import _listings
-from hmmhum.formats._songs import read_tunes
 from hmmhum.formats._text import clock_time
+from hmmhum.melody._tunes import read_tunes
 from hmmhum.notes import Transcription
 from hmmhum.plot import match_overlay, roc_curve
 from hmmhum.search import Library, Match

@@ -26,9 +26,9 @@ from hmmhum.formats._abc_fields import (
 from hmmhum.formats._abc_lines import FIELD, is_prose, unwrapped, without_comment
 from hmmhum.formats._bars import NATURALS, Bar, in_order, play
 from hmmhum.formats._files import StrPath
-from hmmhum.formats._parts import Part, melody_lines
+from hmmhum.formats._parts import Part, Score, all_syllables
 from hmmhum.formats._text import line_error, read_text
-from hmmhum.formats._tune import Tune, check_size
+from hmmhum.formats._tune import check_size
 
 MAX_ABC_BYTES = 8 * 2**20
 MAX_LINES = 500_000
@@ -56,6 +56,7 @@ _TOKEN = re.compile(
     |(?P<ornament>"[^"]*"|{_DECORATION}|\([',]|\+[^+|]*\+|\{{[^{{}}]*\}}|y\d*|[\s().~H-Wh-w`\\$!*\]])""",
     re.VERBOSE,
 )
+_LYRIC = re.compile(r"(?:\\.|[^\s_*|-])+-?|[_*|-]")
 _TUNE_START = re.compile(r"\s*(X\s?:(?![|:\]])|x\s?:\s*\d*\s*(%|$))")
 
 
@@ -78,6 +79,7 @@ class _Voice:
     next_scale: float = 1.0
     tuplet: tuple[int, float] = (0, 1.0)
     overlaid: bool = False
+    wordless: list[tuple[int, float]] = field(default_factory=list)  # The bar and start of each note of the last line.
 
     def add(self, notes: list[tuple[str, str, str, str, str]], multiple: float) -> None:
         """A note, a chord or (with no notes) a rest."""
@@ -98,6 +100,8 @@ class _Voice:
             if tie:
                 self.held[natural] = pitch
             bar.notes.append((bar.length, length, pitch, bool(tie)))
+        if notes:
+            self.wordless.append((len(self.bars) - 1, bar.length))
         bar.length += length
         self.latest, self.latest_naturals, self.latest_length = len(notes), naturals, length
 
@@ -111,6 +115,18 @@ class _Voice:
                 self.held[self.latest_naturals[index - len(bar.notes)]] = pitch
         bar.length += self.latest_length * (scale - 1)
         self.latest_length *= scale
+
+    def set_words(self, words: str) -> None:
+        """Put the syllables of a w: line under the last line of music. Further verses add nothing."""
+        notes, self.wordless, place = self.wordless, [], 0
+        for sign in _LYRIC.findall(words):
+            if sign == "|":
+                while 0 < place < len(notes) and notes[place][0] == notes[place - 1][0]:
+                    place += 1
+                continue
+            if place < len(notes) and sign not in "_*-":
+                self.bars[notes[place][0]].syllables.append(notes[place][1])
+            place += 1
 
     def bar_line(self, sign: str) -> None:
         """End the bar, noting repeats and endings."""
@@ -148,7 +164,7 @@ class _Reader:
         self.slips: list[tuple[int, str]] = []  # (line, cause) of what was passed over.
         self.order, self.order_line = "", 0
         self.part_starts: list[tuple[float, str]] = []
-        self._tempo = ""
+        self._tempo, self._continued = "", False
         for name, value in defaults:
             self.set_field(name, value)
 
@@ -170,6 +186,8 @@ class _Reader:
             self.title = read_title(value)
         elif name == "V" and value:
             self._switch_voice(value)
+        elif name == "w":
+            self.voice.set_words(value)
         elif name == "Q":
             self._tempo = value
         elif name == "K":  # Without the key every pitch is in doubt, so a fault here is not forgiven.
@@ -219,6 +237,10 @@ class _Reader:
 
     def read_music(self, line: str) -> None:
         position = 0
+        if not self._continued:
+            for voice in self.voices.values():
+                voice.wordless = []
+        self._continued = line.endswith("\\")
         while position < len(line):
             if token := _TOKEN.match(line, position):
                 self._read_token(token)
@@ -268,8 +290,8 @@ class _Reader:
                 voice.overlaid = True
 
 
-def read_abc(path: StrPath, *, track: int | str | None = None) -> tuple[list[Tune], list[HmmhumError]]:
-    """The tunes of a file, and what was wrong with each that could not be read. `track` chooses a voice.
+def read_abc(path: StrPath) -> tuple[list[Score], list[HmmhumError]]:
+    """The tunes of a file, and what was wrong with each that could not be read.
 
     A tune with stray characters is read without them, with one warning.
     """
@@ -283,12 +305,12 @@ def read_abc(path: StrPath, *, track: int | str | None = None) -> tuple[list[Tun
     tunes, errors, notes = [], [], 0
     for start, end in zip(starts, [*starts[1:], len(lines)], strict=True):
         try:
-            tune, slips = _read_tune(path, lines[start:end], defaults, track)
+            tune, slips = _read_tune(path, lines[start:end], defaults)
         except HmmhumError as error:
             errors.append(error)
         else:
             tunes.append(tune)
-            notes += len(tune.lines[0])
+            notes += sum(len(part.notes) for part in tune.parts)
             if slips:
                 more = f", and so is more up to line {max(slips)[0]}" * (len(slips) > 1)
                 warnings.warn(f"{line_error(path, *slips[0])}; it is passed over{more}", HmmhumWarning, stacklevel=2)
@@ -299,8 +321,8 @@ def read_abc(path: StrPath, *, track: int | str | None = None) -> tuple[list[Tun
 
 
 def _read_tune(
-    path: StrPath, lines: list[tuple[int, str]], defaults: list[tuple[str, str]], track: int | str | None
-) -> tuple[Tune, list[tuple[int, str]]]:
+    path: StrPath, lines: list[tuple[int, str]], defaults: list[tuple[str, str]]
+) -> tuple[Score, list[tuple[int, str]]]:
     after_blank = in_text = False
     reader = _Reader(defaults)
     reader.slips = [(lines[0][0], cause) for _, cause in reader.slips]
@@ -337,7 +359,8 @@ def _read_tune(
             for voice in voices:
                 voice.bars = in_order(path, voice.bars, sorted(reader.part_starts, key=lambda at: at[0]), reader.order)
     staves = [(Part(np.zeros((0, 3)), voice.name, place), voice.bars) for place, voice in enumerate(voices, 1)]
-    return Tune(reader.title, melody_lines(path, play(path, staves), track=track)), reader.slips
+    parts = play(path, staves)
+    return Score(reader.title, parts, all_syllables(parts), ("voice", "staff")), reader.slips
 
 
 def _natural(letter: str, octaves: str) -> int:

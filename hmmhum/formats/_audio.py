@@ -17,6 +17,7 @@ from hmmhum.formats._codecs import Recording, open_recording, usual_sides
 from hmmhum.formats._ffmpeg import DecodingError, read_tags
 from hmmhum.formats._files import StrPath, open_input
 from hmmhum.formats._links import Link, links
+from hmmhum.formats._titles import is_placeholder
 
 AudioSource = StrPath | bytes | bytearray | memoryview | IO[bytes] | np.ndarray | list[float]
 
@@ -108,11 +109,13 @@ def _in_turn(
         warnings.warn(message, HmmhumWarning, stacklevel=3)
 
 
-def audio_title(path: StrPath) -> str | None:
-    """ "Artist - Title" from a file's tags, or the title alone, or None."""
+def audio_tags(path: StrPath) -> tuple[str, str]:
+    """The artist and the title in a file's tags; each is empty if they give none."""
     with open_input(path) as file:
         tags = read_tags(Link(file, 0, file.seek(0, os.SEEK_END)))
-    return " - ".join(filter(None, (tags.get("artist"), tags["title"]))) if tags.get("title") else None
+    told = {name: text for name, text in tags.items() if not is_placeholder(text)}
+    artist = next((told[name] for name in ("artist", "author", "album_artist", "performer") if name in told), "")
+    return artist, told.get("title", "")
 
 
 class Converter:

@@ -21,12 +21,14 @@ class Bar:
     Attributes:
         notes: (start, length, pitch, whether it is tied to the next of that pitch).
         tempos: (start, quarters a minute).
+        syllables: The start of each note that has one.
         passes: More than 1 if the bar ends a repeat.
         endings: The passes on which it is played; all if empty.
     """
 
     notes: list[tuple[float, float, float, bool]] = field(default_factory=list)
     tempos: list[tuple[float, float]] = field(default_factory=list)
+    syllables: list[float] = field(default_factory=list)
     length: float = 0.0
     starts_repeat: bool = False
     passes: int = 1
@@ -35,12 +37,13 @@ class Bar:
 
 def play(path: StrPath, staves: list[tuple[Part, list[Bar]]]) -> list[Part]:
     """The parts, filled with the notes of their bars, in seconds. A tempo in any part holds for all."""
-    laid_out, changes, count = [], [], 0
+    laid_out, sung, changes, count = [], [], [], 0
     for _, bars in staves:
         notes: list[list[float]] = []
         tied: dict[float, list[float]] = {}
-        now = 0.0
+        syllables, now = [], 0.0
         for bar in _unfold(bars):
+            syllables += [now + start for start in bar.syllables]
             changes += [(now + start, 60 / tempo) for start, tempo in bar.tempos]
             for start, length, pitch, ties in bar.notes:
                 note = tied.pop(pitch, None)
@@ -52,10 +55,14 @@ def play(path: StrPath, staves: list[tuple[Part, list[Bar]]]) -> list[Part]:
             now += bar.length
             check_size(path, count := count + len(bar.notes))
         laid_out.append(np.array(notes).reshape(-1, 3))
+        sung.append(np.unique(syllables))
     for rows in laid_out:
         rows[:, :2] = to_seconds(rows[:, :2], changes, 60 / DEFAULT_TEMPO)
         check_size(path, count, rows[:, 1].max(initial=0))
-    return [replace(part, notes=rows) for (part, _), rows in zip(staves, laid_out, strict=True)]
+    return [
+        replace(part, notes=rows, syllables=to_seconds(times, changes, 60 / DEFAULT_TEMPO) if len(times) else times)
+        for (part, _), rows, times in zip(staves, laid_out, sung, strict=True)
+    ]
 
 
 def in_order(path: StrPath, bars: list[Bar], starts: list[tuple[float, str]], order: str) -> list[Bar]:

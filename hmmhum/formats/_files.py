@@ -1,5 +1,6 @@
 """Opening and writing files, with errors that name the file and the cause."""
 
+import io
 import os
 import secrets
 import shutil
@@ -13,8 +14,23 @@ from hmmhum.errors import HmmhumError
 StrPath = str | os.PathLike[str]
 
 
+class HeldFile(str):
+    """The path of a file that is not on disk, with its bytes. Every reader takes it as it would any other path."""
+
+    data: bytes
+
+    @classmethod
+    def of(cls, path: str, data: bytes) -> "HeldFile":
+        """Give a path its bytes."""
+        held = cls(path)
+        held.data = data
+        return held
+
+
 def open_input(path: StrPath) -> BinaryIO:
     """Open a file for reading."""
+    if isinstance(path, HeldFile):
+        return io.BytesIO(path.data)
     try:
         return Path(path).open("rb")
     except FileNotFoundError:

@@ -13,12 +13,13 @@ import numpy as np
 from hmmhum._music import hz_to_midi, step_symbols
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._files import StrPath
-from hmmhum.formats._midi_read import read_midi_melody
+from hmmhum.formats._midi_read import read_midi
 from hmmhum.formats._text import Row, find_table, line_error, parse_note_name, parse_number, read_text
-from hmmhum.formats._tune import MAX_SONG_SECONDS, check_size
+from hmmhum.formats._tune import MAX_SONG_SECONDS, check_size, to_notes, top_line
 from hmmhum.notes import Note
 
-LABEL_EXTENSIONS = (".csv", ".tsv", ".txt", ".lab", ".mid", ".midi")  # The first found beside a recording wins.
+MIDI_EXTENSIONS = (".mid", ".midi")
+LABEL_EXTENSIONS = (".csv", ".tsv", ".txt", ".lab", *MIDI_EXTENSIONS)  # The first found beside a recording wins.
 HTK_UNITS = 10_000_000  # in a second
 
 _COLUMNS = {
@@ -59,9 +60,12 @@ class Labels:
 
 
 def read_labels(path: StrPath) -> Labels:
-    """Read a table, an Audacity label track, an HTK label file or a MIDI file."""
-    if Path(path).suffix.lower() in (".mid", ".midi"):
-        return Labels(read_midi_melody(path), written=True)
+    """Read a table, an Audacity label track, an HTK label file or a MIDI file of one part."""
+    if Path(path).suffix.lower() in MIDI_EXTENSIONS:
+        parts = [part for part in read_midi(path).parts if not part.is_drums]
+        if len(parts) != 1:
+            raise HmmhumError(f"{path}: has {len(parts)} parts with pitched notes; labels are one")
+        return Labels(to_notes(top_line(parts[0].notes)), written=True)
     text = _PITCH_IN_HZ.sub("pitch_hz", read_text(path, words_matter=False))
     if not text.strip():
         raise HmmhumError(f"{path}: the file is empty")

@@ -4,7 +4,6 @@ The events are parsed here, not by mido, which refuses a whole file for one unkn
 cut-off track. Mending a file for it would take the same parser.
 """
 
-import re
 import struct
 import warnings
 from collections import defaultdict, deque
@@ -14,21 +13,16 @@ import numpy as np
 
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats._files import StrPath, read_bytes
-from hmmhum.formats._parts import Part, melody_lines
+from hmmhum.formats._parts import Part, Score
 from hmmhum.formats._text import clean_title, decode
-from hmmhum.formats._tune import MAX_NOTES, Tune, check_size, to_notes, to_seconds
-from hmmhum.notes import Note
+from hmmhum.formats._titles import is_plainly_title, may_be_title, without_credits
+from hmmhum.formats._tune import MAX_NOTES, check_size, to_seconds
 
 MAX_MIDI_BYTES = 16 * 2**20
 
 _DRUM_CHANNEL = 9
 _TEXT, _NAME, _LYRIC, _END, _TEMPO = 0x01, 0x03, 0x05, 0x2F, 0x51
 _SYSTEM_DATA_BYTES = {0xF1: 1, 0xF2: 2, 0xF3: 1}
-_NO_TITLE = re.compile(
-    r"(untitled|unnamed|unbenannt|new song|(tempo|control|conductor|master|major)?[ _]?(track)?|seq(uence)?|staff|midi"
-    r"|melod(y|ie)|vocals?|voice|lead|piano|words|soft karaoke|winjammer demo|hmmhum)[\W\d_]*",
-    re.IGNORECASE,
-)
 
 
 @dataclass
@@ -41,23 +35,15 @@ class _Track:
     syllables: list[int] = field(default_factory=list)
     karaoke_title: str = ""
     drum_channels: set[int] = field(default_factory=lambda: {_DRUM_CHANNEL})
+    programs: dict[int, int] = field(default_factory=dict)  # The first of each channel,
+    volumes: dict[int, int] = field(default_factory=dict)  # and its highest.
+    bends: list[int] = field(default_factory=lambda: [0] * 16)
     note_count: int = 0
     end: int = 0
 
 
-def read_midi_melody(path: StrPath, *, track: int | str | None = None, channel: int | None = None) -> list[Note]:
-    """The melody line of a MIDI file."""
-    return to_notes(read_midi(path, track=track, channel=channel).lines[0])
-
-
-def read_midi(path: StrPath, *, track: int | str | None = None, channel: int | None = None) -> Tune:
-    """A MIDI file's title and melody. `track` (number or name) and `channel`, counted from 1, override the choice."""
-    title, parts = read_midi_parts(path)
-    return Tune(title, melody_lines(path, parts, track=track, channel=channel))
-
-
-def read_midi_parts(path: StrPath) -> tuple[str, list[Part]]:
-    """The title, and a part for each channel of each track."""
+def read_midi(path: StrPath) -> Score:
+    """A MIDI file's title, and a part for each channel of each track."""
     data = read_bytes(path, limit=MAX_MIDI_BYTES)
     start = data.find(b"MThd", 0, 4096)  # RIFF and MacBinary put a wrapper first.
     if start < 0 or len(data) < start + 14:
@@ -84,17 +70,31 @@ def read_midi_parts(path: StrPath) -> tuple[str, list[Part]]:
         first = 0.5 / division
         changes = [(float(tick), pace / 1e6 / division) for track in tracks for tick, pace in track.tempos]
     keys = [(number, channel) for number, track in enumerate(tracks) for channel in sorted(track.notes)]
-    rows = np.array([note for number, channel in keys for note in tracks[number].notes[channel]], float).reshape(-1, 3)
+    rows = np.array([note for number, channel in keys for note in tracks[number].notes[channel]], float).reshape(-1, 4)
     rows[:, :2] = to_seconds(rows[:, :2], changes, first)
     check_size(path, notes, rows[:, 1].max(initial=0))
-    syllables = to_seconds(np.unique([tick for track in tracks for tick in track.syllables]), changes, first)
     pieces = np.split(rows, np.cumsum([len(tracks[number].notes[channel]) for number, channel in keys], dtype=int))
-    parts = []
+    # A channel is often set up in another track than the one that plays on it.
+    programs = {channel: program for track in tracks for channel, program in track.programs.items()}
+    volumes = {channel: volume for track in tracks for channel, volume in track.volumes.items()}
+    parts, songs_name = [], tracks[0].name if tracks and _share_a_name(tracks) else ""
     for (number, channel), piece in zip(keys, pieces, strict=False):
         track = tracks[number]
-        name = track.name if len(tracks) > 1 else ""  # A lone track's name is the song's.
-        parts.append(Part(piece, name, number + 1, channel + 1, channel in track.drum_channels, syllables=syllables))
-    return _title(tracks), parts
+        part = Part(
+            piece[:, :3],
+            "" if track.name == songs_name else track.name,
+            number + 1,
+            channel + 1,
+            is_drums=channel in track.drum_channels,
+            velocities=piece[:, 3],
+            program=track.programs.get(channel, programs.get(channel, -1)),
+            volume=track.volumes.get(channel, volumes.get(channel, 100)),
+            bends=track.bends[channel],
+        )
+        parts.append(part)
+    syllables = to_seconds(np.unique([tick for track in tracks for tick in track.syllables]), changes, first)
+    title, sure = _title(tracks)
+    return Score(title, parts, syllables, title_in_doubt=not sure)
 
 
 def _track_chunks(data: bytes, position: int) -> tuple[list[bytes], bool]:
@@ -144,7 +144,7 @@ def _parse(data: bytes, track: _Track, tick: int) -> bool:
                 position += 1 if command in (0xC, 0xD) else 2
                 key, value = min(data[position - 2], 127), data[position - 1]
                 if command == 0x9 and value:
-                    note = [tick, -1, key]
+                    note = [tick, -1, key, value]
                     held[channel, key].append(note)
                     track.notes[channel].append(note)
                     track.note_count += 1
@@ -155,6 +155,12 @@ def _parse(data: bytes, track: _Track, tick: int) -> bool:
                     sounding.popleft()[1] = tick
                 elif command == 0xB and key == 0 and value in (120, 127) and channel in (8, 10):
                     track.drum_channels.add(channel)  # A second drum kit, chosen by bank.
+                elif command == 0xB and key == 7:
+                    track.volumes[channel] = max(track.volumes.get(channel, 0), min(value, 127))
+                elif command == 0xC:
+                    track.programs.setdefault(channel, min(value, 127))
+                elif command == 0xE:
+                    track.bends[channel] += value != 64
             elif status == 0xFF:
                 kind = data[position]
                 if kind == _END:
@@ -177,7 +183,7 @@ def _parse(data: bytes, track: _Track, tick: int) -> bool:
 
 def _end_open_notes(notes: list[list[int]], end: int) -> None:
     """A note with no note-off lasts until the next one begins."""
-    if all(offset > onset for onset, offset, _ in notes):
+    if all(offset > onset for onset, offset, _, _ in notes):
         return
     onsets = np.unique([note[0] for note in notes])
     usual = int(np.median(np.diff(onsets))) if len(onsets) > 1 else 96
@@ -199,11 +205,17 @@ def _read_meta(track: _Track, tick: int, kind: int, body: bytes) -> None:
         track.syllables.append(tick)
 
 
-def _title(tracks: list[_Track]) -> str:
-    """A karaoke title, or the first track's name unless that names a part or is a sequencer's stock phrase."""
+def _share_a_name(tracks: list[_Track]) -> bool:
+    """A lone track's name is the song's, and stays on every piece when a program splits the track by channel."""
+    return len(tracks) == 1 or 2 * sum(track.name == tracks[0].name for track in tracks) > len(tracks) > 2
+
+
+def _title(tracks: list[_Track]) -> tuple[str, bool]:
+    """A karaoke title, or the first track's name unless it is one part among several; and whether that is sure."""
     for track in tracks:
-        if track.karaoke_title:
-            return track.karaoke_title
-    if not tracks or (tracks[0].notes and any(track.notes for track in tracks[1:])):
-        return ""
-    return "" if _NO_TITLE.fullmatch(tracks[0].name) else tracks[0].name
+        if may_be_title(track.karaoke_title):
+            return track.karaoke_title, True
+    if not tracks or (tracks[0].notes and any(track.notes for track in tracks[1:]) and not _share_a_name(tracks)):
+        return "", False
+    name = without_credits(tracks[0].name)
+    return (name, is_plainly_title(name, names_notes=bool(tracks[0].notes))) if may_be_title(name) else ("", False)

@@ -19,9 +19,9 @@ import numpy as np
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._bars import NATURALS, Bar, play
 from hmmhum.formats._files import StrPath, read_bytes
-from hmmhum.formats._parts import Part, melody_lines
+from hmmhum.formats._parts import Part, Score, all_syllables
 from hmmhum.formats._text import clean_title, decode, decode_file, line_error, parse_number
-from hmmhum.formats._tune import Tune
+from hmmhum.formats._titles import may_be_title
 
 MAX_XML_BYTES = 64 * 2**20  # packed or unpacked
 MAX_DEPTH = 64
@@ -32,8 +32,8 @@ _LINE = " line"  # An attribute that no document can have.
 _QUARTERS = {"whole": 4.0, "half": 2.0, "quarter": 1.0, "eighth": 0.5, "16th": 0.25}
 
 
-def read_musicxml(path: StrPath, *, track: int | str | None = None) -> Tune:
-    """A score's title and melody. `track` chooses a part by number or name."""
+def read_musicxml(path: StrPath) -> Score:
+    """A score's title, and a part for each staff."""
     data = read_bytes(path, limit=MAX_XML_BYTES)
     root = _parse(path, _unpack(path, data) if data.startswith(b"PK") else data)
     measures: dict[str, list[Element]] = defaultdict(list)
@@ -48,12 +48,11 @@ def read_musicxml(path: StrPath, *, track: int | str | None = None) -> Tune:
     names = {part.get("id"): part.findtext("part-name", "") for part in root.iterfind("part-list/score-part")}
     staves = []
     for number, (label, elements) in enumerate(measures.items(), 1):
-        sung = any(element.find("note/lyric") is not None for element in elements)
         for staff, bars in _staves(path, elements).items():
-            name = clean_title(names.get(label, ""))
-            staves.append((Part(np.zeros((0, 3)), name, number, staff, has_lyrics=sung), bars))
-    title = root.findtext("work/work-title") or root.findtext("movement-title") or ""
-    return Tune(clean_title(title), melody_lines(path, play(path, staves), track=track))
+            staves.append((Part(np.zeros((0, 3)), clean_title(names.get(label, "")), number, staff), bars))
+    titles = (clean_title(root.findtext(place) or "") for place in ("work/work-title", "movement-title"))
+    parts = play(path, staves)
+    return Score(next(filter(may_be_title, titles), ""), parts, all_syllables(parts), ("part", "staff"))
 
 
 def _unpack(path: StrPath, data: bytes) -> bytes:
@@ -137,6 +136,7 @@ def _staves(path: StrPath, measures: list[Element]) -> dict[int, list[Bar]]:
     for measure in measures:
         bar = Bar(endings=endings)
         notes: dict[str, list[tuple[float, float, float, bool]]] = defaultdict(list)
+        syllables: dict[str, list[float]] = defaultdict(list)
         now = onset = 0.0
         for element in measure:
             length = _number(path, element, "duration", 0) / divisions
@@ -159,10 +159,13 @@ def _staves(path: StrPath, measures: list[Element]) -> dict[int, list[Bar]]:
                 if element.find("pitch") is not None and element.find("cue") is None:
                     tied = any(tie.get("type") == "start" for tie in (*element.iter("tie"), *element.iter("tied")))
                     pitch = _pitch(path, element, transposition)
-                    notes[element.findtext("staff", "1").strip()].append((onset, length, pitch, tied))
+                    staff = element.findtext("staff", "1").strip()
+                    notes[staff].append((onset, length, pitch, tied))
+                    if element.find("lyric") is not None:
+                        syllables[staff].append(onset)
             bar.length = max(bar.length, now)
         for number, bars in staves.items():
-            bars.append(replace(bar, notes=sorted(notes[number])))
+            bars.append(replace(bar, notes=sorted(notes[number]), syllables=syllables[number]))
     return dict(enumerate(staves.values(), 1))
 
 

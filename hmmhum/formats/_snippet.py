@@ -8,8 +8,9 @@ import numpy as np
 
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._files import StrPath
+from hmmhum.formats._parts import Part, Score
 from hmmhum.formats._text import clean_title, line_error, parse_note_name, parse_number, read_text
-from hmmhum.formats._tune import Tune, check_size
+from hmmhum.formats._tune import check_size
 from hmmhum.notes import Note
 
 MAX_SNIPPET_BYTES = 8 * 2**20
@@ -37,7 +38,7 @@ def looks_like_snippet(path: StrPath) -> bool:
         return False
 
 
-def read_snippet(path: StrPath) -> Tune:
+def read_snippet(path: StrPath) -> Score:
     """A snippet's title and notes."""
     text = read_text(path, limit=MAX_SNIPPET_BYTES)
     check_size(path, text.count("\n") - 4)
@@ -73,7 +74,7 @@ def read_snippet(path: StrPath) -> Tune:
     title = rows[header - 1][1].rstrip(",;") if header else ""
     if re.fullmatch(r'"([^"]|"")*"', title):  # As a spreadsheet quotes it.
         title = title[1:-1].replace('""', '"')
-    return Tune(clean_title(title), [notes])
+    return Score(clean_title(title), [Part(notes)])
 
 
 def _rows(text: str) -> list[tuple[int, str, list[str]]]:

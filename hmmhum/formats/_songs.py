@@ -7,12 +7,13 @@ from pathlib import Path
 
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats._abc import read_abc
+from hmmhum.formats._archives import is_archive
 from hmmhum.formats._audio import AUDIO_EXTENSIONS
-from hmmhum.formats._files import StrPath, open_input
+from hmmhum.formats._files import HeldFile, StrPath, open_input
 from hmmhum.formats._midi_read import read_midi
 from hmmhum.formats._musicxml_read import read_musicxml
+from hmmhum.formats._parts import Score
 from hmmhum.formats._snippet import looks_like_snippet, read_snippet
-from hmmhum.formats._tune import Tune
 
 _FORMATS = {
     **dict.fromkeys((".mid", ".midi", ".kar", ".rmi", ".smf"), "midi"),
@@ -40,15 +41,15 @@ def song_format(path: StrPath) -> str:
     return _FORMATS.get(Path(path).suffix.lower(), "audio")
 
 
-def read_tunes(path: StrPath, *, track: int | str | None = None, channel: int | None = None) -> list[Tune]:
+def read_scores(path: StrPath) -> list[Score]:
     """The songs of a file that is not audio. Only ABC holds several; a bad one among them is a warning."""
     match song_format(path):
         case "midi":
-            return [read_midi(path, track=track, channel=channel)]
+            return [read_midi(path)]
         case "musicxml":
-            return [read_musicxml(path, track=track)]
+            return [read_musicxml(path)]
         case "abc":
-            tunes, errors = read_abc(path, track=track)
+            tunes, errors = read_abc(path)
             for error in errors:
                 warnings.warn(f"{error}; that tune is left out", HmmhumWarning, stacklevel=2)
             return tunes
@@ -56,8 +57,10 @@ def read_tunes(path: StrPath, *, track: int | str | None = None, channel: int | 
             return [read_snippet(path)]
 
 
-def song_files(folder: StrPath, on_error: Callable[[str, HmmhumError], None]) -> Iterator[Path]:
-    """The songs and recordings under a folder, in order of name. Hidden files and other kinds are passed over."""
+def song_files(
+    folder: StrPath, on_error: Callable[[str, HmmhumError], None], *, archives: bool = False
+) -> Iterator[Path]:
+    """The songs, recordings and perhaps `archives` under a folder, in order of name, without hidden files."""
 
     def report(error: OSError) -> None:
         on_error(error.filename, HmmhumError(f"{error.filename}: {str(error.strerror).lower()}"))
@@ -70,15 +73,23 @@ def song_files(folder: StrPath, on_error: Callable[[str, HmmhumError], None]) ->
             continue
         seen.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
-        yield from filter(_is_song, (Path(parent, name) for name in sorted(names) if not name.startswith(".")))
+        paths = (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+        yield from (path for path in paths if is_song(path) or (archives and is_archive(path.name)))
 
 
-def _is_song(path: Path) -> bool:
-    suffix = path.suffix.lower()
+def may_be_song(path: StrPath) -> bool:
+    """Whether a file is named as a song or a recording may be."""
+    suffix = Path(path).suffix.lower()
+    return suffix in _FORMATS or suffix in AUDIO_EXTENSIONS
+
+
+def is_song(path: StrPath) -> bool:
+    """Whether a file that is met among others is to be taken for a song or a recording."""
+    suffix = Path(path).suffix.lower()
     if suffix not in (".txt", ".xml"):
-        return suffix in _FORMATS or suffix in AUDIO_EXTENSIONS
+        return may_be_song(path)
     try:  # These two extensions have many other uses, so the content decides.
-        if not path.is_file():
+        if not (isinstance(path, HeldFile) or Path(path).is_file()):
             return False
         if suffix == ".txt":
             return song_format(path) != "snippet" or looks_like_snippet(path)

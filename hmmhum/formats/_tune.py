@@ -1,6 +1,4 @@
-"""What every song reader gives: a title and melody lines."""
-
-from dataclasses import dataclass
+"""Lines of notes as arrays, and the limits on a written song."""
 
 import numpy as np
 
@@ -13,20 +11,6 @@ MAX_NOTES = 500_000  # in a file
 MAX_SONG_SECONDS = 6 * 3600
 
 _TOGETHER = 0.035  # Seconds within which the notes of a played chord begin.
-
-
-@dataclass(frozen=True, eq=False)
-class Tune:
-    """A written song.
-
-    Attributes:
-        title: Empty if the file states none.
-        lines: The melody, then perhaps a second line that might be it. Each is shaped (notes, 3): onset and offset
-            in seconds, and MIDI pitch; in order and never overlapping.
-    """
-
-    title: str
-    lines: list[np.ndarray]
 
 
 def check_size(path: StrPath, notes: int, seconds: float = 0.0) -> None:

@@ -5,6 +5,7 @@ import os
 import stat
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
@@ -15,13 +16,17 @@ from typing import Any
 
 from hmmhum._parallel import map_files
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._audio import AUDIO_EXTENSIONS
+from hmmhum.formats._archives import archive_of
+from hmmhum.formats._audio import AUDIO_EXTENSIONS, audio_tags
 from hmmhum.formats._files import StrPath, open_input
-from hmmhum.formats._songs import read_tunes, song_files, song_format
+from hmmhum.formats._songs import song_files, song_format
 from hmmhum.formats._text import clean_title
+from hmmhum.formats._titles import says_more
+from hmmhum.melody._tunes import Tune, read_tunes
 from hmmhum.search._analysis import analysis_of
+from hmmhum.search._batches import Batch, is_under, member_batches
 from hmmhum.search._moves import Moves
-from hmmhum.search._origins import Origin, absolute, digest_of, identity_of, stamp_of
+from hmmhum.search._origins import ABSENT, Origin, absolute, digest_of, identity_of, stamp_of
 from hmmhum.search._pairing import same_melody
 from hmmhum.search._recordings import read_recording
 from hmmhum.search._schema import PARTIAL
@@ -64,17 +69,77 @@ class Indexer:
         self._recognised: set[str | None] = set()
         self.report = IndexReport()
 
-    def find(self, paths: Iterable[StrPath], options: dict[str, Any]) -> list[Origin]:
+    def find(self, paths: Iterable[StrPath], options: dict[str, Any]) -> Iterator[Batch]:
         """The files that are new, changed, or given other options. Earlier options hold until others are given.
 
-        Files that have only moved or been touched are brought up to date here, without being analysed.
+        Files that have only moved or been touched are brought up to date here, without being analysed. Archives are
+        gone through as their batches are asked for.
         """
         known = self._store.origins() if self._store.exists() else {}
         paths = [os.fspath(path) for path in paths]
-        found = {origin.identity: origin for path in self._expand(paths) for origin in self._examine(path)}
-        if "title" in options and len(found) > 1:
-            raise HmmhumError(f"a title can be given to one file only, not to {len(found)}")
+        found, archives = self._gather(self._expand(paths))
+        if "title" in options and (count := len(found) + sum(_count_songs(*one) for one in archives)) > 1:
+            raise HmmhumError(f"a title can be given to one file only, not to {count}")
         moves, named = Moves(known.values()), {absolute(path) for path in paths}
+        yield Batch(self._due(found, known, moves, named, options))
+        for archive, places in archives:
+            yield from self._find_members(archive, places, known, moves, named, options)
+
+    def _gather(self, paths: Iterable[str]) -> tuple[list[Origin], list[tuple[Origin, set[str]]]]:
+        """The plain files, and each archive with the places in it that the paths name; each of them once."""
+        files: dict[str, Origin] = {}
+        archives: dict[str, tuple[Origin, set[str]]] = {}
+        for path in paths:
+            archive = archive_of(path)
+            for origin in self._examine(archive or path):
+                if archive is None:
+                    files[origin.identity] = origin
+                else:
+                    first, places = archives.setdefault(origin.identity, (origin, set()))
+                    places.add(str(Path(first.source + path.removeprefix(archive))))
+        return list(files.values()), list(archives.values())
+
+    def _find_members(
+        self,
+        archive: Origin,
+        places: set[str],
+        known: dict[str, Origin],
+        moves: Moves,
+        named: set[str],
+        options: dict[str, Any],
+    ) -> Iterator[Batch]:
+        def needs_bytes(now: Origin) -> bool:
+            before = known.get(now.identity)
+            if before is None or before.stamp != now.stamp or now.source in named:
+                return True
+            return self._options(before, options, by_name=False) != before.options
+
+        met, failures = dict[str, str](), len(self.report.failed)
+        for batch in member_batches(archive, partial(is_under, places=places), needs_bytes, self._fail):
+            met |= {origin.source: origin.identity for origin in batch.origins}
+            for held in batch.held.values():
+                moves.digest(held)  # Now, while its bytes are to hand.
+            yield replace(batch, origins=self._due(batch.origins, known, moves, named, options))
+        for place in places & named if len(self.report.failed) == failures else ():
+            if not any(is_under(source, {place}) for source in met):
+                cause = "the archive holds no songs or recordings" if place == archive.source else "no such song"
+                self._fail(place, HmmhumError(f"{place}: {cause}"))
+        # Members that have gone from it are marked, so that nobody has to look through it for them again.
+        inside, present = archive.identity + os.sep, {*met.values(), *moves.claimed}
+        absent = [
+            replace(one, stamp=stamp, was=one.identity)
+            for one in known.values()
+            if one.identity.startswith(inside) and one.identity not in present
+            if one.stamp != (stamp := f"{one.size} {archive.stamp}{ABSENT}") and one.is_missing()
+        ]
+        if absent:
+            with suppress(HmmhumError):
+                self._store.relocate(absent)
+
+    def _due(
+        self, files: list[Origin], known: dict[str, Origin], moves: Moves, named: set[str], options: dict[str, Any]
+    ) -> list[Origin]:
+        found = {origin.identity: origin for origin in files}
         same, moved = self._recognise(found, known, moves)
         due = []
         for identity, now in found.items():
@@ -95,22 +160,29 @@ class Indexer:
                 (self.report.unchanged if before.songs else self.report.instrumental).append(now.source)
         return due
 
-    def again(self, origins: Iterable[Origin]) -> list[Origin]:
+    def again(self, origins: Iterable[Origin]) -> Iterator[Batch]:
         """Files of the library as they are now, to be read as they were before."""
-        due = []
+        due, packed = [], defaultdict[str, dict[str, Origin]](dict)
         for before in origins:
             if not before.stamp:
                 continue
             if (path := before.whereabouts()) is None:
                 self._fail(before.source, HmmhumError(f"{before.source}: no such file"))
-                continue
-            options = dict(before.options)
-            if self._settings:
-                options["transcriber"] = options.get("transcriber", {}) | self._settings
-            due += [
-                replace(now, options=options, songs=before.songs, was=before.identity) for now in self._examine(path)
-            ]
-        return due
+            elif (archive := archive_of(path)) not in (None, path):
+                packed[str(archive)][path] = before
+            else:
+                due += [self._renewed(before, now) for now in self._examine(path)]
+        yield Batch(due)
+        for path, former in packed.items():
+            for origin in self._examine(path):
+                for batch in member_batches(origin, former.__contains__, lambda _: True, self._fail):
+                    yield replace(batch, origins=[self._renewed(former[now.source], now) for now in batch.origins])
+
+    def _renewed(self, before: Origin, now: Origin) -> Origin:
+        options = dict(before.options)
+        if self._settings:
+            options["transcriber"] = options.get("transcriber", {}) | self._settings
+        return replace(now, options=options, songs=before.songs, was=before.identity)
 
     def _recognise(
         self, found: dict[str, Origin], known: dict[str, Origin], moves: Moves
@@ -123,7 +195,8 @@ class Indexer:
                 before.stamp == now.stamp
                 or (before.digest and before.size == now.size and before.digest == moves.digest(now.source))
             ):
-                source = before.source if os.path.exists(before.source) else now.source  # noqa: PTH110 (never raises)
+                there = os.path.exists(archive_of(before.source) or before.source)  # noqa: PTH110 (never raises)
+                source = before.source if there else now.source
             elif before := moves.claim(now):
                 source = now.source
                 moved.add(identity)
@@ -167,21 +240,30 @@ class Indexer:
         else:
             yield Origin(identity_of(path), absolute(path), stamp_of(status))
 
-    def read(self, due: list[Origin], jobs: int | None, scheduler: str | None, progress: Progress | None) -> None:
+    def read(
+        self, batches: Iterable[Batch], jobs: int | None, scheduler: str | None, progress: Progress | None
+    ) -> None:
         """Read and store files. Whatever has been read is kept even if the run is interrupted."""
+        for batch in batches:
+            self._read(batch, jobs, scheduler, progress or (lambda *_: None))
+            batch.held.clear()
+
+    def _read(self, batch: Batch, jobs: int | None, scheduler: str | None, progress: Progress) -> None:
+        due, (start, end) = batch.origins, batch.span
+        stage = "indexing " + (clean_title(Path(batch.archive).name) or f"{len(due):,} file{'s' * (len(due) != 1)}")
         if not due:
+            if batch.archive:
+                progress(stage, end)
             return
         if self._store.exists():
             self._store.prepare()  # Find out now if it cannot be written.
         work = [(origin.size or 0) + _SCORE_WORK if _is_audio(origin) else _SCORE_WORK for origin in due]
         total, done, committed = sum(work), 0, time.monotonic()
         ready: list[tuple[Origin, list[Content]]] = []
-        stage = f"indexing {len(due):,} file{'s' * (len(due) != 1)}"
-        progress = progress or (lambda *_: None)
-        progress(stage, 0)
+        progress(stage, start)
         mistaken = []
         try:
-            for (origin, contents), share in zip(self._contents(due, jobs, scheduler), work, strict=True):
+            for (origin, contents), share in zip(self._contents(batch, jobs, scheduler), work, strict=True):
                 if new := self._guesses.pop(origin.identity, None):
                     if contents is not None and self._is_lost_file(origin, contents):
                         self.report.moved.append(origin.source)
@@ -193,15 +275,16 @@ class Indexer:
                 if contents is not None:
                     ready.append((origin, self._titled(origin, contents)))
                 if ready and time.monotonic() - committed > _COMMIT_SECONDS:
-                    batch, ready = ready, []
-                    self.report.added += self._store.put(batch)
+                    waiting, ready = ready, []
+                    self.report.added += self._store.put(waiting)
                     committed = time.monotonic()
                 done += share
-                progress(stage, done / total)
+                progress(stage, end - (end - start) * (1 - done / total))
         finally:
             if ready:
                 self.report.added += self._store.put(ready)
-        self.read(mistaken, jobs, scheduler, progress)
+        if mistaken:
+            self._read(replace(batch, origins=mistaken), jobs, scheduler, progress)
 
     def _is_lost_file(self, origin: Origin, contents: list[Content]) -> bool:
         """Whether a reading has most of the melodies of the file that it was guessed to be."""
@@ -214,14 +297,14 @@ class Indexer:
         return alike
 
     def _contents(
-        self, due: list[Origin], jobs: int | None, scheduler: str | None
+        self, batch: Batch, jobs: int | None, scheduler: str | None
     ) -> Iterator[tuple[Origin, list[Content] | None]]:
-        for options, alike in groupby(due, lambda origin: origin.options):
+        for options, alike in groupby(batch.origins, lambda origin: origin.options):
             origins = list(alike)
             quick = jobs is None and len(origins) < _SCORES_WORTH_WORKERS and sum(map(_is_audio, origins)) < 2
             own = self._transcriber if options.get("transcriber", {}) == self._settings else None
             reader = partial(_read_and_hash, options=options, transcriber=own)
-            sources = [origin.source for origin in origins]
+            sources = [batch.held.get(origin.source, origin.source) for origin in origins]
             with closing(map_files(reader, sources, jobs=1 if quick else jobs, scheduler=scheduler)) as outcomes:
                 for origin, outcome in zip(origins, outcomes, strict=True):
                     if outcome.error:
@@ -244,7 +327,8 @@ class Indexer:
         for number, content in enumerate(contents, 1):
             name = origin.options.get("title") or Path(origin.source).stem
             numbered = f"{name} ({number})" if len(contents) > 1 else name
-            own = "" if given else clean_title(content.title)
+            own = "" if given or (content.named_by_file and says_more(name, content.title)) else content.title
+            own = clean_title(own)
             titled.append(replace(content, title=own or clean_title(numbered), named_by_file=not (own or given)))
         return titled
 
@@ -252,7 +336,7 @@ class Indexer:
         for path in paths:
             if not os.path.isdir(path):  # noqa: PTH112 (never raises)
                 yield path
-            elif files := list(song_files(path, self._fail)):
+            elif files := list(song_files(path, self._fail, archives=True)):
                 yield from map(str, files)
             else:
                 self._fail(path, HmmhumError(f"{path}: the folder holds no songs or recordings"))
@@ -267,9 +351,21 @@ def read_file(path: str, *, options: dict[str, Any], transcriber: Transcriber | 
     if song_format(path) == "audio":
         if transcriber is None and "transcriber" in options:
             transcriber = Transcriber(**options["transcriber"])
-        return read_recording(path, options.get("kind"), transcriber)
+        contents = read_recording(path, options.get("kind"), transcriber)
+        artist, title = audio_tags(path) if contents else ("", "")
+        return [replace(content, title=title, artist=clean_title(artist)) for content in contents]
     tunes = read_tunes(path, track=options.get("track"), channel=options.get("channel"))
-    return [Content(tune.title, "score", max(line[-1, 1] for line in tune.lines), tune.lines) for tune in tunes]
+    return list(map(_written, tunes))
+
+
+def _written(tune: Tune) -> Content:
+    seconds = max(line[-1, 1] for line in tune.lines)
+    return Content(tune.title, "score", seconds, tune.lines, named_by_file=tune.title_in_doubt, part=tune.part)
+
+
+def _count_songs(archive: Origin, places: set[str]) -> int:
+    batches = member_batches(archive, partial(is_under, places=places), lambda _: True, lambda *_: None)
+    return sum(len(batch.origins) for batch in batches)
 
 
 def _read_and_hash(path: str, *, options: dict[str, Any], transcriber: Transcriber | None) -> tuple[str, list[Content]]:

@@ -25,6 +25,8 @@ class Match:
         alignment: (points, 2): seconds into the hum, and the seconds into the song that go with them.
         query: The hum's transcription.
         missing: Whether the song's file is gone from `source`.
+        artist: As in `Song`.
+        copies: Other songs that are the same tune or the same recording, and matched no better; best first.
     """
 
     title: str
@@ -39,6 +41,8 @@ class Match:
     query: Transcription = field(repr=False, compare=False)
     _line: np.ndarray = field(repr=False, compare=False)
     missing: bool = field(default=False, compare=False)
+    artist: str = ""
+    copies: tuple["Match", ...] = field(default=(), repr=False, compare=False)
 
     @cached_property
     def notes(self) -> list[Note]:

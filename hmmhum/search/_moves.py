@@ -26,8 +26,14 @@ class Moves:
                 else:
                     self._unhashed[origin.size].append(origin)
         self.claimed: set[str] = set()  # The former identities of those that have been found.
-        self.digest = cache(_digest_if_readable)
+        self._digests: dict[str, str] = {}
         self._gone = cache(lambda size: [one for one in self._unhashed[size] if one.is_missing()])
+
+    def digest(self, path: str) -> str:
+        """That of a file as it is now, or nothing if it cannot be read."""
+        if path not in self._digests:
+            self._digests[str(path)] = _digest_if_readable(path)  # As plain text, so as not to keep a held file.
+        return self._digests[path]
 
     def claim(self, found: Origin) -> Origin | None:
         """The file that this one certainly was. A copy whose original is still in its place was none."""

@@ -3,15 +3,18 @@
 import hashlib
 import os
 from dataclasses import dataclass, field
+from functools import lru_cache
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from hmmhum.errors import HmmhumError
+from hmmhum.formats._archives import archive_of, members
 from hmmhum.formats._files import StrPath, open_input
 from hmmhum.search._schema import BUILTIN, DISPLACED
 
 BUILTIN_TUNES = Path(str(resources.files("hmmhum.search") / "tunes.abc"))
+ABSENT = " absent"  # Ends the stamp of a member that its archive, as stamped, no longer has.
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,8 @@ class Origin:
             try:
                 os.stat(path)  # noqa: PTH116 (quicker)
             except (FileNotFoundError, NotADirectoryError, ValueError):
-                continue
+                if not self._is_in_archive(path):
+                    continue
             except OSError:
                 pass
             return path
@@ -58,6 +62,27 @@ class Origin:
     def is_missing(self) -> bool:
         """Whether it had a file, and that is gone."""
         return bool(self.stamp) and self.whereabouts() is None
+
+    def _is_in_archive(self, path: str) -> bool:
+        """An archive is looked into only if it has changed since it was last indexed."""
+        if (archive := archive_of(path)) is None:
+            return False
+        try:
+            now = member_stamp(self.size or 0, Path(archive).stat())
+        except OSError:
+            return True
+        if self.stamp in (now, now + ABSENT):
+            return self.stamp == now
+        paths, unread = _listing(archive, now.partition(" ")[2])
+        return path in paths or path.startswith(unread)
+
+
+@lru_cache(maxsize=8)
+def _listing(archive: str, stamp: str) -> tuple[frozenset[str], tuple[str, ...]]:
+    """The paths of the members, and those under which a fault may hide others."""
+    faults: list[str] = []
+    paths = frozenset(member.path for member in members(archive, lambda path, _: faults.append(path)))
+    return paths, tuple(faults)
 
 
 def identity_of(path: str) -> str:
@@ -72,6 +97,11 @@ _BUILTIN_ENDINGS = ("/hmmhum/search/tunes.abc", os.path.realpath(BUILTIN_TUNES).
 def stamp_of(status: os.stat_result) -> str:
     """What shows, without reading a file, that it has not changed."""
     return f"{status.st_size} {status.st_mtime_ns}"
+
+
+def member_stamp(size: int, archive: os.stat_result) -> str:
+    """The same for a member of an archive: its own size, and the archive's stamp."""
+    return f"{size} {stamp_of(archive)}"
 
 
 def digest_of(path: str) -> str:

@@ -9,7 +9,7 @@ from hmmhum.errors import HmmhumError
 from hmmhum.features._frames import FRAME_RATE, HOP
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.features._yin import YinTracker
-from hmmhum.formats._audio import RATE, audio_blocks, audio_title
+from hmmhum.formats._audio import RATE, audio_blocks
 from hmmhum.formats._tune import check_size, to_line
 from hmmhum.melody import extract_melody
 from hmmhum.notes import Transcription
@@ -34,7 +34,7 @@ def read_recording(path: str, kind: str | None, transcriber: Transcriber | None)
     samples = np.concatenate(blocks)
     del blocks
     content = recorded_content(path, samples, kind, transcriber)
-    return [replace(content, title=audio_title(path) or "")] if content else []
+    return [content] if content else []
 
 
 def recorded_content(

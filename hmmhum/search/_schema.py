@@ -25,7 +25,7 @@ _FORMAT_1 = (
         stamp TEXT NOT NULL,            -- size and time of change when it was read; empty if it is not on disk
         options TEXT NOT NULL           -- JSON: the overrides that it was read with
     )""",
-    """CREATE TABLE songs (  -- none for a recording without a melody; several for a collection
+    """CREATE TABLE songs (  -- none for a recording without singing; several for a collection
         id INTEGER PRIMARY KEY AUTOINCREMENT,
         file INTEGER NOT NULL REFERENCES files ON DELETE CASCADE,
         title TEXT NOT NULL,
@@ -65,6 +65,10 @@ _NEW_COLUMNS: dict[str, dict[str, tuple[str, str]]] = {
         "made_by": ("TEXT NOT NULL DEFAULT ''", "kind || '-1'"),
         # Whether its title is its file's name; null if that is not known.
         "named_by_file": ("INTEGER", "NULL"),
+        # From a recording's tags. Format 1 put it before the title, where it stays until the file is read again.
+        "artist": ("TEXT NOT NULL DEFAULT ''", "''"),
+        # Which tracks or voices of a score its lines are from, in words.
+        "part": ("TEXT NOT NULL DEFAULT ''", "''"),
     },
 }
 _NEW_TABLES = (

@@ -42,6 +42,8 @@ class Song:
         duration: Seconds.
         missing: Whether its file was gone when `Library.songs` looked.
         outdated: Whether `Library.reindex` would read it with a better analysis than it had.
+        artist: From a recording's tags, or empty.
+        part: For a score of several parts, which were taken for the tune, such as "track 4 (Flute); or track 2".
     """
 
     id: int
@@ -52,13 +54,16 @@ class Song:
     note_count: int
     missing: bool = field(default=False, compare=False)
     outdated: bool = field(default=False, compare=False)
+    artist: str = ""
+    part: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Content:
     """What is kept of a song: lines as in `Tune`, and for a recording its pitch tracks and spectrum as stored.
 
-    `pitch` has a track for each line, in their order. Lines past its end have none.
+    `pitch` has a track for each line, in their order. Lines past its end have none. Until the song is given its
+    final title, `named_by_file` says that a telling file name is better than `title`.
     """
 
     title: str
@@ -68,6 +73,8 @@ class Content:
     pitch: list[np.ndarray] = field(default_factory=list)
     spectrum: np.ndarray | None = None
     named_by_file: bool = False
+    artist: str = ""
+    part: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,11 +201,14 @@ class Store(Database):
 
     def _songs(self, database: sqlite3.Connection) -> list[Song]:
         rows = database.execute(
-            f"""SELECT songs.id, title, identity, source, kind, duration, note_count
-            FROM songs JOIN {self._table("files")} ON files.id = file ORDER BY 1"""
+            f"""SELECT songs.id, title, identity, source, kind, duration, note_count, artist, part
+            FROM {self._table("songs")} JOIN {self._table("files")} ON files.id = file ORDER BY 1"""
         )
         with decoding():
-            return [Song(song, title, _source(identity, path), *rest) for song, title, identity, path, *rest in rows]
+            return [
+                Song(song, title, _source(identity, path), kind, duration, count, artist=artist, part=part)
+                for song, title, identity, path, kind, duration, count, artist, part in rows
+            ]
 
     def _origins(self, database: sqlite3.Connection, where: str = "", *values: int) -> dict[int, Origin]:
         rows = database.execute(
@@ -268,13 +278,15 @@ def _write_song(database: sqlite3.Connection, file: int, song: int | None, sourc
         note_count=count,
         made_by=analysis_of(kind),
         named_by_file=content.named_by_file,
+        artist=content.artist,
+        part=content.part,
     )
     for place in range(len(content.lines)):
         notes, pitch, checksum = _encoded(content, place)
         _write_row(database, "lines", None, song=song, notes=notes, pitch=pitch, checksum=checksum)
     if content.spectrum is not None:
         _write_row(database, "spectra", None, song=song, salience=zlib.compress(content.spectrum.tobytes()))
-    return Song(song, title, source, kind, duration, count)
+    return Song(song, title, source, kind, duration, count, artist=content.artist, part=content.part)
 
 
 def _encoded(content: Content, line: int) -> tuple[bytes, bytes, int]:

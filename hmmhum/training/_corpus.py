@@ -11,7 +11,8 @@ import numpy as np
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats._audio import AUDIO_EXTENSIONS, RATE, load_audio
 from hmmhum.formats._files import StrPath
-from hmmhum.formats._labels import LABEL_EXTENSIONS, Labels, read_labels
+from hmmhum.formats._labels import LABEL_EXTENSIONS, Labels
+from hmmhum.melody._tunes import read_labels
 
 Corpora = StrPath | Iterable[StrPath]
 

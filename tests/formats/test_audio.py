@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, HmmhumWarning, Transcriber, synthesize_hum
 from hmmhum.formats import _audio
-from hmmhum.formats._audio import audio_title, load_audio
+from hmmhum.formats._audio import audio_tags, load_audio
 from hmmhum.formats._pcm import open_pcm
 
 MIDI = [55, 57, 59, 59, 62, 60, 55]
@@ -273,14 +273,15 @@ def test_the_limit_on_duration(kind, monkeypatch):
 def test_titles_come_from_tags(tmp_path):
     (tmp_path / "a.mp3").write_bytes(encoded("mp3", "libmp3lame", tags={"title": "Été", "artist": "Trad."}))
     (tmp_path / "b.wav").write_bytes(plain())
-    assert [audio_title(tmp_path / name) for name in ("a.mp3", "b.wav")] == ["Trad. - Été", None]
+    (tmp_path / "c.mp3").write_bytes(encoded("mp3", "libmp3lame", tags={"title": "Track 07", "artist": "Unknown"}))
+    assert [audio_tags(path) for path in sorted(tmp_path.iterdir())] == [("Trad.", "Été"), ("", ""), ("", "")]
 
 
 @pytest.mark.parametrize(("title", "encoding"), [("Café Müller", "latin-1"), ("Калинка", "cp1251")])
 def test_titles_in_old_tags(tmp_path, title, encoding):
     tag = b"TAG" + title.encode(encoding).ljust(125, b"\0")
     (tmp_path / "a.mp3").write_bytes(encoded("mp3", "libmp3lame", options=BARE_MP3) + tag)
-    assert audio_title(tmp_path / "a.mp3") == title
+    assert audio_tags(tmp_path / "a.mp3") == ("", title)
 
 
 @pytest.mark.filterwarnings("ignore::hmmhum.HmmhumWarning")

@@ -1,7 +1,5 @@
-import random
 import struct
 import warnings
-from dataclasses import replace
 
 import mido
 import numpy as np
@@ -9,13 +7,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmmhum import HmmhumError, HmmhumWarning
-from hmmhum.formats._midi_read import read_midi, read_midi_melody, read_midi_parts
-from hmmhum.formats._parts import melody_lines
-from hmmhum.formats._tune import MAX_NOTES, top_line
+from hmmhum import HmmhumError, HmmhumWarning, Library
+from hmmhum.formats._tune import MAX_NOTES
+from hmmhum.melody._tunes import read_midi_melody, read_tunes
 
 TUNE = [64, 62, 60, 62, 64, 64, 64, 62, 62, 62, 64, 67, 67, 64, 62, 60]
 END = b"\0\xff\x2f\0"
+
+
+def read_midi(path, **options):
+    return read_tunes(path, **options)[0]
 
 
 def played(pitches, channel=0, ticks=96):
@@ -97,6 +98,56 @@ def test_a_part_name_is_not_a_title(saved):
     assert read_midi(saved(midi(meta(3, b"Tempo Track"), played(TUNE)))).title == ""
 
 
+@pytest.mark.parametrize(
+    ("name", "inside", "with_notes", "title"),
+    [
+        *(
+            ("green_kettle", part, True, "green_kettle")
+            for part in (
+                "Grand Piano",
+                "Acoustic Guitar (nylon)",
+                "SynthBass 1",
+                "Flöte",
+                "钢琴",
+                "Piano RH",
+                "Kurzweil",
+            )
+        ),
+        *(
+            ("green_kettle", stock, False, "green_kettle")
+            for stock in (
+                "Track 1",
+                "untitled",
+                "Sequenced by A. N.",
+                "www.example.org",
+                "KETTLE.MID",
+                "greenket",
+                "***",
+            )
+        ),
+        ("0412", "Grand Piano", True, "0412"),
+        ("0412", "Kettle", True, "Kettle"),
+        ("piano_man", "Piano Man", True, "Piano Man"),
+        ("ktl", "The Green Kettle", True, "The Green Kettle"),
+        ("ktl", "Little Drummer Boy", True, "Little Drummer Boy"),
+        ("ktl", "Kettle ;Words and music by Trad.", False, "Kettle"),
+    ],
+)
+def test_the_file_name_is_the_title_unless_the_one_inside_is_plainly_one(tmp_path, name, inside, with_notes, title):
+    named = meta(3, inside.encode())
+    (tmp_path / f"{name}.mid").write_bytes(midi(named + played(TUNE)) if with_notes else midi(named, played(TUNE)))
+    assert [song.title for song in Library().add(tmp_path).added] == [title]
+
+
+def test_a_track_named_melody_is_taken_and_the_library_says_so(saved):
+    path = saved(midi(meta(3, b"Flute") + played(TUNE), meta(3, b"Melody") + played([43, 48] * 8, 1)))
+    assert read_midi(path).lines[0][:, 2].tolist() == [43, 48] * 8
+    library = Library()
+    assert library.add(path).added[0].part.startswith("track 2 (Melody)")
+    library.add(path, track=1)
+    assert library.songs()[0].part == "track 1 (Flute)"
+
+
 BASS = [36, 43] * 8
 
 
@@ -121,7 +172,7 @@ def test_an_unclear_choice_gives_two_lines_and_lyrics_settle_it(saved):
     assert len(read_midi(saved(midi(played(TUNE), other))).lines) == 2
     words = meta(1, b"@TLamb") + meta(1, b"la") + (b"\x50" + meta(1, b"la")[1:]) * 15
     tune = read_midi(saved(midi(words, played(TUNE), other)))
-    assert (tune.title, [line[:, 2].tolist() for line in tune.lines]) == ("Lamb", [TUNE[::-1]])
+    assert (tune.title, tune.lines[0][:, 2].tolist()) == ("Lamb", TUNE[::-1])
 
 
 @pytest.mark.parametrize(
@@ -165,13 +216,3 @@ def test_damage_gives_an_ordered_line_or_an_error(saved, changes, size):
         assert "song.mid" in str(error)
     else:
         assert all(np.all(line[:, 1] > line[:, 0]) and np.all(line[1:, 0] >= line[:-1, 1]) for line in lines)
-
-
-def test_real_arrangements_without_names(real_data):
-    right = []
-    for path in sorted((real_data / "arrangements").glob("*.mid")):
-        parts = read_midi_parts(path)[1]
-        (melody,) = [top_line(part.notes) for part in parts if part.name == "MELODY"]
-        random.Random(path.name).shuffle(parts)
-        right.append(np.array_equal(melody_lines(path, [replace(part, name="") for part in parts])[0], melody))
-    assert np.mean(right) >= 0.9

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, HmmhumWarning
 from hmmhum.formats._snippet import snippet_bytes
-from hmmhum.formats._songs import read_tunes, song_files
+from hmmhum.formats._songs import song_files
 from hmmhum.formats._tune import to_notes
+from hmmhum.melody._tunes import read_tunes
 
 
 @pytest.fixture(scope="module")

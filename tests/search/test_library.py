@@ -264,8 +264,9 @@ def recordings(tmp_path_factory, tunes, sung):
 
 def test_recordings_get_their_tags_and_kind(recordings):
     _, report, _, folder = recordings
-    expected = {"Someone - Tagged": "mix", "second": "mix", "third": "mix", "solo": "solo"}
+    expected = {"Tagged": "mix", "second": "mix", "third": "mix", "solo": "solo"}
     assert {song.title: song.kind for song in report.added} == expected
+    assert {song.title: song.artist for song in report.added if song.artist} == {"Tagged": "Someone"}
     with Library() as library:
         assert library.add(folder / "solo.flac", kind="mix").added[0].kind == "mix"
         assert library.reindex().added[0].kind == "mix"

@@ -1,0 +1,110 @@
+"""Written songs as melodies."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hmmhum.errors import HmmhumError, HmmhumWarning
+from hmmhum.formats import _labels
+from hmmhum.formats._files import StrPath
+from hmmhum.formats._midi_read import read_midi
+from hmmhum.formats._parts import Part, Score
+from hmmhum.formats._songs import read_scores, song_format
+from hmmhum.formats._tune import to_notes
+from hmmhum.melody._arrangement import Line, tune_lines
+from hmmhum.notes import Note
+
+_DRUM_NAME = re.compile(r"(?<!steel )\bdrum|percussion|schlagzeug|batterie|ドラム", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Tune:
+    """A written song.
+
+    Attributes:
+        title: Empty if the file states none.
+        lines: The melody, then any lines that might be it instead. Each is shaped (notes, 3): onset and offset in
+            seconds, and MIDI pitch; in order and never overlapping.
+        part: Where the lines are from, in words; empty if the song has but one part.
+        title_in_doubt: As in `Score`.
+    """
+
+    title: str
+    lines: list[np.ndarray]
+    part: str = ""
+    title_in_doubt: bool = False
+
+
+def read_tunes(path: StrPath, *, track: int | str | None = None, channel: int | None = None) -> list[Tune]:
+    """The songs of a file that is not audio. `track` (number or name) and MIDI's `channel`, from 1, narrow the choice.
+
+    Only ABC holds several; a bad one among them is a warning.
+    """
+    if track is not None or channel is not None:
+        kind = song_format(path)
+        track, channel = None if kind == "snippet" else track, channel if kind == "midi" else None
+    tunes, errors = [], []
+    for score in read_scores(path):
+        try:
+            tunes.append(tune_of(path, score, track=track, channel=channel))
+        except HmmhumError as error:
+            errors.append(error)
+    if not tunes:
+        raise errors[0]
+    for fault in errors:
+        warnings.warn(f"{fault}; that tune is left out", HmmhumWarning, stacklevel=2)
+    return tunes
+
+
+def read_midi_melody(path: StrPath, *, track: int | str | None = None, channel: int | None = None) -> list[Note]:
+    """The melody line of a MIDI file."""
+    return to_notes(tune_of(path, read_midi(path), track=track, channel=channel).lines[0])
+
+
+def read_labels(path: StrPath) -> _labels.Labels:
+    """A label file of any kind, even a MIDI file in which the melody has to be found."""
+    if Path(path).suffix.lower() in _labels.MIDI_EXTENSIONS:
+        return _labels.Labels(read_midi_melody(path), written=True)
+    return _labels.read_labels(path)
+
+
+def tune_of(path: StrPath, score: Score, *, track: int | str | None = None, channel: int | None = None) -> Tune:
+    """A score's melody. `path` is for messages."""
+    parts = [part for part in score.parts if np.any(part.notes[:, 1] > part.notes[:, 0])]
+    if not parts:
+        raise HmmhumError(f"{path}: has no notes")
+    if track is None and channel is None:
+        chosen = [part for part in parts if not part.is_drums]
+        if not chosen:
+            raise HmmhumError(f"{path}: has only drums, no melody")
+        chosen = [part for part in chosen if not _DRUM_NAME.search(part.name)] or chosen
+    else:
+        chosen = [
+            part
+            for part in parts
+            if channel in (None, part.channel)
+            and (track is None or str(track).casefold() in (str(part.track), part.name.casefold()))
+        ]
+        if not chosen:
+            asked = ", ".join(
+                f"{kind} {it!r}" for kind, it in (("track", track), ("channel", channel)) if it is not None
+            )
+            offered = "; ".join(f"track {p.track} {p.name!r} channel {p.channel}" for p in parts[:16])
+            raise HmmhumError(f"{path}: no notes on {asked}; it has {offered}")
+    lines = tune_lines(chosen, score.syllables)
+    part = _described(lines, score) if len(parts) > 1 else ""
+    return Tune(score.title, [line.notes for line in lines], part, score.title_in_doubt)
+
+
+def _described(lines: list[Line], score: Score) -> str:
+    """Such as "track 4 (Flute) + track 6; or track 2"."""
+
+    def label(part: Part) -> str:
+        shared = sum(other.track == part.track for other in score.parts) > 1
+        name = f" ({part.name[:30]})" if part.name not in ("", str(part.track)) else ""
+        return f"{score.terms[0]} {part.track}" + f" {score.terms[1]} {part.channel}" * shared + name
+
+    return "; or ".join(dict.fromkeys(" + ".join(map(label, line.parts)) for line in lines))

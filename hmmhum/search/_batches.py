@@ -1,0 +1,72 @@
+"""The songs of an archive on their way into a library, as many at a time as may be held in memory."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hmmhum.errors import HmmhumError
+from hmmhum.formats._archives import OnError, members
+from hmmhum.formats._files import HeldFile
+from hmmhum.formats._songs import is_song, may_be_song
+from hmmhum.search._origins import Origin, member_stamp
+
+_MOST_FILES, _MOST_BYTES = 2000, 128 * 2**20
+
+
+@dataclass
+class Batch:
+    """Files to read together.
+
+    Attributes:
+        held: The bytes of those that are in an archive, by source.
+        archive: That archive's path.
+        span: The stretch of it, from 0 to 1, that they are from.
+    """
+
+    origins: list[Origin] = field(default_factory=list)
+    held: dict[str, HeldFile] = field(default_factory=dict)
+    archive: str = ""
+    span: tuple[float, float] = (0.0, 1.0)
+
+
+def member_batches(
+    archive: Origin, wanted: Callable[[str], bool], needs_bytes: Callable[[Origin], bool], on_error: OnError
+) -> Iterator[Batch]:
+    """The songs among the members whose paths are `wanted`. Only those that `needs_bytes` are unpacked."""
+    try:
+        status = Path(archive.source).stat()
+    except OSError:
+        on_error(archive.source, HmmhumError(f"{archive.source}: no such file"))
+        return
+    batch, size = Batch(archive=archive.source, span=(0, 0)), 0
+    for member in members(archive.source, on_error):
+        if not (may_be_song(member.path) and wanted(member.path)):
+            continue
+        identity = archive.identity + member.path.removeprefix(archive.source)
+        origin = Origin(identity, member.path, member_stamp(member.size, status))
+        if needs_bytes(origin):
+            try:
+                held = member.read()
+            except HmmhumError as error:
+                on_error(member.path, error)
+                continue
+            if not is_song(held):
+                continue
+            batch.held[member.path], size = held, size + member.size
+        batch.origins.append(origin)
+        batch.span = batch.span[0], max(batch.span[1], member.progress)
+        if len(batch.origins) >= _MOST_FILES or size >= _MOST_BYTES:
+            yield batch
+            batch, size = Batch(archive=archive.source, span=(batch.span[1], batch.span[1])), 0
+    batch.span = batch.span[0], 1.0
+    yield batch
+
+
+def is_under(path: str, places: set[str]) -> bool:
+    """Whether a path is one of some places, or within one."""
+    while path not in places:
+        path, separator, _ = path.rpartition(os.sep)
+        if not separator:
+            return False
+    return True
