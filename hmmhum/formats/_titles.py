@@ -38,7 +38,8 @@ _TELLING = frozenset((_INSTRUMENTS + _STOCK).split()) - {"no", "of", "new", "tim
 _NOT_A_NAME = re.compile(
     r"https?:|www\.|\w@\w+\.\w|©|\(c\)\s*\d|copyright|all rights|^[a-z]:\\"
     r"|\.(midi?|kar|mxl|(music)?xml|mus|wrk|sib|mscz)$"
-    r"|^\W*(\w+ )?(sequenced|seq\.?|arranged|arr\.?|created|generated|produced|transcribed|converted|made) (by|with)\b"
+    r"|^\W*(\w+ )?(sequenced|seq\.?|arranged|arr\.?|created|generated|produced|transcribed|converted|mixed)\b"
+    r" ?(by\b|with\b|for the\b|$)"
     r"|^\W*by ?:|^(new|my) song\W*\d*$",
     re.IGNORECASE,
 )
@@ -88,4 +89,4 @@ def says_more(name: str, title: str) -> bool:
 
 
 def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).lower())
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[A-Za-z])(?=[A-Z][a-z])", " ", text).lower())
