@@ -36,7 +36,7 @@ _NAMES = (
     ),
 )
 _MOST_LINES, _FEWEST_NOTES = 3, 4
-_DOUBT = 0.1  # The chance of being the tune from which a part is indexed second; twice this to be third.
+_DOUBT = 0.1  # The chance of being the tune from which a part is indexed too.
 _HANDOVER = 0.7  # What a change of part costs, in windows of tune that it must gain.
 _PLAIN = 0.93  # A part whose top line has this share of its notes is taken as it stands.
 _UNSURE = 0.2  # The share of a path's notes expected to be wrong, from which a second path is indexed too.
@@ -71,7 +71,7 @@ def tune_lines(parts: list[Part], syllables: np.ndarray, model: PartModel | None
         holders = ranked[_follow(model.window.odds(cues), ensemble.played[ranked] > 0)]
     lines = [_joined(ensemble, holders, {place: voices(place)[0] for place in set(holders.tolist())})]
     for place, chance in zip(ranked.tolist(), chances, strict=True):
-        if chance > _DOUBT * len(lines):
+        if chance > _DOUBT:
             for notes in voices(place)[: 2 if chance > 0.5 else 1]:
                 if len(lines) < _MOST_LINES and not any(_holds(line.notes, notes) for line in lines):
                     lines.append(Line(notes, [parts[place]]))
