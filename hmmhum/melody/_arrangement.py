@@ -38,6 +38,7 @@ _NAMES = (
 _MOST_LINES, _FEWEST_NOTES = 3, 4
 _DOUBT = 0.1  # The chance of being the tune from which a part is indexed too.
 _HANDOVER = 0.7  # What a change of part costs, in windows of tune that it must gain.
+_BAND = 4  # parts
 _PLAIN = 0.93  # A part whose top line has this share of its notes is taken as it stands.
 _UNSURE = 0.2  # The share of a path's notes expected to be wrong, from which a second path is indexed too.
 _CAUTION = 1.2  # Log odds taken from every note for that path, which so leaves out the doubtful ones.
@@ -54,7 +55,7 @@ class Line:
 def tune_lines(parts: list[Part], syllables: np.ndarray, model: PartModel | None = None) -> list[Line]:
     """The likeliest melody of parts that all have notes, and then the lines that may be it instead."""
     if len(parts) == 1:
-        return [Line(notes, parts) for notes in _voices(parts[0], top_line(parts[0].notes), model)]
+        return [Line(notes, parts) for notes in _voices(parts[0], top_line(parts[0].notes), model, False)]
     model = model or shipped_part_model()
     if len(parts) > MOST_PARTS:
         parts = sorted(parts, key=lambda part: (-_name_odds(part.name), -len(part.notes)))[:MOST_PARTS]
@@ -64,7 +65,7 @@ def tune_lines(parts: list[Part], syllables: np.ndarray, model: PartModel | None
     ranked = np.argsort(-odds, kind="stable")[:CANDIDATES]
     # Some part has the tune, however unlike one they all are.
     chances = 1 / (1 + np.exp(-odds[ranked] - max(-np.logaddexp.reduce(odds) + 1, 0)))
-    voices = cache(lambda place: _voices(parts[place], ensemble.lines[place], model))
+    voices = cache(lambda place: _voices(parts[place], ensemble.lines[place], model, len(parts) >= _BAND))
     holders = np.full(ensemble.windows, ranked[0])
     if np.sum(named == _NAMES[0][0]) != 1:
         cues = {name: values[ranked] for name, values in ensemble.window_cues(odds).items()}
@@ -82,7 +83,7 @@ def _name_odds(name: str) -> float:
     return next((odds for odds, pattern in _NAMES if pattern.search(name)), 0.0)
 
 
-def _voices(part: Part, top: np.ndarray, model: PartModel | None) -> list[np.ndarray]:
+def _voices(part: Part, top: np.ndarray, model: PartModel | None, in_band: bool) -> list[np.ndarray]:
     """The melody of one part, and another reading of it if that is in doubt."""
     if len(top) >= _PLAIN * len(part.notes):
         return [top]
@@ -92,6 +93,8 @@ def _voices(part: Part, top: np.ndarray, model: PartModel | None) -> list[np.nda
     path = texture.path(odds)
     if len(path) < 0.15 * len(top) or len(path) < min(len(top), _FEWEST_NOTES):  # Nothing in it stands out as a melody.
         return [top]
+    if in_band:  # Others accompany, so its chords are more likely the tune in harmony, which is their top.
+        return [top] if 2 * len(path) > len(top) else [top, texture.line(path)]
     chances, taken = 1 / (1 + np.exp(-odds)), np.isin(np.arange(len(odds)), path)
     if np.abs(taken - chances).sum() < _UNSURE * len(path):
         return [texture.line(path)]

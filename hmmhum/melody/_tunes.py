@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from hmmhum.formats._files import StrPath
 from hmmhum.formats._midi_read import read_midi
 from hmmhum.formats._parts import Part, Score
 from hmmhum.formats._songs import read_scores, song_format
-from hmmhum.formats._tune import to_notes
+from hmmhum.formats._tune import to_notes, top_line
 from hmmhum.melody._arrangement import Line, tune_lines
 from hmmhum.notes import Note
 
@@ -80,7 +81,10 @@ def tune_of(path: StrPath, score: Score, *, track: int | str | None = None, chan
         chosen = [part for part in parts if not part.is_drums]
         if not chosen:
             raise HmmhumError(f"{path}: has only drums, no melody")
+        chosen += [part for part in parts if part.is_drums and _is_melodic(part)]
         chosen = [part for part in chosen if not _DRUM_NAME.search(part.name)] or chosen
+        if score.terms[1] == "channel":
+            chosen = _by_track(chosen)
     else:
         chosen = [
             part
@@ -97,6 +101,31 @@ def tune_of(path: StrPath, score: Score, *, track: int | str | None = None, chan
     lines = tune_lines(chosen, score.syllables)
     part = _described(lines, score) if len(parts) > 1 else ""
     return Tune(score.title, [line.notes for line in lines], part, score.title_in_doubt)
+
+
+def _is_melodic(part: Part) -> bool:
+    """Whether a part on the drums' channel moves as no drum kit does: some files give that channel an instrument."""
+    line = top_line(part.notes)
+    if len(line) < max(40, 0.8 * len(part.notes)) or len(np.unique(line[:, 2])) < 7:
+        return False
+    steps = np.abs(np.diff(line[:, 2]))
+    return bool(np.median(line[:, 2]) > 52 and np.mean((steps > 0) & (steps <= 2)) > 0.25)
+
+
+def _by_track(parts: list[Part]) -> list[Part]:
+    """Where tracks are the players, the few channels of one track are one player changing or layering sounds."""
+    tracks = defaultdict[int, list[Part]](list)
+    for part in parts:
+        tracks[part.track].append(part)
+    if len(tracks) < 3:
+        return parts
+    return [one for same in tracks.values() for one in ([_as_one(same)] if 1 < len(same) <= 3 else same)]
+
+
+def _as_one(parts: list[Part]) -> Part:
+    notes = np.concatenate([part.notes for part in parts])
+    played = np.concatenate([part.velocities for part in parts if part.velocities is not None])
+    return replace(max(parts, key=lambda part: len(part.notes)), notes=notes, velocities=played)
 
 
 def _described(lines: list[Line], score: Score) -> str:
