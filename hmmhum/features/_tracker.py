@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmhum.errors import HmmhumError
 
-PITCH_RANGES = {"voice": (55.0, 1100.0), "whistle": (400.0, 4200.0)}
+PITCH_RANGES = {"auto": (55.0, 3600.0), "voice": (55.0, 1100.0), "whistle": (400.0, 4200.0)}
 LOWEST_HZ, HIGHEST_HZ = 30.0, 5000.0
 
 PitchRange = tuple[float, float]

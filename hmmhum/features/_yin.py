@@ -7,7 +7,7 @@ import numpy as np
 from hmmhum._jit import jit
 from hmmhum._viterbi import Decoder, Graph
 from hmmhum.features._frames import FRAME_RATE, HOP, Butterworth, Framer
-from hmmhum.features._tracker import PitchRange
+from hmmhum.features._tracker import PITCH_RANGES, PitchRange
 from hmmhum.formats._audio import RATE
 
 _CANDIDATES = 4
@@ -21,7 +21,21 @@ _DEPTH_FLOOR = 0.06
 _OCTAVE_SLOPE = 0.3
 _JUMP_COST = 0.4  # For each semitone between clean frames.
 _LONGEST_JUMP = 8.0
+_SILENCE = 1e-30  # Smaller differences are rounding.
 _CUTOFF = 1.3  # Of the low-pass filter, against the highest pitch.
+
+# A range that takes in both low voices and whistles is filtered as for a voice, or a vowel's formant would pass for
+# its pitch. A whistle has nothing lower to compete with, so it comes through all the same.
+_VOICE_TOP = PITCH_RANGES["voice"][1]
+_LOW_VOICE = 200.0  # Hertz.
+_WHISTLE_DEPTH = 0.3  # A dip above the filter's range counts only if it is deeper than this.
+_WHISTLE_MARGIN = 0.03  # And if it is within about this of the deepest: a formant's dip is much shallower.
+_SHORT_LAG, _REFINING_LAG = 8, 24  # A period below the first is measured again over a run of about the second.
+_SHORTEST_PERIOD = 2.15  # Samples. Nearer to 2, hiss cannot be told from a tone.
+
+_CREAK_DEPTH = 0.7  # The shallowest that the dip at the sung period becomes in creak.
+_BEFORE_CREAK = 6  # Frames for which a pitch must have been beyond doubt.
+_PITCH, _DEPTH, _HALF_DEPTH, _DOUBLE_DEPTH = range(4)  # A candidate's rows; the last two are at half and twice its lag.
 
 
 class YinTracker:
@@ -29,13 +43,16 @@ class YinTracker:
 
     def __init__(self, pitch_range: PitchRange) -> None:
         low, high = pitch_range
-        self._stride = 2 if _CUTOFF * high < RATE / 8 else 1  # Once filtered, a voice needs only every other sample.
-        self._lags = max(math.floor(RATE / self._stride / high), 2), math.ceil(RATE / self._stride / low)
-        self._filter = Butterworth(min(_CUTOFF * high, 0.45 * RATE), high_pass=False)
+        top = min(high, _VOICE_TOP) if low < _LOW_VOICE else high
+        self._stride = 2 if _CUTOFF * top < RATE / 8 else 1  # Once filtered, a voice needs only every other sample.
+        shortest, filtered = (max(math.floor(RATE / self._stride / hertz), 2) for hertz in (high, top))
+        self._lags = shortest, math.ceil(RATE / self._stride / low), filtered
+        self._filter = Butterworth(min(_CUTOFF * top, 0.45 * RATE), high_pass=False)
         self._framer = Framer(3 * HOP // 2 + self._stride * (self._lags[1] // 2 + 2))
         self._decoder = Decoder(_GRAPH, lag=_LAG)
-        self._undecided = np.zeros((0, 2, _CANDIDATES), np.float32)
+        self._undecided = np.zeros((0, 4, _CANDIDATES), np.float32)
         self._previous = np.ones((2, _CANDIDATES), np.float32)
+        self._before_creak = np.zeros(3)
 
     def push(self, samples: np.ndarray, *, last: bool = False) -> np.ndarray:
         """See `Tracker.push`."""
@@ -46,7 +63,7 @@ class YinTracker:
             choices = np.concatenate([choices, self._decoder.finish()])
         dips = np.concatenate([self._undecided, dips])
         self._undecided = dips[len(choices) :]
-        return dips[np.arange(len(choices)), :, choices].T
+        return _through_creak(np.ascontiguousarray(dips[np.arange(len(choices)), :, choices]), self._before_creak)
 
 
 @jit
@@ -64,13 +81,50 @@ def _block_difference(stretch: np.ndarray, begin: int, hop: int, difference: np.
 
 
 @jit
-def _dips(stretch: np.ndarray, frames: int, hop: int, shortest: int, longest: int) -> tuple[np.ndarray, np.ndarray]:
-    """The best dips of each frame as (frames, [pitch, depth], candidates), and their scores."""
-    dips = np.ones((frames, 2, _CANDIDATES), np.float32)
+def _bottom(difference: np.ndarray, lag: int, period: float) -> tuple[float, float]:
+    """Where between samples a dip lies, and its value there. `period` is that of the sound, or 0 if it is the dip's."""
+    before, here, after = difference[lag - 1], difference[lag], difference[lag + 1]
+    shift = 0.5 * (before - after) / (before - 2 * here + after)
+    if lag >= 16 and not period:
+        return shift, here - 0.25 * (before - after) * shift
+    # So few samples a period that the dip is a cosine, not a parabola.
+    exact, angle = shift, 0.0
+    for _ in range(3 if lag < 5 else 1):
+        angle = 2 * np.pi / max(period or lag + exact, _SHORTEST_PERIOD)
+        exact = np.arctan(2 * shift * np.tan(angle / 2)) / angle
+    bend = (before - 2 * here + after) / (2 - 2 * np.cos(angle))
+    return exact, here + bend - bend / max(np.cos(angle * exact), 0.2)
+
+
+@jit
+def _refined(difference: np.ndarray, period: float) -> float:
+    """A short period, from the dips at more and more of its multiples."""
+    count = 2
+    while count * period < min(_REFINING_LAG, len(difference) - 3):
+        lag = int(count * period + 0.5)
+        lag += int(difference[lag + 1] < difference[lag]) - int(difference[lag - 1] < difference[lag])
+        if not difference[lag - 1] > difference[lag] <= difference[lag + 1]:
+            break
+        closer = (lag + _bottom(difference, lag, period)[0]) / count
+        if not abs(closer - period) < 0.1 * period:
+            break
+        period = closer
+        count *= 2
+    return period
+
+
+@jit
+def _dips(
+    stretch: np.ndarray, frames: int, hop: int, shortest: int, longest: int, filtered: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best dips of each frame as (frames, rows, candidates), and their scores. Lags below `filtered` are a
+    whistle's."""
+    dips = np.ones((frames, 4, _CANDIDATES), np.float32)
     scores = np.full((frames, _CANDIDATES), -20.0, np.float32)
     blocks = np.zeros((3, longest + 2), np.float32)
     difference = np.zeros(longest + 2, np.float32)
     weights = np.arange(longest + 2) ** (_OCTAVE_SLOPE / np.log(2))
+    means = np.ones(longest + 2, np.float32)
     costs, lags = np.empty(_CANDIDATES), np.empty(_CANDIDATES)
     for t in range(frames):
         # A frame is three hops, and shares two with the frame before.
@@ -81,35 +135,73 @@ def _dips(stretch: np.ndarray, frames: int, hop: int, shortest: int, longest: in
             difference[lag] = np.float32(0.7) * (first[lag] + final[lag]) + middle[lag]
 
         costs[:], lags[:] = np.inf, longest
-        running = 0.0
+        running, whistle, whistle_depth, deepest = 0.0, 0.0, 1.0, 1.0
         for lag in range(1, longest + 1):
             before, here, after = difference[lag - 1], difference[lag], difference[lag + 1]
             running += here
-            if not (here < before and here <= after and lag >= shortest):
+            means[lag] = running / lag
+            if not (here < before and here <= after and lag >= shortest and before > _SILENCE):
                 continue
-            shift = 0.5 * (before - after) / (before - 2 * here + after)
-            if lag < 16:  # So few samples a period that the dip is a cosine, not a parabola.
-                angle = 2 * np.pi / (lag + shift)
-                shift = np.arctan(2 * shift * np.tan(angle / 2)) / angle
-                bend = (before - 2 * here + after) / (2 - 2 * np.cos(angle))
-                bottom = here + bend - bend / np.cos(angle * shift)
-            else:
-                bottom = here - 0.25 * (before - after) * shift
+            shift, bottom = _bottom(difference, lag, 0.0)
             depth = min(max(bottom * lag / running, 0.0), 1.0)
-            cost = (depth + _DEPTH_FLOOR) * weights[lag]
-            place = _CANDIDATES
-            while place > 0 and cost < costs[place - 1]:
-                place -= 1
-                if place + 1 < _CANDIDATES:
-                    costs[place + 1], lags[place + 1] = costs[place], lags[place]
-                    dips[t, 1, place + 1] = dips[t, 1, place]
-            if place < _CANDIDATES:
-                costs[place], lags[place], dips[t, 1, place] = cost, lag + shift, depth
+            if lag >= filtered:
+                deepest = min(deepest, depth)
+                _offer(costs, lags, dips[t, _DEPTH], (depth + _DEPTH_FLOOR) * weights[lag], lag + shift, depth)
+            elif not whistle and depth < _WHISTLE_DEPTH and lag + shift > _SHORTEST_PERIOD:
+                whistle, whistle_depth = lag + shift, depth
+        if whistle and whistle_depth < 2 * deepest + _WHISTLE_MARGIN:
+            cost = (whistle_depth + _DEPTH_FLOOR) * weights[int(whistle + 0.5)]
+            _offer(costs, lags, dips[t, _DEPTH], cost, whistle, whistle_depth)
         for place in range(_CANDIDATES):
-            dips[t, 0, place] = 69 + 12 * np.log2(np.float32(hop * FRAME_RATE / 440 / lags[place]))
+            period = lags[place]
+            if period < _SHORT_LAG and dips[t, _DEPTH, place] < _WHISTLE_DEPTH:
+                period = _refined(difference, period)
+            dips[t, _PITCH, place] = 69 + 12 * np.log2(np.float32(hop * FRAME_RATE / 440 / period))
             if costs[place] < np.inf:
                 scores[t, place] = -np.log(np.float32(costs[place]))
+                for row, lag in ((_HALF_DEPTH, int(period / 2 + 0.5)), (_DOUBLE_DEPTH, int(2 * period + 0.5))):
+                    if 0 < lag <= longest:
+                        dips[t, row, place] = difference[lag] / (means[lag] + np.float32(1e-37))
     return dips, scores
+
+
+@jit
+def _offer(costs: np.ndarray, lags: np.ndarray, depths: np.ndarray, cost: float, lag: float, depth: float) -> None:
+    """Put a dip in its place among the cheapest, if it has one."""
+    place = _CANDIDATES
+    while place > 0 and cost < costs[place - 1]:
+        place -= 1
+        if place + 1 < _CANDIDATES:
+            costs[place + 1], lags[place + 1], depths[place + 1] = costs[place], lags[place], depths[place]
+    if place < _CANDIDATES:
+        costs[place], lags[place], depths[place] = cost, lag, depth
+
+
+@jit
+def _through_creak(chosen: np.ndarray, state: np.ndarray) -> np.ndarray:
+    """Rows of pitch and aperiodicity, for the chosen dips shaped (frames, rows).
+
+    In creak every second period is weaker, so the sound repeats best an octave down. A pitch that was beyond doubt is
+    held if it falls by an octave with no glide while its own dip remains. `state` carries over that pitch, the frames
+    for which it has been sure, and those since it was last heard.
+    """
+    result = np.empty((2, len(chosen)), np.float32)
+    held, sure, missed = state[0], state[1], state[2]
+    for t in range(len(chosen)):
+        pitch, depth = chosen[t, _PITCH], chosen[t, _DEPTH]
+        creaks = sure >= _BEFORE_CREAK and abs(pitch + 12 - held) < 1 and chosen[t, _HALF_DEPTH] < _CREAK_DEPTH
+        if creaks:
+            pitch += 12
+        if abs(pitch - held) < 1.5 and depth < 0.4:
+            held, missed = pitch, 0
+            sure += not creaks and depth < 0.15 and chosen[t, _DOUBLE_DEPTH] > 0.7 * depth
+        elif missed < 2 and sure >= _BEFORE_CREAK:
+            missed += 1
+        else:
+            held, sure, missed = pitch, 0, 0
+        result[0, t], result[1, t] = pitch, depth
+    state[0], state[1], state[2] = held, sure, missed
+    return result
 
 
 @jit
