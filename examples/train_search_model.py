@@ -1,190 +1,13 @@
 """Fit the search ranking and the confidences: python examples/train_search_model.py DATA -o models/search.npz
 
-DATA is the folder of public recordings. Only the tuning half of the queries is used (the odd-numbered qbsh singers,
-and the first, third, fifth... rows of ioacas and hums), and of the mixes only polyphonic/train.
+DATA is the folder of public recordings. Only the tuning queries are used, and of the mixes only the training ones.
 """
 
 import argparse
 import sys
-from collections import Counter
-from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-from scipy.optimize import minimize
-
-from hmmhum import Transcriber, Transcription
-from hmmhum.formats._audio import RATE, load_audio
-from hmmhum.formats._queries import read_queries
-from hmmhum.melody._tunes import read_tunes
-from hmmhum.search._calibration import METHODS, RIVALS, Calibration, outcomes
-from hmmhum.search._matchers import Matchers
-from hmmhum.search._melodies import MIN_NOTES, Query
-from hmmhum.search._recordings import recorded_content
-from hmmhum.search._store import Content, Origin, Store
-
-MISLABELLED = 0.002  # The probability left to every outcome, since some queries are not of the song that is listed.
-SHARES = (1, 0.2, 0.03)  # Of the library, to learn how confidence depends on its size.
-
-
-@dataclass(frozen=True)
-class Take:
-    path: Path
-    song: str
-    transcription: Transcription
-
-
-@dataclass(frozen=True)
-class Trial:
-    """A query, and the lists to be made of its results: each is the right song, and the songs to leave out."""
-
-    query: Query
-    matchers: Matchers
-    lists: list[tuple[int, set[int]]]
-
-
-def tuning_takes(data: Path, name: str) -> list[Take]:
-    rows = read_queries(data / "search" / f"{name}.csv")
-    rows = [row for row in rows if int(row[0].parent.name[-2:]) % 2] if name == "qbsh" else rows[::2]
-    transcriber = Transcriber()
-    return [Take(path, song, transcriber.transcribe(path)) for path, song, _ in rows]
-
-
-def stored_takes(data: Path, takes: list[Take], rng: np.random.Generator) -> list[tuple[str, Path, Content]]:
-    """One take of each song that several people sang, as a song to be found: alone, or over some accompaniment."""
-    bands = sorted((data / "polyphonic" / "train").glob("*.accompaniment.ogg"))
-    counts = Counter(take.song for take in takes)
-    chosen = {takes[n].song: takes[n] for n in rng.permutation(len(takes)) if counts[takes[n].song] > 1}
-    stored = []
-    for number, take in enumerate(chosen.values()):
-        samples, kind = load_audio(take.path), "mix" if number % 2 else "solo"
-        if kind == "mix":
-            band = load_audio(bands[number % len(bands)])[5 * RATE :][: len(samples)]
-            samples = samples / samples.std() + band / band.std()
-        if content := recorded_content(take.song, samples, kind, None):
-            stored.append((take.song, take.path, content))
-    return stored
-
-
-def library(songs: list[tuple[str, Path, Content]]) -> Matchers:
-    store = Store(None)
-    store.put(
-        (Origin(str(n), str(path)), [replace(content, title=song)]) for n, (song, path, content) in enumerate(songs)
-    )
-    return Matchers(store)
-
-
-def make_trials(data: Path, rng: np.random.Generator) -> list[Trial]:
-    takes = tuning_takes(data, "qbsh") + tuning_takes(data, "ioacas")
-    hums = tuning_takes(data, "hums")
-    scores = [
-        (path.stem, path, Content("", "score", 0, read_tunes(path)[0].lines))
-        for path in sorted((data / "search" / "songs").glob("*.mid"))
-    ]
-    hummed = [
-        (path.stem, path, recorded_content(path.stem, load_audio(path), "solo", None))
-        for path in sorted((data / "search" / "hummed-songs").glob("*.ogg"))
-    ]
-    mixes = []  # Whole songs, as rivals only.
-    for path in sorted((data / "polyphonic" / "train").glob("*.voice.ogg")):
-        mix = load_audio(path) + load_audio(str(path).replace(".voice.", ".accompaniment."))
-        if content := recorded_content(path.stem, mix, "mix", None):
-            mixes.append((path.stem, path, content))
-    large, small = library(scores + hummed + mixes + stored_takes(data, takes, rng)), library(hummed)
-
-    trials = []
-    for take, matchers in [*((take, large) for take in takes + hums), *((take, small) for take in hums)]:
-        songs = matchers.melodies.songs
-        same = {n for n, song in enumerate(songs) if song.title == take.song}
-        lists = [(n, same - {n}) for n in sorted(same) if songs[n].source != str(take.path)]
-        # People also hum less, and from the middle of a phrase; without such queries the song's start would rule.
-        notes = take.transcription.notes
-        skip, seconds = rng.uniform(0.5, 3) * (rng.random() < 0.7), rng.uniform(4, 9)
-        part = [note for note in notes if 0 <= note.onset - notes[0].onset - skip < seconds]
-        for some in (notes, part):
-            if len(some) >= MIN_NOTES:
-                trials.append(Trial(Query(replace(take.transcription, notes=some)), matchers, lists))
-    return trials
-
-
-def fit_choice(
-    lists: list[tuple[np.ndarray, np.ndarray, np.ndarray]], start: np.ndarray, ridge: np.ndarray
-) -> np.ndarray:
-    """Weights under which a softmax over each list's (rows, offsets) gives most probability to its right rows."""
-    rows, offsets, right = (np.concatenate(column) for column in zip(*lists, strict=True))
-    sizes = [len(one[0]) for one in lists]
-    first, which = np.cumsum([0, *sizes[:-1]]), np.repeat(np.arange(len(lists)), sizes)
-    scale = np.array([max(column[column != 0].std(), 0.1) if column.any() else 1 for column in rows.T])
-    rows = rows / scale
-
-    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        logits = rows @ weights + offsets
-        odds = np.exp(logits - np.maximum.reduceat(logits, first)[which])
-        chance = odds / np.add.reduceat(odds, first)[which]
-        credit = chance * (right + MISLABELLED)
-        total = np.add.reduceat(credit, first)
-        return -np.log(total).sum() + ridge @ weights**2, (chance - credit / total[which]) @ rows + 2 * ridge * weights
-
-    return minimize(loss, start * scale, jac=True, method="L-BFGS-B", options={"maxiter": 400}).x / scale
-
-
-def fit_ranking(trials: list[Trial], measured: list) -> np.ndarray:
-    # Each recording here is asked for far more often than each score. Offsets absorb that, so that the weights
-    # treat every song as equally likely beforehand.
-    songs = trials[0].matchers.melodies.songs
-    asked = Counter(t.matchers.melodies.songs[right].kind for t in trials for right, _ in t.lists)
-    prior = {kind: np.log(asked[kind] / count) for kind, count in Counter(song.kind for song in songs).items()}
-    lists = []
-    for trial, (fits, measures) in zip(trials, measured, strict=True):
-        melodies = trial.matchers.melodies
-        owner, offsets = melodies.owner[fits.line], np.array([prior[kind] for kind in melodies.kind[fits.line]])
-        for right, left_out in trial.lists:
-            kept = ~np.isin(owner, list(left_out))
-            if right in owner:
-                lists.append((measures[kept], offsets[kept], owner[kept] == right))
-    size = lists[0][0].shape[1]
-    ridge = np.concatenate([np.full(size // 2 - 1, 1.0), np.full(size // 2 - 1, 5.0), [0.001, 0.001]])
-    return fit_choice(lists, -np.eye(size)[:3].sum(axis=0), ridge)
-
-
-def fit_confidence(results: list, rng: np.random.Generator) -> np.ndarray:
-    """Every query counts twice: with its song in the library, and without."""
-    lists = []
-    for trial, found, searched in results:
-        owner = trial.matchers.melodies.owner[[one.line for one in found]]
-        evidence = np.array([one.evidence for one in found])
-        for right, left_out in trial.lists:
-            for share in [share for share in SHARES if share * searched > 3]:
-                others = ~np.isin(owner, [right, *left_out]) & (rng.random(len(owner)) < share)
-                for kept in (np.flatnonzero(others)[:RIVALS], np.flatnonzero(others | (owner == right))[:RIVALS]):
-                    rows, hit = outcomes(evidence[kept], trial.query, share * searched), owner[kept] == right
-                    lists.append((rows, np.zeros(len(rows)), np.append(hit, not hit.any())))
-    size = lists[0][0].shape[1]
-    start = np.eye(size)[0]
-    start[-5] = np.median([rows[0, 0] for rows, _, _ in lists])  # "None" begins level with the usual best song.
-    return fit_choice(lists, start, np.full(size, 0.001))
-
-
-def calibrate(trials: list[Trial], measured: list, rng: np.random.Generator) -> Calibration:
-    ranking, weights = fit_ranking(trials, measured), {}
-    for method in METHODS:
-        print(f"calibrating {method}", file=sys.stderr)
-        if method == "cascade":
-            results = [
-                (t, t.matchers.cascade.best(t.query, fits, measures @ ranking, 160), len(t.matchers.melodies.songs))
-                for t, (fits, measures) in zip(trials, measured, strict=True)
-            ]
-        else:
-            some = trials[:: 7 if method == "spectral" else 3]
-            results = [(t, *t.matchers.find(method, t.query, 100, ranking)) for t in some]
-        if method == "spectral":  # It cannot find a score, so only lists whose answer is a recording count.
-            results = [(replace(t, lists=recorded_lists(t)), found, searched) for t, found, searched in results]
-        weights[method] = fit_confidence(results, rng)
-    return Calibration(ranking, weights)
-
-
-def recorded_lists(trial: Trial) -> list[tuple[int, set[int]]]:
-    return [one for one in trial.lists if trial.matchers.melodies.songs[one[0]].kind != "score"]
+from hmmhum.training._fit_search import fit_search
 
 
 def main() -> None:
@@ -192,12 +15,7 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("-o", "--output", type=Path, required=True)
     arguments = parser.parse_args()
-    rng = np.random.default_rng(0)
-    print("transcribing and indexing", file=sys.stderr)
-    trials = make_trials(arguments.data, rng)
-    print(f"searching with {len(trials)} queries", file=sys.stderr)
-    measured = [trial.matchers.cascade.measure(trial.query, RIVALS) for trial in trials]
-    calibrate(trials, measured, rng).save(arguments.output)
+    fit_search(arguments.data, lambda stage, _: print(stage, file=sys.stderr)).save(arguments.output)
 
 
 if __name__ == "__main__":

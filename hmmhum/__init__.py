@@ -25,12 +25,14 @@ __all__ = [
     "Voice",
     "extract_melody",
     "synthesize_hum",
+    "transcribe",
 ]
 
 # These are slow to import, so they are imported when first used.
 if TYPE_CHECKING:
     from hmmhum._synth import Hum, Voice, synthesize_hum
     from hmmhum.melody import Melody, extract_melody
+    from hmmhum.melody._anything import transcribe
     from hmmhum.search import IndexReport, Library, Match, Song
     from hmmhum.transcription._stream import Stream
     from hmmhum.transcription._transcriber import Transcriber
@@ -41,6 +43,7 @@ else:
         "synthesize_hum": "hmmhum._synth",
         "Melody": "hmmhum.melody",
         "extract_melody": "hmmhum.melody",
+        "transcribe": "hmmhum.melody._anything",
         "IndexReport": "hmmhum.search",
         "Library": "hmmhum.search",
         "Match": "hmmhum.search",

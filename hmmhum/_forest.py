@@ -1,5 +1,6 @@
 """Gradient-boosted trees, fitted by scikit-learn, stored as arrays and run without it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -9,6 +10,26 @@ from hmmhum._jit import jit
 
 _NO_CUT = np.finfo(np.float32).max
 _BLOCK = 256  # Rows that go through a tree together; their bins stay in the processor's nearest cache.
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """Features binned for fitting: with weights, scikit-learn takes longer over that than over the trees."""
+
+    values: np.ndarray
+    edges: list[np.ndarray]
+
+    @classmethod
+    def of(cls, features: np.ndarray, count: int) -> "Bins":
+        """At most `count` bins for each column."""
+        sample = features[:: len(features) // 50_000 + 1].astype(np.float32)
+        levels = np.linspace(0, 1, count + 1)[1:-1]
+        levels = (levels + (1 - np.cos(np.pi * levels)) / 2) / 2  # Finer in the tails, where rare events are.
+        edges = [np.unique(column) for column in np.quantile(sample, levels, axis=0, method="lower").T]
+        values = np.empty(features.shape, np.uint8, order="F")
+        for i, feature_edges in enumerate(edges):
+            values[:, i] = np.searchsorted(feature_edges, features[:, i])
+        return cls(values, edges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,23 +53,42 @@ class Forest:
     baseline: np.ndarray
 
     @classmethod
-    def fit(cls, model: Any, features: np.ndarray, targets: np.ndarray, weights: np.ndarray | None = None) -> "Forest":
-        """Fit a HistGradientBoosting `model` and convert it.
-
-        The features are binned here first: with weights, scikit-learn takes longer over that than over the trees.
-        """
-        sample = features[:: len(features) // 50_000 + 1].astype(np.float32)
-        levels = np.linspace(0, 1, model.max_bins + 1)[1:-1]
-        levels = (levels + (1 - np.cos(np.pi * levels)) / 2) / 2  # Finer in the tails, where rare events are.
-        edges = [np.unique(column) for column in np.quantile(sample, levels, axis=0, method="lower").T]
-        bins = np.empty(features.shape, np.uint8, order="F")
-        for i, feature_edges in enumerate(edges):
-            bins[:, i] = np.searchsorted(feature_edges, features[:, i])
-        forest = cls.from_sklearn(model.fit(bins, targets, sample_weight=weights))
-        for cuts, feature_edges in zip(forest.cuts, edges, strict=True):
+    def fit(
+        cls, model: Any, features: np.ndarray | Bins, targets: np.ndarray, weights: np.ndarray | None = None
+    ) -> "Forest":
+        """Fit a HistGradientBoosting `model` and convert it."""
+        binned = features if isinstance(features, Bins) else Bins.of(features, model.max_bins)
+        forest = cls.from_sklearn(model.fit(binned.values, targets, sample_weight=weights))
+        for cuts, feature_edges in zip(forest.cuts, binned.edges, strict=True):
             used = cuts < len(feature_edges)
             cuts[used] = feature_edges[cuts[used].astype(int)]
         return forest
+
+    @classmethod
+    def join(cls, forests: Sequence["Forest"]) -> "Forest":
+        """One whose scores are the sum of theirs, and which is quicker to run. Between them they may cut a feature in
+        at most 255 places."""
+        cuts = np.full_like(forests[0].cuts, _NO_CUT)
+        splits = [forest.splits.copy() for forest in forests]
+        for feature, row in enumerate(cuts):
+            chosen = [np.flatnonzero(own[:, 1] == feature) for own in splits]
+            values = [f.cuts[feature, own[some, 2]] for f, own, some in zip(forests, splits, chosen, strict=True)]
+            used = np.unique(np.concatenate(values))
+            row[: len(used)] = used
+            for own, some, value in zip(splits, chosen, values, strict=True):
+                own[some, 2] = np.searchsorted(used, value)
+        sizes, nodes = (
+            np.concatenate([np.diff(f.first_split) for f in forests]),
+            max(f.leaves.shape[1] for f in forests),
+        )
+        return cls(
+            cuts,
+            np.vstack(splits),
+            np.append(0, np.cumsum(sizes)).astype(np.int32),
+            np.vstack([np.pad(f.leaves, ((0, 0), (0, nodes - f.leaves.shape[1]))) for f in forests]),
+            np.concatenate([forest.output for forest in forests]).astype(np.int32),
+            np.array([forest.baseline for forest in forests], np.float32).sum(axis=0),
+        )
 
     @classmethod
     def from_sklearn(cls, model: Any) -> "Forest":

@@ -24,6 +24,7 @@ class Note:
         velocity: Loudness on MIDI's scale of 1 to 127.
         beat: Written position, in quarter notes from the start of the first bar; None before rhythm is known.
         value: Written length in quarter notes; None before rhythm is known.
+        confidence: The probability that the singer began a note within 50 ms of `onset` and 50 cents of `pitch`.
     """
 
     onset: float
@@ -34,6 +35,7 @@ class Note:
     velocity: int = 80
     beat: float | None = None
     value: float | None = None
+    confidence: float = 1.0
 
     @property
     def duration(self) -> float:
@@ -83,6 +85,8 @@ class Transcription:
         tuning: Cents by which the singing lies above the written notes, on average.
         tempo: Quarter notes a minute; None if there are no notes.
         beats_per_bar: Quarter notes in a bar.
+        kind: "solo" for a voice or whistle alone; "mix" for the melody taken out of a full song.
+        ignored: (start, end) of each pitched sound that was left out as not the singer's.
     """
 
     notes: list[Note]
@@ -92,6 +96,11 @@ class Transcription:
     tuning: float = 0.0
     tempo: float | None = None
     beats_per_bar: int = 4
+    kind: str = "solo"
+    ignored: list[tuple[float, float]] = field(default_factory=list)
+    # The notes that the ignored sounds would have been, and whether they are mostly speech.
+    _ignored_notes: list[Note] = field(default_factory=list, repr=False, compare=False)
+    _talk: bool = field(default=False, repr=False, compare=False)
 
     # Writing and drawing live further down the package, which this module may not import; hmmhum/__init__.py
     # plugs them in.

@@ -74,5 +74,5 @@ def _run_fold(
     from hmmhum.training._material import fit
 
     model = fit(materials, synthetic, recipe, lambda stage, fraction: None, live=False)
-    transcriber = Transcriber(recipe.methods[0], model=model)
+    transcriber = Transcriber(recipe.methods[0], model=model, foreground=False)  # Its model is not fitted anew.
     return [score_clip(clip, transcriber) for clip in held_out]

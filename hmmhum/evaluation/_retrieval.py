@@ -71,7 +71,13 @@ def evaluate_search(
     """
     named = defaultdict(set)
     for song in library.songs():
-        for name in (Path(song.source).stem, Path(song.source).name, song.source, song.title):
+        for name in (
+            Path(song.source).stem,
+            Path(song.source).name,
+            song.source,
+            song.title,
+            f"{song.artist} - {song.title}",
+        ):
             named[clean_title(name).casefold()].add(song.id)
     rows = []
     for recording, name, row in read_queries(queries):
@@ -90,8 +96,9 @@ def evaluate_search(
                 raise
             matches, failed[str(recording)] = [], str(error)
             warnings.warn(f"{error}; counted as not found", HmmhumWarning, stacklevel=2)
-        hits = [(rank, match.score) for rank, match in enumerate(matches, 1) if match.song_id in right]
-        wrong = next((match.score for match in matches if match.song_id not in right), -np.inf)
+        is_right = [any(one.song_id in right for one in (match, *match.copies)) for match in matches]
+        hits = [(rank, match.score) for rank, match in enumerate(matches, 1) if is_right[rank - 1]]
+        wrong = next((match.score for match, hit in zip(matches, is_right, strict=True) if not hit), -np.inf)
         results.append((*(hits[0] if hits else (np.inf, -np.inf)), wrong, matches[0].confidence if matches else 0))
         if progress:
             progress(f"searching with {len(rows):,} queries", done / len(rows))

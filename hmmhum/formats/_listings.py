@@ -29,6 +29,7 @@ def note_fields(note: Note, *, flats: bool = False) -> dict[str, Any]:
         "velocity": int(note.velocity),
         "beat": None if note.beat is None else round(note.beat, 4),
         "value": None if note.value is None else round(note.value, 4),
+        "confidence": round(float(note.confidence), 3),
     }
 
 
@@ -51,7 +52,20 @@ def summary(result: Transcription) -> str:
         parts += [str(result.key), f"{round(result.tuning):+d} cents"]
     if result.tempo:
         parts.append(f"{result.tempo:.0f} bpm in {result.beats_per_bar}/4")
-    return ", ".join(parts)
+    return ", ".join(parts + remarks(result))
+
+
+def remarks(result: Transcription) -> list[str]:
+    """What a recording was taken for, unless a solo, and what was left out of it."""
+    said = ["taken for a full mix"] * (result.kind == "mix")
+    count, seconds = len(result.ignored), sum(end - start for start, end in result.ignored)
+    if result._talk and not result.notes:
+        said.append("heard only talk")
+    elif count:
+        said.append(
+            f"left out {count} other sound{'s' * (count != 1)} ({seconds:.1f} s{', mostly talk' * result._talk})"
+        )
+    return said
 
 
 def to_table(result: Transcription) -> str:
@@ -70,6 +84,8 @@ def to_dict(result: Transcription) -> dict[str, Any]:
         "tuning": round(float(result.tuning), 1),
         "tempo": result.tempo,
         "beats_per_bar": result.beats_per_bar,
+        "kind": result.kind,
+        "ignored": [[round(float(start), 4), round(float(end), 4)] for start, end in result.ignored],
         "symbols": result.symbols,
         "duration_contour": contour,
         "rests": [[round(float(start), 4), round(float(end), 4)] for start, end in result.rests],

@@ -62,8 +62,8 @@ class Melody:
     @cached_property
     def transcription(self) -> Transcription:
         """The notes of the separated voice, with `f0` as their pitch curve."""
-        notes = Transcriber().transcribe(self.voice, sample_rate=self.sample_rate)
-        return replace(notes, pitch_track=PitchTrack(self.times, self.f0))
+        notes = Transcriber(pitch_range="voice", foreground=False).transcribe(self.voice, sample_rate=self.sample_rate)
+        return replace(notes, pitch_track=PitchTrack(self.times, self.f0), kind="mix")
 
 
 def extract_melody(source: AudioSource, *, sample_rate: float | None = None, method: str = "trees") -> Melody:

@@ -20,16 +20,24 @@ from hmmhum.transcription._topology import ATTACK, RELEASE, frame_classes
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """A sample of frames: `cues` (frames, all cues), their `classes`, and `weights` that undo the uneven sampling."""
+    """A sample of frames: `cues` (frames, all cues), their `classes`, and `weights` that undo the uneven sampling.
+
+    Those that are `hard` are kept out of the main fit, and serve to correct it.
+    """
 
     cues: np.ndarray
     classes: np.ndarray
     weights: np.ndarray
+    hard: np.ndarray
 
     @classmethod
     def join(cls, parts: Sequence["Examples"]) -> "Examples":
         """One or more sets as one."""
         return cls(*(np.concatenate(arrays) for arrays in zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def take(self, which: np.ndarray) -> "Examples":
+        """Those that a mask or an index chooses."""
+        return Examples(*(array[which] for array in vars(self).values()))
 
     def columns(self, names: Sequence[str]) -> np.ndarray:
         """(frames, names)."""
@@ -44,7 +52,7 @@ def note_times(notes: Sequence[Note]) -> np.ndarray:
 
 def range_for(notes: Sequence[Note]) -> PitchRange:
     """The tracker's range for a clip with these labels."""
-    return PITCH_RANGES["whistle" if 2 * sum(note.pitch > 80 for note in notes) > len(notes) else "voice"]
+    return PITCH_RANGES["whistle" if 2 * sum(note.pitch > 80 for note in notes) > len(notes) else "auto"]
 
 
 def measure_cues(samples: np.ndarray, pitch_range: PitchRange) -> tuple[dict[str, np.ndarray], float]:
@@ -58,7 +66,7 @@ def clip_examples(
     samples: np.ndarray, times: np.ndarray, pitch_range: PitchRange, copies: int, share: float, rng: np.random.Generator
 ) -> Examples:
     """Frames from a clip as it is, and from `copies` - 1 altered versions."""
-    parts = [_sample(samples, times, pitch_range, share, rng)]
+    parts = [sample_frames(samples, times, pitch_range, share, rng)]
     for _ in range(copies - 1):
         speed = np.exp(rng.uniform(-0.25, 0.25))
         altered = change_speed(samples, speed)
@@ -69,7 +77,7 @@ def clip_examples(
         altered = altered[min(int(cut * RATE), len(altered) // 2) :]
         cut = (round(len(samples) / speed) - len(altered)) / RATE
         altered = degrade(altered, rng) if rng.random() < 0.8 else altered
-        parts.append(_sample(altered, times / speed - cut, pitch_range, share, rng))
+        parts.append(sample_frames(altered, times / speed - cut, pitch_range, share, rng))
     return Examples.join(parts)
 
 
@@ -77,23 +85,25 @@ def synthetic_examples(share: float, rng: np.random.Generator) -> Examples:
     """Frames from one random hum, whistle or empty room."""
     kind = rng.random()
     if kind < 0.06:
-        return _sample(background(6, rng), np.zeros((0, 2)), PITCH_RANGES["voice"], share, rng)
+        return sample_frames(background(6, rng), np.zeros((0, 2)), PITCH_RANGES["auto"], share, rng)
     hum = random_hum(rng, whistled=kind > 0.95)
     cut = rng.uniform(0, 0.32)
     samples = hum.samples[int(cut * RATE) : len(hum.samples) - int(rng.uniform(0, 0.35) * RATE)]
     samples = degrade(samples, rng) if rng.random() < 0.5 else samples
-    return _sample(
-        samples, note_times(hum.notes) - cut, PITCH_RANGES["whistle" if kind > 0.95 else "voice"], share, rng
+    return sample_frames(
+        samples, note_times(hum.notes) - cut, PITCH_RANGES["whistle" if kind > 0.95 else "auto"], share, rng
     )
 
 
-def _sample(
+def sample_frames(
     samples: np.ndarray, times: np.ndarray, pitch_range: PitchRange, share: float, rng: np.random.Generator
 ) -> Examples:
     """Keep `share` of the frames near a boundary or that might pass for one, and fewer of the easy ones."""
     cues, start = measure_cues(samples, pitch_range)
     if not cues:
-        return Examples(np.zeros((0, len(cue_names(live=False))), np.float32), np.zeros(0, np.uint8), np.zeros(0))
+        return Examples(
+            np.zeros((0, len(cue_names(live=False))), np.float32), np.zeros(0, np.uint8), np.zeros(0), np.zeros(0, bool)
+        )
     frames = len(cues["rough@0"])
     spans = np.clip(np.rint((times - start) * FRAME_RATE), 0, frames).astype(int)
     classes = frame_classes(spans[spans[:, 1] - spans[:, 0] >= 4], frames)
@@ -101,4 +111,6 @@ def _sample(
     eventful = 3 * (cues["growth 2@0"] + cues["decay 2@0"]) + 0.15 * cues["contrast 8@0"]
     chance = np.clip(np.maximum(near, eventful * (cues["cleanest@0"] < -1.2)), 0.12, 1)
     kept = np.flatnonzero(rng.random(frames) < share * chance)
-    return Examples(np.array(list(cues.values())).T[kept], classes[kept], 1 / chance[kept].astype(float))
+    return Examples(
+        np.array(list(cues.values())).T[kept], classes[kept], 1 / chance[kept].astype(float), np.zeros(len(kept), bool)
+    )

@@ -5,10 +5,11 @@ from sklearn.mixture import GaussianMixture
 
 from hmmhum.features._autocorrelation import AutocorrelationTracker
 from hmmhum.features._frames import FRAME_RATE, Conditioner
+from hmmhum.features._traits import VOICED_BELOW
 from hmmhum.formats._labels import Labels
 from hmmhum.training._examples import range_for
 from hmmhum.transcription._intervals import STEPS, Intervals, observations
-from hmmhum.transcription._segments import VOICED_BELOW, Segment, median, pitch_spread
+from hmmhum.transcription._segments import Segment, median, pitch_spread
 
 _PRIOR_COUNT = 100  # Imagined observations of each interval, sung as all the others are.
 _GROSS_ERROR = 2.5  # Semitones; beyond it the tracker or the label is wrong.

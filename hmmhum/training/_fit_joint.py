@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
@@ -9,7 +10,7 @@ from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
-from hmmhum._forest import Forest
+from hmmhum._forest import Bins, Forest
 from hmmhum.training._examples import Examples
 from hmmhum.transcription._joint import MIXTURE_CUES, FrameClassifier, cue_names
 from hmmhum.transcription._mixtures import Mixtures
@@ -17,7 +18,23 @@ from hmmhum.transcription._topology import CLASSES
 
 _COMPONENTS = 2
 _MIXTURE_FRAMES = 8000  # Of each class.
-_ADAPTATION_TREES = 12  # For each class.
+_BINS = 63
+_REPLAYED = 2  # Ordinary frames for each hard one.
+
+
+class _Correction(NamedTuple):
+    """`trees` are for each class at each of the `steps`; `damping` is added to the curvature."""
+
+    steps: int
+    trees: int
+    leaves: int
+    rate: float
+    ridge: float
+    damping: float
+    features: float
+
+
+_GENTLY, _FIRMLY = _Correction(1, 12, 12, 0.08, 30.0, 0.02, 1.0), _Correction(5, 8, 32, 0.25, 10.0, 0.02, 0.4)
 
 
 def fit_classifier(examples: Examples, *, live: bool, rounds: int, seed: int) -> FrameClassifier:
@@ -30,7 +47,7 @@ def fit_classifier(examples: Examples, *, live: bool, rounds: int, seed: int) ->
         min_samples_leaf=40,
         l2_regularization=20.0,
         max_features=0.3,
-        max_bins=63,
+        max_bins=_BINS,
         early_stopping=False,
         random_state=seed,
     )
@@ -39,31 +56,49 @@ def fit_classifier(examples: Examples, *, live: bool, rounds: int, seed: int) ->
 
 
 def adapt_classifier(base: FrameClassifier, examples: Examples, replay: Examples, seed: int) -> FrameClassifier:
-    """Add a few small trees that correct `base` on `examples` while holding it still on `replay`.
+    """Add a few small trees that correct `base` on `examples` while holding it still on `replay`."""
+    return _corrected(base, examples, replay, seed, _GENTLY)
 
-    This is one Newton step of boosting from the base's logits: each class's trees fit gradient over curvature.
-    """
+
+def harden_classifier(base: FrameClassifier, examples: Examples, seed: int) -> FrameClassifier:
+    """Teach `base` the `hard` examples, and change as little as can be of what it makes of the others."""
+    hard, others = examples.take(examples.hard), np.flatnonzero(~examples.hard)
+    replay = np.random.default_rng(seed).permutation(others)[: _REPLAYED * len(hard.classes)]
+    hardened = _corrected(base, hard, examples.take(replay), seed, _FIRMLY)
+    return replace(hardened, forests=[Forest.join(hardened.forests)])
+
+
+def _corrected(
+    base: FrameClassifier, examples: Examples, replay: Examples, seed: int, how: _Correction
+) -> FrameClassifier:
+    """Newton steps of boosting from the base's logits: in each, every class's trees fit gradient over curvature."""
     columns = np.vstack([examples.columns(base.cues), replay.columns(base.cues)])
-    believed = softmax(base.logits(columns.T), axis=1)
-    wanted = np.vstack([np.eye(CLASSES)[examples.classes], believed[len(examples.classes) :]])
-    curvature = believed * (1 - believed) + 0.02
-    weights = np.concatenate([examples.weights, replay.weights])
-    forests = []
-    for kind in range(CLASSES):
-        trees = HistGradientBoostingRegressor(
-            max_iter=_ADAPTATION_TREES,
-            learning_rate=0.08,
-            max_leaf_nodes=12,
-            min_samples_leaf=30,
-            l2_regularization=30.0,
-            max_bins=63,
-            early_stopping=False,
-            random_state=seed,
-        )
-        step = (wanted - believed)[:, kind] / curvature[:, kind]
-        forest = Forest.fit(trees, columns, step, weights * curvature[:, kind])
-        forests.append(replace(forest, output=forest.output + kind, baseline=np.eye(CLASSES)[kind] * forest.baseline))
-    return replace(base, forests=[*base.forests, *forests])
+    logits, weights = base.logits(columns.T), np.concatenate([examples.weights, replay.weights])
+    wanted = np.vstack([np.eye(CLASSES)[examples.classes], softmax(logits[len(examples.classes) :], axis=1)])
+    forests: list[Forest] = []
+    binned = Bins.of(columns, _BINS)
+    for _ in range(how.steps):
+        believed = softmax(logits, axis=1)
+        curvature = believed * (1 - believed) + how.damping
+        for kind in range(CLASSES):
+            trees = HistGradientBoostingRegressor(
+                max_iter=how.trees,
+                learning_rate=how.rate,
+                max_leaf_nodes=how.leaves,
+                min_samples_leaf=30,
+                l2_regularization=how.ridge,
+                max_features=how.features,
+                max_bins=_BINS,
+                early_stopping=False,
+                random_state=seed + len(forests) // CLASSES,
+            )
+            step = (wanted - believed)[:, kind] / curvature[:, kind]
+            forest = Forest.fit(trees, binned, step, weights * curvature[:, kind])
+            forests.append(
+                replace(forest, output=forest.output + kind, baseline=np.eye(CLASSES)[kind] * forest.baseline)
+            )
+            logits += forests[-1].scores(columns)
+    return replace(base, forests=[*base.forests, Forest.join(forests)])
 
 
 def _tree_cues(live: bool) -> tuple[str, ...]:

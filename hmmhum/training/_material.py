@@ -10,8 +10,9 @@ from hmmhum.training._align import align, is_rough
 from hmmhum.training._corpus import Clip
 from hmmhum.training._examples import Examples, clip_examples, measure_cues, note_times, range_for, synthetic_examples
 from hmmhum.training._fit_intervals import fit_intervals, measure_notes, sung_steps
-from hmmhum.training._fit_joint import adapt_classifier, fit_classifier
+from hmmhum.training._fit_joint import adapt_classifier, fit_classifier, harden_classifier
 from hmmhum.training._fit_two_stage import cut_stretches, delta_reach, fit_two_stage
+from hmmhum.training._hard_cases import beeping_examples, hard_examples
 from hmmhum.transcription._joint import FrameClassifier, JointModel
 from hmmhum.transcription._model import Model, check_method
 
@@ -21,6 +22,7 @@ _FEWEST_NOTES, _FEWEST_TO_ADAPT = 8, 3
 _COPIES, _ROUGH_COPIES = 12, 4  # Versions of each clip, the original among them.
 _FULL_SHARE_NOTES = 2400  # A corpus with more notes keeps a smaller share of its frames, to bound time and memory.
 _NOTES_A_SYNTHETIC_HUM = 3.5
+_HARD_SHARE = 0.4  # Hums of the hard kinds, against ordinary ones.
 
 
 @dataclass(frozen=True)
@@ -67,14 +69,16 @@ def prepare(
     """
     total = max(sum(len(clip.labels.notes) for clip in clips), 1)
     share = min(recipe.effort * min(_FULL_SHARE_NOTES / total, 1.0), 1.0)
-    joint = "joint" in recipe.methods
+    joint, hardening = "joint" in recipe.methods, not (recipe.base and recipe.base.joint)
     times = [note_times(clip.labels.notes) for clip in clips]
     rough = [is_rough(rows) for rows in times]
     materials = [Material(flag) for flag in rough]
 
     def add_examples(i: int, samples: np.ndarray, copies: int) -> None:
         rng = np.random.default_rng([recipe.seed, 1, i])
-        materials[i].examples = clip_examples(samples, times[i], range_for(clips[i].labels.notes), copies, share, rng)
+        parts = [clip_examples(samples, times[i], range_for(clips[i].labels.notes), copies, share, rng)]
+        parts += [beeping_examples(samples, times[i], share, rng)] if hardening and not rough[i] else []
+        materials[i].examples = Examples.join(parts)
 
     for i, (clip, material) in enumerate(zip(clips, materials, strict=True)):
         progress("Measuring the recordings", i / len(clips))
@@ -94,6 +98,8 @@ def prepare(
     for i in range(hums):
         progress("Synthesising hums", i / hums)
         parts.append(synthetic_examples(share, np.random.default_rng([recipe.seed, 2, i])))
+    for i in range(round(_HARD_SHARE * hums * hardening)):
+        parts.append(hard_examples(share, np.random.default_rng([recipe.seed, 3, i])))
     synthetic = Examples.join(parts)
 
     if any(rough):
@@ -102,6 +108,7 @@ def prepare(
             aligner = recipe.base.joint.final
         else:
             exact = _examples(materials[:never_held_out], synthetic)
+            exact = exact.take(~exact.hard)
             aligner = fit_classifier(exact, live=False, rounds=_rounds(exact) // 6, seed=recipe.seed)
         for done, i in enumerate(np.flatnonzero(rough).tolist()):
             progress("Sharpening rough labels", done / sum(rough))
@@ -136,11 +143,10 @@ def fit(
                 start = joint.live if is_live else joint.final
                 classifiers.append(adapt_classifier(start, examples, synthetic, recipe.seed))
             else:
-                classifiers.append(
-                    fit_classifier(
-                        examples, live=is_live, rounds=_rounds(examples) * (3 if is_live else 4) // 4, seed=recipe.seed
-                    )
-                )
+                usual = examples.take(~examples.hard)
+                rounds = _rounds(usual) * (3 if is_live else 4) // 4
+                fitted = fit_classifier(usual, live=is_live, rounds=rounds, seed=recipe.seed)
+                classifiers.append(harden_classifier(fitted, examples, recipe.seed))
         joint = JointModel(classifiers[0], classifiers[-1])
     steps = np.vstack([material.steps for material in materials])
     return Model(fit_intervals(steps, base.intervals if base else None), joint, two_stage)

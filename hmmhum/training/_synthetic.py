@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from hmmhum._music import midi_to_hz
 from hmmhum._synth import Hum, Voice, synthesize_hum
 from hmmhum.formats._files import StrPath, write_bytes
 from hmmhum.formats._wav import write_wav
+from hmmhum.notes import Note
 
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10), tuple(range(12)))
 
@@ -36,7 +38,7 @@ def random_voice(rng: np.random.Generator) -> Voice:
         syllable=str(rng.choice(["da", "la", "hum", "legato"], p=(0.08, 0.07, 0.23, 0.62))),
         centre=rng.uniform(43, 73),
         glide=rng.uniform(0, 0.36) ** 2 if machine else rng.uniform(0.03, 0.15),
-        scoop=rng.choice([0, rng.uniform(-0.5, 1), rng.uniform(1, 3.5)], p=(0.35, 0.4, 0.25)),
+        scoop=float(rng.choice([0, rng.uniform(-0.5, 1), rng.uniform(1, 3.5)], p=(0.35, 0.4, 0.25))),
         vibrato=0 if style < 0.3 else rng.uniform(0, 0.35) if style < 0.6 else rng.uniform(0.6, 1.07) ** 2,
         vibrato_hz=rng.uniform(4.3, 7.2),
         drift=rng.normal(0, 0.3),
@@ -55,6 +57,29 @@ def random_hum(rng: np.random.Generator, *, whistled: bool = False) -> Hum:
     if whistled:
         voice = replace(voice, centre=rng.uniform(82, 94), tilt=80, fundamental=1)
     return synthesize_hum(random_tune(rng), voice, seed=int(rng.integers(2**32)))
+
+
+def plain_tones(rng: np.random.Generator) -> Hum:
+    """One note or a tune as a program or an instrument plays it: a fixed waveform, perhaps struck, and no slips."""
+    tune = random_tune(rng, rng.choice([0.01, 1, 3, 6, 6]))
+    if rng.random() < 0.25:
+        tune = [(pitch and 60, seconds) for pitch, seconds in tune]
+    if len(tune) < 3:
+        tune = [(60, rng.uniform(0.3, 3))]
+    shift, numbers = rng.uniform(-22, 18), np.arange(1, rng.choice([2, 3, 6, 10]))
+    gains, decay = numbers ** -rng.uniform(0.7, 2.5) * rng.uniform(0.2, 1, len(numbers)), rng.choice([0, 0, 0, 1.5, 4])
+    depth, rate, fade = rng.choice([0, 0, rng.uniform(0.1, 1)]), rng.uniform(4.5, 7), rng.choice([0.004, 0.02, 0.05])
+    parts, notes, now = [np.zeros(4000)], [], 0.25
+    for pitch, seconds in tune:
+        time = np.arange(int(seconds * 16_000)) / 16_000
+        phase = (
+            2 * np.pi * np.cumsum(midi_to_hz((pitch or 0) + shift + depth * np.sin(2 * np.pi * rate * time))) / 16_000
+        )
+        envelope = np.minimum(np.minimum(time, time[::-1]) / fade, 1) * np.exp(-decay * time) * (pitch is not None)
+        parts.append(0.2 * envelope * (gains @ np.sin(np.outer(numbers, phase))))
+        notes += [Note(now, now + seconds, pitch + shift, round(pitch + shift))] if pitch else []
+        now += seconds
+    return Hum(np.concatenate([*parts, parts[0]]).astype(np.float32), 16_000, notes)
 
 
 def write_synthetic_corpus(folder: StrPath, *, speakers: int = 8, clips: int = 4, seed: int = 0) -> None:

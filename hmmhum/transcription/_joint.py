@@ -11,11 +11,12 @@ from hmmhum.features._cues import Cues, Measurements
 from hmmhum.features._frames import FRAME_RATE
 from hmmhum.features._spectrum import FILTERS
 from hmmhum.features._tracker import Tracker
+from hmmhum.features._traits import summarise
 from hmmhum.formats._arrays import Arrays
 from hmmhum.transcription._mixtures import Mixtures
 from hmmhum.transcription._note_pitch import held_pitch, hidden_steps
 from hmmhum.transcription._segments import RESTING, SOUNDING, StateSpace
-from hmmhum.transcription._topology import CLASSES, HELD, NOTE_STATES, note_loop
+from hmmhum.transcription._topology import ATTACK, CLASSES, NOTE_STATES, held_state, note_loop, note_states
 
 # The GMMs see the 39 features of the two-stage method, and the plainest cues to a boundary.
 MIXTURE_CUES = (
@@ -92,10 +93,16 @@ class JointModel:
             FrameClassifier.from_arrays(arrays, prefix + "live.", live=True),
         )
 
-    def state_space(self, *, live: bool) -> StateSpace:
+    def state_space(self, *, live: bool, shortest: float | None = None) -> StateSpace:
         """See `Segmenter`."""
-        ages = (RESTING, *(i if i < HELD else SOUNDING for i in range(len(NOTE_STATES))))
-        return StateSpace(note_loop(), ages, FRAME_RATE, _LIVE_LAG)
+        states = note_states(round(shortest * FRAME_RATE)) if shortest else NOTE_STATES
+        ages = (RESTING, *(i if i < held_state(states) else SOUNDING for i in range(len(states))))
+        # A live path can leave a note early, so by default it is held to three quarters of the states.
+        return StateSpace(note_loop(states), ages, FRAME_RATE, _LIVE_LAG, shortest or 0.75 * len(states) / FRAME_RATE)
+
+    def attacks(self, scores: np.ndarray) -> np.ndarray:
+        """See `Segmenter`."""
+        return np.asarray(scores[:, ATTACK] - np.delete(scores, ATTACK, axis=1).max(axis=1))
 
     def observer(self, tracker: Tracker, *, live: bool) -> "_Observer":
         """See `Segmenter`."""
@@ -118,4 +125,4 @@ class _Observer:
 
     def push(self, samples: np.ndarray, *, last: bool) -> tuple[np.ndarray, np.ndarray]:
         measured = self.measurements.push(samples, last=last)
-        return self.classifier.scores(self.cues.push(measured, last=last)), measured[:3]
+        return self.classifier.scores(self.cues.push(measured, last=last)), summarise(measured)

@@ -1,6 +1,6 @@
 """One pass over a recording: 16 kHz chunks in, measured notes out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -9,24 +9,27 @@ from hmmhum._music import hz_to_midi, midi_to_hz
 from hmmhum._viterbi import Decoder
 from hmmhum.features._frames import FRAME_RATE, Conditioner
 from hmmhum.features._tracker import Tracker
+from hmmhum.features._traits import ROWS, VOICED_BELOW, traits
 from hmmhum.notes import PitchTrack
-from hmmhum.transcription._segments import VOICED_BELOW, Segment, Segmenter, SpanFinder, median, pitch_spread
+from hmmhum.transcription._segments import Segment, Segmenter, SpanFinder, median, pitch_spread
 
 _FEWEST_VOICED = 3  # Frames.
+_TRAIT_BLOCK = 1024  # Notes; it keeps memory flat on long files.
 _MAINS = hz_to_midi([50, 60, 100, 120, 150, 180]).tolist()
 _MAINS_TOLERANCE = 0.3  # Semitones; the nearest notes at concert pitch are 0.35 away.
+_ANOTHER_NOTE = 8  # Clean frames at another pitch, which show that a tone has stopped.
 
 
 class Listener:
     """Finds notes with a `Segmenter`. When `live` they come as they end; otherwise all with the last chunk."""
 
-    def __init__(self, segmenter: Segmenter, tracker: Tracker, *, live: bool) -> None:
-        space = segmenter.state_space(live=live)
+    def __init__(self, segmenter: Segmenter, tracker: Tracker, *, live: bool, shortest: float | None = None) -> None:
+        space = segmenter.state_space(live=live, shortest=shortest)
         self._segmenter, self._observer = segmenter, segmenter.observer(tracker, live=live)
         self._decoder = Decoder(space.graph, lag=space.live_lag if live else None)
         self._spans, self._live = SpanFinder(space), live
         self._conditioner = Conditioner()
-        self._frames, self._count = np.zeros((3, 1024), np.float32), 0
+        self._frames, self._attacks, self._shortest = _Columns(ROWS), _Columns(1), space.shortest
 
     @property
     def seconds(self) -> float:
@@ -36,7 +39,8 @@ class Listener:
     def push(self, samples: np.ndarray, *, last: bool = False) -> list[Segment]:
         """The notes that this chunk settles."""
         scores, frames = self._observer.push(self._conditioner.push(samples), last=last)
-        self._keep(frames)
+        self._frames.add(frames)
+        self._attacks.add(self._segmenter.attacks(scores)[None])
         path = self._decoder.push(scores)
         if last:
             path = np.concatenate([path, self._decoder.finish()])
@@ -46,11 +50,22 @@ class Listener:
         measured = (self._measure(*span) for span in spans)
         return [segment for segment in measured if segment]
 
-    def pitch_track(self, since: float = 0.0, segments: list[Segment] | None = None) -> PitchTrack:
+    def traits(self, segments: Sequence[Segment]) -> np.ndarray:
+        """(notes, `TRAITS`) for one or more notes that it has found."""
+        table, start = np.array(segments), self._conditioner.start
+        spans = np.minimum(np.rint((table[:, :2] - start) * FRAME_RATE).astype(int), len(self._frames))
+        blocks = (slice(begin, begin + _TRAIT_BLOCK) for begin in range(0, len(spans), _TRAIT_BLOCK))
+        found = np.vstack(
+            [traits(self._frames.all, self._attacks.all[0], spans[some], table[some, 2]) for some in blocks]
+        )
+        found[:, :2] = table[:, :2]
+        return found
+
+    def pitch_track(self, since: float = 0.0, segments: Sequence[Segment] | None = None) -> PitchTrack:
         """The pitch curve from a time on. Next to known notes it is taken on weaker evidence than elsewhere."""
-        start = self._conditioner.start
-        first = int(np.clip(np.ceil((since - start) * FRAME_RATE - 1e-6), -int(start * FRAME_RATE), self._count))
-        pitch, aperiodicity, power = self._frames[:, max(first, 0) : self._count]
+        start, count = self._conditioner.start, len(self._frames)
+        first = int(np.clip(np.ceil((since - start) * FRAME_RATE - 1e-6), -int(start * FRAME_RATE), count))
+        pitch, aperiodicity, power = self._frames.all[:3, max(first, 0) :]
         voiced = aperiodicity < 0.3
         if segments is not None:
             levels = np.array([segment.level for segment in segments])
@@ -59,37 +74,62 @@ class Listener:
                 span = self._span(segment.onset - start, segment.offset - start)
                 voiced[span] = aperiodicity[span] < VOICED_BELOW
         f0 = np.concatenate([np.zeros(max(-first, 0)), midi_to_hz(pitch) * voiced])
-        return PitchTrack(start + np.arange(first, self._count) / FRAME_RATE, f0)
-
-    def _keep(self, frames: np.ndarray) -> None:
-        end = self._count + frames.shape[1]
-        if end > self._frames.shape[1]:
-            self._frames = np.hstack([self._frames, np.zeros((3, end), np.float32)])
-        self._frames[:, self._count : end], self._count = frames, end
+        return PitchTrack(start + np.arange(first, count) / FRAME_RATE, f0)
 
     def _span(self, onset: float, offset: float) -> slice:
-        return slice(round(onset * FRAME_RATE), min(round(offset * FRAME_RATE), self._count))
+        return slice(round(onset * FRAME_RATE), min(round(offset * FRAME_RATE), len(self._frames)))
 
     def _parts(self, onset: float, offset: float) -> Iterator[tuple[float, float]]:
-        cuts = self._segmenter.cuts(self._frames[0, self._span(onset, offset)])
-        return pairwise([onset, *(onset + cut / FRAME_RATE for cut in cuts), offset])
+        edges = [onset]
+        for cut in self._segmenter.cuts(self._frames.all[0, self._span(onset, offset)]):
+            if edges[-1] + self._shortest <= (time := onset + cut / FRAME_RATE) <= offset - self._shortest:
+                edges.append(time)
+        return pairwise([*edges, offset])
 
     def _measure(self, onset: float, offset: float) -> Segment | None:
         """None for a stretch that has no pitch, or is the mains."""
-        frames = self._frames[:, self._span(onset, offset)]
+        frames = self._frames.all[:3, self._span(onset, offset)]
         pitch, aperiodicity, power = frames[:, frames[1] < VOICED_BELOW]
         if len(pitch) < max(_FEWEST_VOICED, 0.2 * frames.shape[1]):
             return None
         middle = median(pitch)
-        if min(abs(middle - hum) for hum in _MAINS) < _MAINS_TOLERANCE and self._is_background(onset, offset):
+        if min(abs(middle - hum) for hum in _MAINS) < _MAINS_TOLERANCE and self._is_background(onset, offset, middle):
             return None
         centre = self._segmenter.note_pitch(pitch, aperiodicity)
         start = self._conditioner.start
         times = round(start + onset, 6), round(min(start + offset, self.seconds), 6)
         return Segment(*times, centre, pitch_spread(pitch, centre), 10 * float(np.log10(median(power))))
 
-    def _is_background(self, onset: float, offset: float) -> bool:
-        """Whether it is never much quieter around this stretch: a singer starts and stops, the mains do not."""
-        span, power = self._span(onset, offset), self._frames[2]
-        around = power[max(span.start - 2 * FRAME_RATE, 3) : min(span.stop + 2 * FRAME_RATE, self._count - 3)]
-        return len(around) > 30 and bool(np.convolve(around, np.ones(6) / 6, "valid").min() > 0.3 * power[span].mean())
+    def _is_background(self, onset: float, offset: float, pitch: float) -> bool:
+        """Whether this tone goes on around the stretch: a singer stops or moves on, and the mains do neither.
+
+        Wherever it is no louder than the tone itself, nothing else can be sounding, so the tone must be heard there.
+        """
+        span, frames = self._span(onset, offset), self._frames.all
+        around = slice(max(span.start - 2 * FRAME_RATE, 3), min(span.stop + 2 * FRAME_RATE, len(self._frames) - 3))
+        pitches, aperiodicity, power = frames[:3, around]
+        if len(power) <= 30:
+            return False
+        power = np.convolve(power, np.ones(6) / 6, "valid") / frames[2, span].mean()
+        elsewhere = (aperiodicity < 0.1) & (np.abs((pitches - pitch + 6) % 12 - 6) > 0.6)
+        return bool(power.min() > 0.3 and np.sum(elsewhere[2:-3] & (power < 2)) < _ANOTHER_NOTE)
+
+
+class _Columns:
+    """Rows that grow by a column a frame."""
+
+    def __init__(self, rows: int) -> None:
+        self._room, self._count = np.zeros((rows, 1024), np.float32), 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    @property
+    def all(self) -> np.ndarray:
+        return self._room[:, : self._count]
+
+    def add(self, columns: np.ndarray) -> None:
+        end = self._count + columns.shape[1]
+        if end > self._room.shape[1]:
+            self._room = np.pad(self._room, ((0, 0), (0, end + end // 2 - self._room.shape[1])))
+        self._room[:, self._count : end], self._count = columns, end

@@ -1,5 +1,7 @@
 """Reading the pitch curve within a note."""
 
+import math
+
 import numpy as np
 
 from hmmhum._jit import jit
@@ -12,32 +14,42 @@ _LEAST_STEP = 0.8  # Semitones.
 _UNREST = 0.15  # The most that a plateau may move, against the step.
 
 
-@jit
 def held_pitch(pitch: np.ndarray, aperiodicity: np.ndarray) -> float:
     """The pitch that a note's voiced frames hold.
 
     Voices scoop up to a note and sag from it, so it lies in the upper part of the curve; except under vibrato, which
     swings evenly about it.
     """
-    count = len(pitch)
-    place = (np.arange(count) + 0.5) / count
-    weights = (1 - aperiodicity) ** 2 * np.exp(_LATE_WEIGHT * (2 * place - 1))
-    order = np.argsort(pitch)
-    centre = _quantile(pitch, weights, order, 0.5)
-    # A voice that creaks repeats every second period, and seems to drop an octave.
-    higher = np.abs(pitch - centre - 12) < 1.5
-    if (weights * higher).sum() > 0.25 * weights.sum():
-        centre = _quantile(pitch, weights * higher, order, 0.5)
-    weights *= np.abs(pitch - centre) < 2.5
-    upper = _quantile(pitch, weights, order, _QUANTILE)
+    return _held_pitch(pitch, aperiodicity, pitch.argsort(), np.empty((2, len(pitch))))
+
+
+@jit
+def _held_pitch(pitch: np.ndarray, aperiodicity: np.ndarray, order: np.ndarray, room: np.ndarray) -> float:
+    """In plain loops, which numba compiles far sooner than array expressions."""
+    count, weights, spare = len(pitch), room[0], room[1]
+    for t in range(count):
+        weights[t] = (1 - aperiodicity[t]) ** 2 * math.exp(_LATE_WEIGHT * ((2 * t + 1) / count - 1))
+    centre, higher, total = _quantile(pitch, weights, order, 0.5), 0.0, 0.0
+    for t in range(count):  # A voice that creaks repeats every second period, and seems to drop an octave.
+        spare[t] = weights[t] * (abs(pitch[t] - centre - 12) < 1.5)
+        higher, total = higher + spare[t], total + weights[t]
+    if higher > 0.25 * total:
+        centre = _quantile(pitch, spare, order, 0.5)
+    mean = total = 0.0
+    for t in range(count):
+        weights[t] *= abs(pitch[t] - centre) < 2.5
+        spare[t] = weights[t] * math.sin(math.pi * (t + 0.5) / count)
+        mean, total = mean + spare[t] * pitch[t], total + spare[t]
+    upper, mean = _quantile(pitch, weights, order, _QUANTILE), mean / total
     if count < 3 * _HALF_CYCLE:
         return upper
 
-    taper = weights * np.sin(np.pi * place)
-    mean = (taper * pitch).sum() / taper.sum()
-    swing = (pitch - mean) * np.sqrt(taper)
-    early, late = swing[:-_HALF_CYCLE], swing[_HALF_CYCLE:]
-    opposition = -(early * late).sum() / (np.sqrt((early * early).sum() * (late * late).sum()) + 1e-9)
+    both = early = late = 0.0
+    for t in range(count - _HALF_CYCLE):
+        now = (pitch[t] - mean) * spare[t] ** 0.5
+        later = (pitch[t + _HALF_CYCLE] - mean) * spare[t + _HALF_CYCLE] ** 0.5
+        both, early, late = both + now * later, early + now * now, late + later * later
+    opposition = -both / ((early * late) ** 0.5 + 1e-9)
     vibrato = min(max((opposition - 0.5) / 0.2, 0.0), 1.0)
     return vibrato * mean + (1 - vibrato) * upper
 
@@ -71,7 +83,9 @@ def hidden_steps(pitch: np.ndarray) -> list[int]:
 
 @jit
 def _quantile(values: np.ndarray, weights: np.ndarray, order: np.ndarray, share: float) -> float:
-    remaining = share * weights.sum()
+    remaining = 0.0
+    for weight in weights:
+        remaining += share * weight
     for i in order:
         remaining -= weights[i]
         if remaining <= 0:

@@ -15,7 +15,7 @@ import numpy as np
 
 from hmmhum._viterbi import Decoder, Graph, decode
 from hmmhum.errors import HmmhumError
-from hmmhum.notes import Note, Transcription
+from hmmhum.notes import Transcription
 
 MIN_TEMPO, MAX_TEMPO = 20, 400
 
@@ -81,7 +81,7 @@ def with_rhythm(transcription: Transcription, *, tempo: float | None = None) -> 
     ticks, beats_per_bar = _draw_bars(ticks)
     lengths = _written_lengths(np.array(transcription.durations) / periods * _TICKS, gaps / periods[:-1], ticks)
     written = [
-        Note(note.onset, note.offset, note.pitch, note.midi, note.symbol, note.velocity, beat, value)
+        replace(note, beat=beat, value=value)
         for note, beat, value in zip(notes, (ticks / _TICKS).tolist(), (lengths / _TICKS).tolist(), strict=True)
     ]
     tempo = tempo or round(60 / float(periods.mean()), 1)

@@ -8,8 +8,6 @@ import numpy as np
 from hmmhum._viterbi import Graph
 from hmmhum.features._tracker import Tracker
 
-VOICED_BELOW = 0.45  # Aperiodicity.
-
 
 class Segment(NamedTuple):
     """A note as measured: seconds, fractional MIDI, the standard deviation of log pitch in semitones, decibels."""
@@ -31,12 +29,14 @@ class StateSpace:
             `RESTING` outside a note.
         frame_rate: Frames a second.
         live_lag: Frames for which a live decision waits.
+        shortest: Seconds; a shorter stretch is no note.
     """
 
     graph: Graph
     ages: tuple[int, ...]
     frame_rate: float
     live_lag: int
+    shortest: float
 
 
 RESTING, SOUNDING = -2, -1
@@ -46,13 +46,17 @@ class Observer(Protocol):
     """Scores audio for the states of a `StateSpace`."""
 
     def push(self, samples: np.ndarray, *, last: bool) -> tuple[np.ndarray, np.ndarray]:
-        """New scores shaped (frames, columns), and new 10 ms frames as rows of pitch, aperiodicity and power."""
+        """New scores shaped (frames, columns), and new 10 ms frames as `_traits.summarise` gives them."""
 
 
 class Segmenter(Protocol):
     """A trained method of finding notes."""
 
-    def state_space(self, *, live: bool) -> StateSpace: ...
+    def state_space(self, *, live: bool, shortest: float | None = None) -> StateSpace:
+        """`shortest` is the seconds that a note must last; by default the method's own limit."""
+
+    def attacks(self, scores: np.ndarray) -> np.ndarray:
+        """The log odds that a note begins in each of these 10 ms frames; empty if the method does not give them."""
 
     def observer(self, tracker: Tracker, *, live: bool) -> Observer: ...
 
@@ -72,7 +76,7 @@ class SpanFinder:
 
     def __init__(self, space: StateSpace) -> None:
         self._ages, self._rate = np.array(space.ages), space.frame_rate
-        self._shortest = 0.06 * space.frame_rate
+        self._shortest = space.shortest * space.frame_rate - 1e-6
         self._frames, self._age, self._ended = 0, RESTING, 0
         self._begin: int | None = None
 

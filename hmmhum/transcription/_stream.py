@@ -1,6 +1,8 @@
 """Transcribing while the sound is still coming in."""
 
+from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +17,7 @@ from hmmhum.transcription._segments import Segment
 from hmmhum.transcription._writer import Writer
 
 _RECENT = 16  # Notes that a live note's spelling takes into account.
+_COMPANY = 48  # Sounds among which it is judged to be the singer's or not.
 
 
 class Stream:
@@ -27,6 +30,8 @@ class Stream:
         self._live, self._final = _Batched(listener(True), 2 * HOP), _Batched(listener(False), RATE)
         self._writer, self._tempo = writer, tempo
         self._recent: list[tuple[Segment, int]] = []
+        self._heard: deque[Segment] = deque(maxlen=_RECENT)
+        self._traits: deque[np.ndarray] = deque(maxlen=_COMPANY)
         self._result: Transcription | None = None
 
     def push(self, samples: ArrayLike) -> list[Note]:
@@ -38,7 +43,14 @@ class Stream:
             raise HmmhumError("the stream is finished; start another with Transcriber.stream()")
         mono = self._converter.push(samples)
         self._final.push(mono)
-        return [self._spell(segment) for segment in self._live.push(mono)]
+        notes = []
+        for segment in self._live.push(mono):
+            self._heard.append(segment)
+            self._traits.append(self._live.listener.traits(self._heard)[-1])
+            verdict = self._writer.judge(live=True)(np.array(self._traits))
+            if verdict.kept[-1] or not self._writer.foreground:
+                notes.append(self._spell(segment, verdict.confidence[-1]))
+        return notes
 
     def pitch_since(self, seconds: float = 0.0) -> PitchTrack:
         """The pitch curve from `seconds` up to about 70 ms before the present."""
@@ -51,15 +63,16 @@ class Stream:
             self._result = self._writer.transcription(self._final.listener, segments, self._tempo)
         return self._result
 
-    def _spell(self, segment: Segment) -> Note:
+    def _spell(self, segment: Segment, confidence: float) -> Note:
         """Write the newest note in the light of the recent ones, and in step with how those were delivered."""
-        notes = self._writer.notes([*(recent for recent, _ in self._recent), segment])
+        segments = [*(recent for recent, _ in self._recent), segment]
+        notes = self._writer.notes(segments, np.full(len(segments), confidence))
         shifts = sorted(midi - note.midi for (_, midi), note in zip(self._recent, notes, strict=False))
         midi = notes[-1].midi + (shifts[len(shifts) // 2] if shifts else 0)
         midi = int(np.clip(midi, round(segment.pitch) - 1, round(segment.pitch) + 1))
         symbol = step_symbol(midi - self._recent[-1][1] if self._recent else 0)
         self._recent = [*self._recent[-_RECENT:], (segment, midi)]
-        return Note(segment.onset, segment.offset, segment.pitch, midi, symbol, notes[-1].velocity)
+        return replace(notes[-1], midi=midi, symbol=symbol)
 
 
 class _Batched:

@@ -8,22 +8,32 @@ REST, ATTACK, SUSTAIN, RELEASE = range(4)
 CLASSES = 4
 EDGE_FRAMES = 3  # Length of an attack and of a release.
 
-# A note passes through all of these, and can stay only in the last sustain state: it lasts 80 ms or more.
-NOTE_STATES = (ATTACK,) * EDGE_FRAMES + (SUSTAIN,) * 2 + (RELEASE,) * EDGE_FRAMES
-HELD = EDGE_FRAMES + 1
+
+def note_states(shortest: int) -> tuple[int, ...]:
+    """The classes of the states that a note of three or more frames passes through, one frame each at least."""
+    edge = min(EDGE_FRAMES, (shortest - 1) // 2)
+    return (ATTACK,) * edge + (SUSTAIN,) * (shortest - 2 * edge) + (RELEASE,) * edge
 
 
-def note_edges(first: int) -> list[tuple[int, int, float]]:
+NOTE_STATES = note_states(8)
+
+
+def held_state(states: tuple[int, ...]) -> int:
+    """The only state in which a note can stay: the last of its sustain."""
+    return states.index(RELEASE) - 1
+
+
+def note_edges(first: int, states: tuple[int, ...] = NOTE_STATES) -> list[tuple[int, int, float]]:
     """The edges within a note whose first state has this number."""
-    chain = [(first + i, first + i + 1, 0.0) for i in range(len(NOTE_STATES) - 1)]
-    return [*chain, (first + HELD, first + HELD, 0.0)]
+    chain = [(first + i, first + i + 1, 0.0) for i in range(len(states) - 1)]
+    return [*chain, (first + held_state(states), first + held_state(states), 0.0)]
 
 
-def note_loop() -> Graph:
+def note_loop(states: tuple[int, ...] = NOTE_STATES) -> Graph:
     """Rest (state 0) and a note in a loop. The edge from the note's end to its start is for legato and repeats."""
-    last = len(NOTE_STATES)
-    edges = [(0, 0, 0.0), (0, 1, 0.0), (last, 0, 0.0), (last, 1, 0.0), *note_edges(1)]
-    return Graph.from_edges(edges, [0.0, 0.0] + [-np.inf] * (last - 1), (REST, *NOTE_STATES))
+    last = len(states)
+    edges = [(0, 0, 0.0), (0, 1, 0.0), (last, 0, 0.0), (last, 1, 0.0), *note_edges(1, states)]
+    return Graph.from_edges(edges, [0.0, 0.0] + [-np.inf] * (last - 1), (REST, *states))
 
 
 def frame_classes(spans: np.ndarray, frames: int) -> np.ndarray:

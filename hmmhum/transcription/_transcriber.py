@@ -1,6 +1,9 @@
 """The front door to transcription."""
 
+from collections.abc import Iterable
 from functools import partial
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +16,7 @@ from hmmhum.features._yin import YinTracker
 from hmmhum.formats._audio import AudioSource, audio_blocks
 from hmmhum.formats._files import StrPath
 from hmmhum.notes import Transcription
+from hmmhum.transcription._foreground import shipped_judge
 from hmmhum.transcription._intervals import IntervalModel, observations
 from hmmhum.transcription._listener import Listener
 from hmmhum.transcription._model import Model, check_method, load_model, shipped_model
@@ -31,9 +35,11 @@ class Transcriber:
     Args:
         method: "joint", or "two-stage" for the system of Shih, Narayanan and Kuo (2003).
         model: A file from `hmmhum train`; the shipped model by default.
-        pitch_range: "voice" (55 to 1,100 Hz), "whistle" (400 to 4,200 Hz), or (low, high) in hertz.
+        pitch_range: "auto" (55 to 3,600 Hz), "voice" (55 to 1,100), "whistle" (400 to 4,200), or (low, high) in hertz.
         tracker: "yin", "autocorrelation" or "als"; by default the first for "joint" and the second for "two-stage".
         tune: Whether "joint" writes the tune that was meant. If not, `midi` is `pitch` rounded.
+        foreground: Whether "joint" leaves out talk and other sounds that are not the singer's.
+        shortest_note: Seconds, from 0.03 to 1; by default 0.08 for "joint" and 0.06 for "two-stage".
     """
 
     def __init__(
@@ -41,14 +47,23 @@ class Transcriber:
         method: str = "joint",
         *,
         model: StrPath | Model | None = None,
-        pitch_range: str | PitchRange = "voice",
+        pitch_range: str | PitchRange = "auto",
         tracker: str | None = None,
         tune: bool = True,
+        foreground: bool = True,
+        shortest_note: float | None = None,
     ) -> None:
         check_method(method)
         named_range = pitch_range if isinstance(pitch_range, str) else list(resolve_range(pitch_range))
         # What a library remembers: `Transcriber(**settings)` is this one again, with the shipped model.
-        self._settings = {"method": method, "pitch_range": named_range, "tracker": tracker, "tune": bool(tune)}
+        self._settings: dict[str, Any] = {
+            "method": method,
+            "pitch_range": named_range,
+            "tracker": tracker,
+            "tune": bool(tune),
+        }
+        self._shortest = _checked_shortest(shortest_note)
+        self._settings |= {"foreground": bool(foreground), "shortest_note": self._shortest}
         joint = method == "joint"
         if tracker is None:
             tracker = "yin" if joint else "autocorrelation"
@@ -60,10 +75,9 @@ class Transcriber:
         if segmenter is None:
             raise HmmhumError(f"{model}: this model was not trained for the {method} method")
         self._segmenter, self._intervals = segmenter, trained.intervals
-        if not joint:
-            self._writer = Writer(trained.intervals.written_notes)
-        else:
-            self._writer = Writer(partial(intended_notes, intervals=trained.intervals) if tune else nearest_notes)
+        spell = partial(intended_notes, intervals=trained.intervals) if tune else nearest_notes
+        judge = partial(shipped_judge, method)
+        self._writer = Writer(spell if joint else trained.intervals.written_notes, judge, joint and bool(foreground))
 
     def transcribe(
         self, source: AudioSource, *, sample_rate: float | None = None, tempo: float | None = None
@@ -72,9 +86,11 @@ class Transcriber:
 
         `tempo`, in quarter notes a minute, is estimated unless given. Raises `HmmhumError` for unreadable audio.
         """
-        tempo = checked_tempo(tempo)
+        return self._transcribe_blocks(audio_blocks(source, sample_rate=sample_rate), checked_tempo(tempo))
+
+    def _transcribe_blocks(self, blocks: Iterable[np.ndarray], tempo: float | None) -> Transcription:
         listener, held = self._listener(False), np.zeros(0, np.float32)
-        for block in audio_blocks(source, sample_rate=sample_rate):
+        for block in blocks:
             if len(held) and len(block) > 4096:  # The short last blocks are not worth a pass of their own.
                 listener.push(held)
                 held = held[:0]
@@ -102,4 +118,10 @@ class Transcriber:
         return observations(segments)
 
     def _listener(self, live: bool) -> Listener:
-        return Listener(self._segmenter, self._tracker(), live=live)
+        return Listener(self._segmenter, self._tracker(), live=live, shortest=self._shortest)
+
+
+def _checked_shortest(seconds: float | None) -> float | None:
+    if seconds is not None and not (isinstance(seconds, Real) and 0.03 <= float(seconds) <= 1):
+        raise HmmhumError(f"the shortest note must be 0.03 to 1 seconds, got {seconds!r}")
+    return None if seconds is None else float(seconds)

@@ -1,8 +1,8 @@
 """The tune that was meant: an HMM over a slowly drifting tonic and the written note above it, a frame a note.
 
-A state is a scale (major, minor, or none at all), a place for the tonic within the octave, and a choice among the
-three written notes nearest to what was sung. How far the prior may overrule the ear depends on how accurately this
-person sings.
+A state is a scale (major, minor, none at all, or a chromatic line), a place for the tonic within the octave, and a
+choice among the three written notes nearest to what was sung. How far the prior may overrule the ear depends on how
+accurately this person sings.
 """
 
 from collections.abc import Sequence
@@ -25,7 +25,8 @@ _BLOCK = 64  # Notes decoded at a time.
 _WORST_ERROR = 0.48  # Semitones.
 _TAIL = 12.0  # Degrees of freedom of the pitch error's Student t: anybody can fluff a note.
 _INTERVAL_WEIGHT = 0.2  # Small, since the interval repeats what the two notes' own pitches say.
-_SCALE_COSTS = np.array([0.0, 1.0, 2.0])  # Major, minor, none.
+_SCALE_COSTS = np.array([0.0, 1.0, 2.0, 4.0])  # Major, minor, none, chromatic.
+_CHROMATIC_SHARE = 0.7  # Of the steps of a chromatic line, which are semitones.
 
 
 def intended_notes(segments: Sequence[Segment], intervals: Intervals) -> list[int]:
@@ -81,8 +82,9 @@ def _prior_scores() -> tuple[np.ndarray, np.ndarray]:
     anywhere = np.einsum("md,mds->s", prior.degrees, prior.steps) / len(prior.degrees)
     free = np.exp(-np.abs(STEPS) / 4)
     free = (free / free.sum() + anywhere) / 2
-    steps = np.concatenate([prior.steps, np.broadcast_to(free, (1, 12, len(STEPS)))])
-    first = np.vstack([(prior.first + prior.degrees) / 2, np.full(12, 1 / 12)])
+    chromatic = _CHROMATIC_SHARE * (np.abs(STEPS) == 1) / 2 + (1 - _CHROMATIC_SHARE) * free
+    steps = np.concatenate([prior.steps, np.repeat(np.array([free, chromatic])[:, None], 12, axis=1)])
+    first = np.vstack([(prior.first + prior.degrees) / 2, np.full((2, 12), 1 / 12)])
     first = np.log(first) - _SCALE_COSTS[:, None]
     return np.log(steps).astype(np.float32), first
 
@@ -90,7 +92,7 @@ def _prior_scores() -> tuple[np.ndarray, np.ndarray]:
 @cache
 def _states() -> tuple[Graph, np.ndarray]:
     """The graph, and each state's scale, place and choice. Edges run in the order that `_edge_scores` fills them."""
-    shape = (3, _PLACES, _CHOICES)
+    shape = (len(_SCALE_COSTS), _PLACES, _CHOICES)
     scale, place, choice, move, earlier = np.indices((*shape, len(_MOVES), _CHOICES)).reshape(5, -1)
     source = np.ravel_multi_index((scale, (place - np.array(_MOVES)[move]) % _PLACES, earlier), shape)
     target = np.ravel_multi_index((scale, place, choice), shape)

@@ -8,6 +8,7 @@ from hmmhum._viterbi import Graph
 from hmmhum.features._cues import Measurements
 from hmmhum.features._mfcc import FEATURES, MfccFeatures
 from hmmhum.features._tracker import Tracker
+from hmmhum.features._traits import summarise
 from hmmhum.formats._arrays import Arrays
 from hmmhum.formats._audio import RATE
 from hmmhum.transcription._mixtures import Mixtures
@@ -15,6 +16,7 @@ from hmmhum.transcription._segments import RESTING, SOUNDING, StateSpace, median
 
 STATES = 3  # Of each HMM; the note's come first.
 _LIVE_LAG_SECONDS = 0.14
+_SHORTEST_SECONDS = 0.06
 # HTK's word insertion penalty, for each frame in a second: overlapping frames count the same evidence many times.
 _INSERTION_PENALTY = 0.1
 
@@ -47,7 +49,7 @@ class TwoStageModel:
             raise ValueError("impossible frame settings")
         return cls(Mixtures.from_arrays(arrays, prefix, states=2 * STATES, features=FEATURES), stay, hop, reach)
 
-    def state_space(self, *, live: bool) -> StateSpace:
+    def state_space(self, *, live: bool, shortest: float | None = None) -> StateSpace:
         """Each HMM runs left to right; a note leads to a rest or another note, and a rest likewise."""
         rate = RATE / self.hop
         leave = np.log1p(-self.stay)
@@ -60,7 +62,12 @@ class TwoStageModel:
                 scores[state, [0, STATES]] = leave[state] + np.log(0.5) - np.array([_INSERTION_PENALTY * rate, 0])
         start = np.where(np.arange(2 * STATES) % STATES, -np.inf, 0)
         ages = (0, SOUNDING, SOUNDING, RESTING, RESTING, RESTING)
-        return StateSpace(Graph.from_matrix(scores, start), ages, rate, round(_LIVE_LAG_SECONDS * rate))
+        lag = round(_LIVE_LAG_SECONDS * rate)
+        return StateSpace(Graph.from_matrix(scores, start), ages, rate, lag, shortest or _SHORTEST_SECONDS)
+
+    def attacks(self, scores: np.ndarray) -> np.ndarray:
+        """None."""
+        return np.zeros(0, np.float32)
 
     def observer(self, tracker: Tracker, *, live: bool) -> "_Observer":
         """See `Segmenter`."""
@@ -83,4 +90,4 @@ class _Observer:
 
     def push(self, samples: np.ndarray, *, last: bool) -> tuple[np.ndarray, np.ndarray]:
         scores = self.mixtures.log_likelihoods(self.features.push(samples, last=last))
-        return scores, self.measurements.push(samples, last=last)[:3]
+        return scores, summarise(self.measurements.push(samples, last=last))

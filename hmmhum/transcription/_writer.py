@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import compress, pairwise
 
 import numpy as np
 
 from hmmhum._music import step_symbols
-from hmmhum.notes import Note, Transcription
+from hmmhum.notes import Note, PitchTrack, Transcription
+from hmmhum.transcription._foreground import Judge
 from hmmhum.transcription._key import find_key
 from hmmhum.transcription._listener import Listener
 from hmmhum.transcription._rhythm import with_rhythm
 from hmmhum.transcription._segments import Segment, median
 
 _USUAL_VELOCITY = 84
+_SAME_SOUND = 0.7  # Seconds of pause within which ignored notes count as one sound.
 
 
 def nearest_notes(segments: Sequence[Segment]) -> list[int]:
@@ -22,23 +25,63 @@ def nearest_notes(segments: Sequence[Segment]) -> list[int]:
 
 @dataclass(frozen=True)
 class Writer:
-    """`spell` chooses the MIDI numbers for one or more notes."""
+    """Attributes:
+    spell: Chooses the MIDI numbers for one or more notes.
+    judge: Gives the `Judge` for `live=True` or `live=False`.
+    foreground: Whether to leave out what it does not take for the singer's.
+    """
 
     spell: Callable[[Sequence[Segment]], list[int]]
+    judge: Callable[..., Judge]
+    foreground: bool
 
-    def notes(self, segments: Sequence[Segment]) -> list[Note]:
+    def notes(self, segments: Sequence[Segment], confidences: np.ndarray) -> list[Note]:
         """Notes without rhythm. Velocity follows General MIDI's curve, 40 dB for a factor of ten."""
         midi = [min(max(number, 0), 127) for number in self.spell(segments)]
         levels = np.array([segment.level for segment in segments])
         velocities = np.clip(np.rint(_USUAL_VELOCITY * 10 ** ((levels - median(levels)) / 40)), 16, 127)
-        rows = zip(segments, midi, step_symbols(midi), velocities.tolist(), strict=True)
-        return [Note(*segment[:3], number, symbol, int(velocity)) for segment, number, symbol, velocity in rows]
+        rows = zip(segments, midi, step_symbols(midi), velocities.tolist(), confidences.tolist(), strict=True)
+        return [
+            Note(*segment[:3], number, symbol, int(velocity), confidence=round(confidence, 3))
+            for segment, number, symbol, velocity, confidence in rows
+        ]
 
     def transcription(self, listener: Listener, segments: list[Segment], tempo: float | None) -> Transcription:
         """The whole result, once `listener` has heard everything."""
-        track = listener.pitch_track(segments=segments)
         if not segments:
-            return Transcription([], listener.seconds, track)
-        notes = self.notes(segments)
-        tuning = 100 * median(np.array([note.pitch - note.midi for note in notes]))
-        return with_rhythm(Transcription(notes, listener.seconds, track, find_key(notes), tuning), tempo=tempo)
+            return Transcription([], listener.seconds, listener.pitch_track(segments=[]))
+        verdict = self.judge(live=False)(listener.traits(segments))
+        kept = verdict.kept | (not self.foreground)
+        sung, others = (list(compress(segments, chosen)) for chosen in (kept, ~kept))
+        notes = self.notes(sung, verdict.confidence[kept]) if sung else []
+        tuning = median(np.array([note.pitch - note.midi for note in notes] or [0]))
+        strays = zip(others, verdict.confidence[~kept].tolist(), strict=True)
+        seconds = np.array([other.offset - other.onset for other in others])
+        result = Transcription(
+            notes,
+            listener.seconds,
+            _singer_alone(listener.pitch_track(segments=sung), segments, kept),
+            find_key(notes) if notes else None,
+            100 * tuning,
+            ignored=_ignored_spans(segments, kept),
+            _ignored_notes=[Note(*one[:3], round(one.pitch - tuning), confidence=sure) for one, sure in strays],
+            _talk=bool(seconds @ verdict.talk[~kept] > seconds.sum() / 2),
+        )
+        return with_rhythm(result, tempo=tempo) if notes else result
+
+
+def _ignored_spans(segments: Sequence[Segment], kept: np.ndarray) -> list[tuple[float, float]]:
+    """One for each run of notes that were left out."""
+    spans: list[tuple[float, float]] = []
+    for number in np.flatnonzero(~kept).tolist():
+        onset, offset = segments[number][:2]
+        if spans and not kept[number - 1] and onset - spans[-1][1] < _SAME_SOUND:
+            onset = spans.pop()[0]
+        spans.append((onset, offset))
+    return spans
+
+
+def _singer_alone(track: PitchTrack, segments: Sequence[Segment], kept: np.ndarray) -> PitchTrack:
+    """Without the frames whose nearest note was left out."""
+    borders = [(before.offset + after.onset) / 2 - 1e-4 for before, after in pairwise(segments)]
+    return PitchTrack(track.times, track.f0 * kept[np.searchsorted(borders, track.times)])

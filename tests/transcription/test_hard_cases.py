@@ -91,3 +91,74 @@ def test_singing_over_the_mains_is_kept(midi):
     samples = tone(midi)
     (note,) = notes(samples + np.resize(mains(60), len(samples)) / 2)
     assert note.pitch == pytest.approx(midi, abs=0.1)
+
+
+LINE = np.array([0, 2, 4, 5, 7, 9, 7, 5, 4, 2, 0, 4, 7, 12, 11, 7])
+
+
+def legato(line, seconds, *, glide=0.02, gain=lambda time: 1, creak=lambda time: 0, harmonics=(1, 0.5, 0.3, 0.2)):
+    """Equal notes with no gap. `creak` is how much weaker every second period is."""
+    time, starts = np.arange(int(len(line) * seconds * RATE)) / RATE, np.arange(len(line)) * seconds
+    curve = np.interp(time, np.c_[starts + glide / 2, starts + seconds - glide / 2].ravel(), np.repeat(line, 2))
+    cycles = np.cumsum(midi_to_hz(curve)) / RATE
+    wave = sum(level * np.sin(2 * np.pi * k * cycles) for k, level in enumerate(harmonics, 1))
+    fade = np.minimum(1, np.minimum(time, time[::-1]) / 0.02)
+    return np.pad(0.2 * fade * gain(time) * (1 - creak(time) * (cycles.astype(int) % 2)) * wave, 4000)
+
+
+@pytest.mark.parametrize(("lowest", "harmonics"), [(79, [1]), (93, [1]), (77, [1, 0.4, 0.2]), (36, [1, 0.7, 0.5])])
+def test_the_default_range_takes_a_whistle_a_soprano_and_a_bass(lowest, harmonics):
+    assert heard(legato(lowest + LINE, 0.4, harmonics=harmonics)) == list(lowest + LINE)
+
+
+@at_several_pitches
+@pytest.mark.parametrize("glide", [0.002, 0.03])
+def test_a_legato_line_of_100_ms_notes(midi, glide):
+    assert heard(legato(midi + LINE, 0.1, glide=glide)) == list(midi + LINE)
+
+
+@at_several_pitches
+@pytest.mark.parametrize("weaker", [0.3, 0.5, 0.7])
+def test_creak_adds_no_note(midi, weaker):
+    assert heard(legato(midi + LINE[:8], 0.6, creak=lambda time: weaker * (time % 0.6 > 0.3))) == list(midi + LINE[:8])
+
+
+@at_several_pitches
+@pytest.mark.parametrize("harmonics", [(1, 0.5, 0.3), (0.4, 1, 0.3, 0.3)])
+def test_a_true_fall_of_an_octave_is_not_creak(midi, harmonics):
+    assert heard(legato([midi + 7, midi - 5], 0.6, glide=0.08, harmonics=harmonics)) == [midi + 7, midi - 5]
+
+
+@at_several_pitches
+@pytest.mark.parametrize(("seconds", "width"), [(0.25, 0.02), (0.4, 0.03), (0.5, 0.05)])
+def test_repeats_with_dips_of_6_decibels(midi, seconds, width):
+    def gain(time):
+        return 1 - 0.5 * sum(np.exp(-(((time - n * seconds) / width) ** 2)) for n in range(1, 8))
+
+    assert heard(legato([midi] * 8, seconds, gain=gain)) == [midi] * 8
+
+
+def test_a_chromatic_scale_sung_roughly():
+    scale, rng = 50 + np.r_[0:13, 11:-1:-1], np.random.default_rng(0)
+    takes = [heard(legato(scale + rng.normal(0, 0.2, len(scale)), 0.35, gain=detached)) for _ in range(6)]
+    assert np.mean(np.array(takes) == scale) >= 0.95
+
+
+def detached(time):
+    return np.clip((0.15 - np.abs(time % 0.35 - 0.175)) / 0.015, 0, 1)
+
+
+def test_a_legato_tune_at_the_pitches_of_the_mains():
+    line = np.array([50, 52, 53, 55, 53, 52, 50, 48] * 2) + 0.37
+    assert [note.pitch for note in notes(legato(line, 0.4))] == pytest.approx(line, abs=0.05)
+
+
+def test_the_shortest_note_is_a_setting():
+    def lengths(samples, **options):
+        return Transcriber(foreground=False, **options).transcribe(samples, sample_rate=RATE).durations
+
+    blips = np.concatenate([legato([64 + step], 0.055)[2000:] for step in LINE[:6]])
+    assert len(lengths(blips, shortest_note=0.04)) == 6
+    assert min(lengths(blips, shortest_note=0.04)) < 0.075 < min(lengths(blips), default=1)
+    for method in ("joint", "two-stage"):
+        assert min(lengths(np.r_[blips, tone(60)], method=method, shortest_note=0.2)) > 0.199

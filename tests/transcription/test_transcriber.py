@@ -107,6 +107,7 @@ def test_threads_can_share_a_transcriber(method):
         ({"method": "neural"}, "choose from joint, two-stage"),
         ({"tracker": "pyin"}, "unknown pitch tracker"),
         ({"pitch_range": "bass"}, "unknown pitch range"),
+        ({"shortest_note": 80}, "0.03 to 1 seconds"),
         ({"pitch_range": (500, 100)}, "got 500 to 100"),
     ],
 )

@@ -1,0 +1,150 @@
+"""What a stretch of sound is like as a whole: the evidence for whether it is somebody's sung note.
+
+No trait depends on gain, except `level`, which is only ever compared with that of other stretches.
+"""
+
+import numpy as np
+
+from hmmhum._jit import jit
+from hmmhum.features._frames import FRAME_RATE
+from hmmhum.features._spectrum import FILTERS, combine
+
+# The rows of `summarise`. Colours are the first mel cepstra, and purity is the share of power in the strongest bands.
+PITCH, APERIODICITY, POWER, PURITY, COLOUR = range(5)
+COLOURS = 4
+ROWS = COLOUR + COLOURS
+VOICED_BELOW = 0.45  # Aperiodicity.
+
+_COSINES = np.cos(np.pi * np.outer(np.arange(1, COLOURS + 1), np.arange(FILTERS) + 0.5) / FILTERS).astype(np.float32)
+_REACHES = (35, 130)  # Frames either side of a stretch that count as its surroundings.
+_AROUND = ("voiced", "loose", "pitch motion", "steady", "colour motion", "level motion", "floor", "ceiling")
+TRAITS = (
+    *("onset", "offset", "pitch", "level", "length", "voiced", "rough", "cleanest", "impurity"),
+    *(f"colour {i}" for i in range(COLOURS)),
+    *("colour spread", "slope", "wobble", "range", "on pitch", "longest flat", "pitch motion", "jitter"),
+    *("opening pitch", "closing pitch", "level slope", "level wobble", "rise", "fall"),
+    *("attack", "attack within", "attack before"),
+    *(f"{name} {side} {reach}" for reach in _REACHES for side in ("before", "after") for name in _AROUND),
+)
+
+
+def summarise(measurements: np.ndarray) -> np.ndarray:
+    """The `ROWS` of each frame that are kept for the whole recording, from those of `Measurements`."""
+    mel = measurements[3:]
+    shares = mel / mel.sum(axis=0)
+    purity = (shares[:-2] + shares[1:-1] + shares[2:]).max(axis=0)
+    return np.vstack([measurements[:3], purity, combine(_COSINES / FILTERS, np.log(shares + np.float32(1e-4)))])
+
+
+def traits(frames: np.ndarray, attacks: np.ndarray, spans: np.ndarray, pitches: np.ndarray) -> np.ndarray:
+    """(stretches, `TRAITS`), for one or more stretches in order.
+
+    Args:
+        frames: From `summarise`.
+        attacks: The log odds that a note begins, for as many of the frames as have them.
+        spans: Rows of first frame and frame after the last. Each must hold a voiced frame.
+        pitches: The pitch of each.
+    """
+    first = max(spans[0, 0] - _REACHES[-1], 0)
+    kept = slice(first, spans[-1, 1] + _REACHES[-1])
+    pitch, aperiodicity, power, purity = frames[:COLOUR, kept]
+    colours, (begins, ends) = frames[COLOUR:, kept], (spans - first).T
+    level, voiced = 10 * np.log10(power), aperiodicity < VOICED_BELOW
+    attack = np.zeros(len(pitch), np.float32)
+    attack[: len(attacks[kept])] = attacks[kept][: len(pitch)]
+    rough, impurity = np.log(aperiodicity + np.float32(0.002)), np.log(np.float32(1.001) - purity)
+    rows = np.vstack([pitch, level, rough, impurity, attack, colours])
+    own = _own(rows, voiced, begins.copy(), ends.copy(), np.asarray(pitches, float))
+
+    inside = np.zeros(len(pitch) + 1)
+    np.add.at(inside, np.r_[begins, ends], np.repeat([1, -1], len(spans)))
+    loose = voiced & (np.cumsum(inside[:-1]) == 0)
+    earlier = np.maximum(np.arange(len(pitch)) - 3, 0)
+    moved, both = np.minimum(np.abs(pitch - pitch[earlier]), 1.5), voiced & voiced[earlier]
+    recoloured, swelled = np.abs(colours - colours[:, earlier]).sum(axis=0), np.abs(level - level[earlier])
+    counted = np.array(
+        [voiced, loose, both * moved, both * (moved < 0.15), both * recoloured, swelled.clip(0, 15), both]
+    )
+    totals = np.cumsum(np.pad(counted, ((0, 0), (1, 0))), axis=1, dtype=float)
+    columns = [spans / FRAME_RATE, pitches, own]
+    for reach in _REACHES:
+        for low, high in ((np.maximum(begins - reach, 0), begins), (ends, np.minimum(ends + reach, len(pitch)))):
+            sums = totals[:, high] - totals[:, low]
+            sums[[0, 1, 5]] /= np.maximum(high - low, 1)
+            sums[2:5] = (sums[2:5] + np.array([[0.4], [0.4], [0.5]])) / (sums[6] + 1)
+            extremes = _extremes(level, low.copy(), high.copy(), own[:, 0].copy())
+            columns += [sums[:6].T, extremes]
+    return np.column_stack(columns)
+
+
+@jit
+def _extremes(level: np.ndarray, begins: np.ndarray, ends: np.ndarray, against: np.ndarray) -> np.ndarray:
+    """The lowest and highest level in each span, against another."""
+    result = np.zeros((len(begins), 2))
+    for n in range(len(begins)):
+        for t in range(begins[n], ends[n]):
+            difference = min(max(level[t] - against[n], -45.0), 45.0)
+            result[n, 0] = difference if t == begins[n] else min(result[n, 0], difference)
+            result[n, 1] = difference if t == begins[n] else max(result[n, 1], difference)
+    return result
+
+
+@jit
+def _line(values: np.ndarray, used: np.ndarray, begin: int, end: int, origin: float, limit: float) -> tuple[float, ...]:
+    """The mean, slope a frame and residual deviation of the used values, each first held within `limit` of `origin`."""
+    count = x = y = xx = xy = yy = 0.0
+    for t in range(begin, end):
+        if used[t]:
+            at, value = t - begin, min(max(values[t] - origin, -limit), limit)
+            count, x, y, xx, xy, yy = count + 1, x + at, y + value, xx + at * at, xy + at * value, yy + value * value
+    count = max(count, 1.0)
+    xx, xy, yy = xx - x * x / count, xy - x * y / count, yy - y * y / count
+    slope = xy / (xx + 1e-6)
+    return origin + y / count, slope, (max(yy - slope * xy, 0.0) / count) ** 0.5
+
+
+@jit
+def _own(rows: np.ndarray, voiced: np.ndarray, begins: np.ndarray, ends: np.ndarray, pitches: np.ndarray) -> np.ndarray:
+    """The traits from "level" to "attack before"."""
+    pitch, level, rough, impurity, attack = rows[0], rows[1], rows[2], rows[3], rows[4]
+    result = np.zeros((len(begins), 23 + COLOURS))
+    for n in range(len(begins)):
+        begin, end, centre, row = begins[n], ends[n], pitches[n], result[n]
+        length = end - begin
+        early, late = begin + length // 6, end - length // 6
+        peak, cleanest, highest, lowest = -1000.0, 0.0, -3.0, 3.0
+        count = near = longest = motion = jitter = 0.0
+        flat_from = begin
+        for t in range(begin, end):
+            peak, cleanest = max(peak, level[t]), min(cleanest, rough[t])
+            if not voiced[t] or abs(pitch[t] - pitch[flat_from]) > 0.35:
+                flat_from = t
+            if voiced[t]:
+                off, before = min(max(pitch[t] - centre, -3.0), 3.0), max(t - 1, begin)
+                count, near, longest = count + 1, near + (abs(off) < 0.4), max(longest, t - flat_from)
+                highest, lowest = max(highest, off), min(lowest, off)
+                motion += min(abs(pitch[t] - pitch[before]), 0.6)
+                jitter += min(abs(pitch[min(t + 1, end - 1)] - 2 * pitch[t] + pitch[before]), 0.5)
+        count = max(count, 1.0)
+        mean_level = _line(level, voiced, begin, end, peak, 20.0)[0]
+        row[0], row[1], row[2] = mean_level, np.log(length / FRAME_RATE), count / length
+        row[3], row[4] = _line(rough, voiced, begin, end, 0.0, 9.0)[0], cleanest
+        row[5] = _line(impurity, voiced, begin, end, 0.0, 9.0)[0]
+        at = 6 + COLOURS
+        for i in range(COLOURS):
+            row[6 + i], slope, spread = _line(rows[5 + i], voiced, begin, end, 0.0, 99.0)
+            row[at] += spread + abs(slope) * length / 3.5
+        _, row[at + 1], row[at + 2] = _line(pitch, voiced, early, late, centre, 3.0)
+        row[at + 3], row[at + 4], row[at + 5] = highest - lowest, near / length, np.log(longest + 1)
+        row[at + 6], row[at + 7] = motion / count, jitter / count
+        row[at + 8] = _line(pitch, voiced, begin, begin + length // 4, centre, 3.0)[0] - centre
+        row[at + 9] = _line(pitch, voiced, end - length // 4, end, centre, 3.0)[0] - centre
+        _, row[at + 10], row[at + 11] = _line(level, voiced, early, late, peak, 30.0)
+        row[at + 12] = min(mean_level - level[max(begin - 3, 0)], 40.0)
+        row[at + 13] = min(mean_level - level[min(end + 3, len(level) - 1)], 40.0)
+        row[at + 14] = row[at + 15] = row[at + 16] = -12.0
+        for t in range(max(begin - 12, 0), end):
+            place = at + (16 if t < begin - 2 else 14 if t < begin + 3 else 15)
+            if not begin + 3 <= t < begin + 5:
+                row[place] = max(row[place], attack[t])
+    return result

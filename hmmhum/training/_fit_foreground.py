@@ -1,0 +1,132 @@
+"""Fitting the model that says whose notes are whose, and how likely each is to be right."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingClassifier
+
+from hmmhum._forest import Forest
+from hmmhum.features._frames import FRAME_RATE, HOP
+from hmmhum.features._tracker import PITCH_RANGES
+from hmmhum.features._traits import TRAITS, VOICED_BELOW
+from hmmhum.features._yin import YinTracker
+from hmmhum.training._augment import degrade
+from hmmhum.training._scenes import Scene, Stage
+from hmmhum.transcription._company import features
+from hmmhum.transcription._foreground import OTHER, SINGER, TALK, Judge, probability
+from hmmhum.transcription._listener import Listener
+from hmmhum.transcription._model import Model
+
+FOLDS = 3
+UNKNOWN = -1
+_SCENES = 900  # Of each fold. The live judge hears every second one, and the two-stage judge fewer still.
+
+
+@dataclass(frozen=True, eq=False)
+class Heard:
+    """The notes found in a scene: their traits, their source, and 1 where they are right; either may be `UNKNOWN`."""
+
+    traits: np.ndarray
+    source: np.ndarray
+    right: np.ndarray
+    fold: int
+
+
+def fit_foreground(data: Path, model: Model, progress: Callable[[str, float], None]) -> dict[str, Judge]:
+    """The judges of `model`'s notes, from the folder of public recordings."""
+    heard = listen_to_scenes(data, model, progress)
+    progress("Fitting the trees", 0.0)
+    return {
+        name: fit_judge(scenes, live=name != "final", sources=name != "two-stage") for name, scenes in heard.items()
+    }
+
+
+def listen_to_scenes(data: Path, model: Model, progress: Callable[[str, float], None]) -> dict[str, list[Heard]]:
+    """What each way of listening finds in random scenes."""
+    assert model.joint and model.two_stage
+    heard: dict[str, list[Heard]] = {"final": [], "live": [], "two-stage": []}
+    for fold in range(FOLDS):
+        stage = Stage(data, (fold, FOLDS))
+        for number in range(_SCENES):
+            progress("Listening to scenes", (fold + number / _SCENES) / FOLDS)
+            rng = np.random.default_rng([fold, number])
+            scene, gain = stage.scene(rng)
+            samples = degrade(scene.samples, rng) if rng.random() < 0.3 else scene.samples
+            names = ["final", *["live"] * (number % 2), *["two-stage"] * (number % 8 == 0 and scene.notes is not None)]
+            sung = YinTracker(PITCH_RANGES["auto"]).push(scene.singer, last=True) if scene.notes is None else None
+            for name in names:
+                segmenter = model.two_stage if name == "two-stage" else model.joint
+                listener = Listener(segmenter, YinTracker(PITCH_RANGES["auto"]), live=name == "live")
+                if segments := listener.push(samples, last=True):
+                    traits = listener.traits(segments)
+                    heard[name].append(Heard(traits, *_labels(scene, gain, sung, traits), fold))
+    return heard
+
+
+def _labels(
+    scene: Scene, gain: np.ndarray, sung: np.ndarray | None, traits: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each note's source, and whether it is right. `sung` is the singer's pitch track, where there are no labels."""
+    source, right = np.full((2, len(traits)), UNKNOWN)
+    for n, (onset, offset, pitch) in enumerate(traits[:, : TRAITS.index("level")]):
+        frames = slice(round(onset * FRAME_RATE), round(offset * FRAME_RATE))
+        span = slice(frames.start * HOP, frames.stop * HOP)
+        singer, talk, other = (float(np.mean(part[span] ** 2)) for part in (scene.singer, scene.talk, scene.other))
+        intruder = TALK if talk > other and talk > 0.1 * singer else OTHER
+        if scene.notes is not None:
+            onsets, offsets, pitches = scene.notes.T
+            overlap = np.maximum(np.minimum(offsets, offset) - np.maximum(onsets, onset), 0) / (offset - onset)
+            share = overlap[np.abs(pitches - pitch) < 4].sum()
+            source[n] = SINGER if share > 0.3 else intruder
+            right[n] = np.any((np.abs(onsets - onset) <= 0.05) & (np.abs(pitches - pitch) <= 0.5))
+        elif sung is not None:
+            voiced = sung[1] < VOICED_BELOW
+            share = np.mean(voiced[frames] & (np.abs(sung[0, frames] - pitch) < 2))
+            # What is faint or far off in an unlabelled take may be its own room's sound.
+            usual = voiced.any() and abs(pitch - np.median(sung[0, voiced])) < 10
+            if share < 0.25 or singer < 0.1 * (talk + other):
+                source[n] = intruder if talk + other > 0.1 * singer or not usual else UNKNOWN
+            elif usual and singer > 0.01 * np.mean(gain[span] ** 2):
+                source[n] = SINGER
+    return source, right
+
+
+def fit_judge(scenes: Sequence[Heard], *, live: bool, sources: bool = True) -> Judge:
+    """The second forest learns from beliefs that the first gave for singers and sounds that it had not met."""
+    source, right = (np.concatenate([getattr(scene, name) for scene in scenes]) for name in ("source", "right"))
+    sizes = [len(scene.source) for scene in scenes]
+    fold, known = np.repeat([scene.fold for scene in scenes], sizes), source != UNKNOWN
+    columns = np.vstack([features(scene.traits, np.ones(len(scene.traits)), live=live) for scene in scenes])
+    if not sources:
+        return Judge(None, None, _fit(columns[known], right[known], 60, 8), live)
+    weights = np.repeat(np.clip(12 / np.array(sizes), 0.7, 2.5), sizes)  # Short takes matter as much as long ones.
+    belief = np.zeros(len(source))
+    for number in np.unique(fold):
+        used = known & (fold != number)
+        forest = _fit(columns[used], source[used] == SINGER, 120, 32, weights[used])
+        belief[fold == number] = probability(forest.scores(columns[fold == number])[:, 0])
+    first = _fit(columns[known], source[known] == SINGER, 120, 32, weights[known])
+    beliefs = np.split(belief, np.cumsum(sizes)[:-1])
+    columns = np.vstack([features(s.traits, b, live=live) for s, b in zip(scenes, beliefs, strict=True)])
+    labelled = (source == SINGER) & (right != UNKNOWN)
+    second = _fit(columns[known], source[known], 80, 24, weights[known])
+    return Judge(first, second, _fit(columns[labelled], right[labelled], 60, 10), live)
+
+
+def _fit(
+    columns: np.ndarray, targets: np.ndarray, rounds: int, leaves: int, weights: np.ndarray | None = None
+) -> Forest:
+    trees = HistGradientBoostingClassifier(
+        max_iter=rounds,
+        learning_rate=0.1,
+        max_leaf_nodes=leaves,
+        min_samples_leaf=40,
+        l2_regularization=10.0,
+        max_features=0.25,
+        max_bins=47,
+        early_stopping=False,
+        random_state=0,
+    )
+    return Forest.fit(trees, columns, targets, weights)

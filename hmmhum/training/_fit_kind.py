@@ -1,0 +1,84 @@
+"""Fitting the trees that tell a solo from a mix."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingClassifier
+
+from hmmhum._forest import Forest
+from hmmhum.features._texture import SECONDS, texture
+from hmmhum.formats._audio import RATE, load_audio
+from hmmhum.training._augment import change_speed, degrade
+from hmmhum.training._bands import render_bands
+from hmmhum.training._intrusions import loudness, steady_noise
+from hmmhum.training._scenes import Stage
+
+Stems = tuple[np.ndarray, np.ndarray]  # An accompaniment and its lead.
+
+_EXAMPLES = 5000
+_BANDS, _BAND_SECONDS = 160, 8
+
+
+def fit_kind(data: Path, progress: Callable[[str, float], None]) -> tuple[list[str], Forest]:
+    """The names of the features, and trees over them, from the folder of public recordings."""
+    rng, stage = np.random.default_rng(0), Stage(data)
+    progress("Rendering bands", 0.0)
+    scores = sorted((data / "written" / "pop-train").iterdir())[::4][:_BANDS]
+    rendered = [(one.band.mean(axis=1), one.lead.mean(axis=1)) for one in render_bands(scores, _BAND_SECONDS, rng)]
+    songs = [rendered, _stems(data / "polyphonic" / "train"), _stems(data / "records" / "train")]
+    rows, is_mix = [], []
+    for number in range(_EXAMPLES):
+        progress("Measuring solos and mixes", number / _EXAMPLES)
+        samples = _mix(songs[rng.choice(3, p=(0.45, 0.3, 0.25))], stage, rng) if number % 2 else _solo(stage, rng)
+        samples = degrade(samples, rng) if rng.random() < 0.35 else samples
+        if len(samples) >= RATE and samples.std() > 1e-6:
+            rows.append(texture(samples))
+            is_mix.append(number % 2)
+    trees = HistGradientBoostingClassifier(
+        max_iter=200,
+        max_leaf_nodes=12,
+        l2_regularization=5.0,
+        max_features=0.15,
+        max_bins=47,
+        early_stopping=False,
+        random_state=0,
+    )
+    return list(rows[0]), Forest.fit(
+        trees, np.array([list(row.values()) for row in rows], np.float32), np.array(is_mix)
+    )
+
+
+def _stems(folder: Path) -> list[Stems]:
+    voices = sorted(folder.glob("*.voice.*"))
+    return [
+        (load_audio(path.with_name(path.name.replace(".voice.", ".accompaniment."))), load_audio(path))
+        for path in voices
+    ]
+
+
+def _stretch(count: int, rng: np.random.Generator) -> slice:
+    length = int(RATE * (rng.uniform(1, 3) if rng.random() < 0.12 else rng.uniform(3, SECONDS)))
+    begin = rng.integers(max(count - length, 0) + 1)
+    return slice(begin, begin + length)
+
+
+def _solo(stage: Stage, rng: np.random.Generator) -> np.ndarray:
+    """A scene, or a take over loud steady noise."""
+    if rng.random() < 0.6:
+        samples = stage.scene(rng)[0].samples
+        return samples[_stretch(len(samples), rng)]
+    samples = stage.take(rng).samples
+    samples = samples[_stretch(len(samples), rng)]
+    return samples + steady_noise(len(samples), rng) * np.float32(10 ** (rng.uniform(-30, 6) / 20))
+
+
+def _mix(songs: Sequence[Stems], stage: Stage, rng: np.random.Generator) -> np.ndarray:
+    """An accompaniment alone, with its lead, or under some other singer."""
+    band, lead = songs[int(rng.integers(len(songs)))]
+    stretch, choice = _stretch(min(len(band), len(lead)), rng), rng.random()
+    band, lead = band[stretch] / np.float32(loudness(band[stretch])), lead[stretch] / np.float32(loudness(lead))
+    if choice < 0.25:
+        lead = np.resize(stage.take(rng).samples, len(band))
+    samples = band + lead * np.float32(10 ** (rng.uniform(-6, 12) / 20) * (choice < 0.8))
+    return change_speed(samples, np.exp(rng.uniform(-0.25, 0.25)) if rng.random() < 0.6 else 1)

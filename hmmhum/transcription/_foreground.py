@@ -1,0 +1,112 @@
+"""Whose notes these are: the singer's, somebody's talk, or another sound.
+
+Trees judge each note in its company twice, the second time knowing what the first made of the others, so that it is
+compared with the singer and not with the room. An HMM over the notes then keeps a phrase together. The model is apart
+from the transcriber's, so that every joint model gets it, whoever trained it.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from hmmhum._forest import Forest
+from hmmhum._viterbi import Graph, decode
+from hmmhum.errors import HmmhumError
+from hmmhum.formats._arrays import Arrays, load_arrays, save_arrays, shipped
+from hmmhum.formats._files import StrPath
+from hmmhum.transcription._company import feature_names, features
+
+SINGER, TALK, OTHER = range(3)
+
+_KIND, _VERSION = "foreground", 1
+_GRAPH = Graph.from_matrix(np.zeros((2, 2)))  # Kept and left out.
+# Chosen on held-out training scenes. A sung note that is lost does more harm than a stray one that stays.
+_KEEP_BIAS = 0.5  # Log odds.
+_SWITCH_COST, _PHRASE_GAP = 1.0, 0.3  # Of a change of source between notes that touch; seconds in which it fades.
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """For each note: whether it is the singer's, the probability that it is right, and that it is talk."""
+
+    kept: np.ndarray
+    confidence: np.ndarray
+    talk: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """Forests over `_company.features`.
+
+    Attributes:
+        first: The log odds that a note is the singer's. None where sources are not told apart.
+        second: Logits of `SINGER`, `TALK` and `OTHER`, given the first's belief.
+        right: The log odds that a note of the singer's begins within 50 ms of a sung one, and within 50 cents of it.
+    """
+
+    first: Forest | None
+    second: Forest | None
+    right: Forest
+    live: bool
+
+    def __call__(self, traits: np.ndarray) -> Verdict:
+        """Judge one or more notes."""
+        columns = features(traits, np.ones(len(traits)), live=self.live)
+        sources = np.tile(np.eye(3)[SINGER], (len(traits), 1))
+        if self.first and self.second:
+            columns = features(traits, probability(self.first.scores(columns)[:, 0]), live=self.live)
+            sources = np.exp(np.clip(self.second.scores(columns), -30, 30))
+            sources /= sources.sum(axis=1, keepdims=True)
+        odds = np.log(sources[:, SINGER] + 1e-6) - np.log(1 - sources[:, SINGER] + 1e-6)
+        kept = odds > -_KEEP_BIAS if self.live else phrased(odds, traits)
+        return Verdict(kept, sources[:, SINGER] * probability(self.right.scores(columns)[:, 0]), sources[:, TALK])
+
+    def to_arrays(self, prefix: str) -> Arrays:
+        """Arrays for a model file."""
+        arrays = {prefix + "features": np.array(feature_names(live=self.live))}
+        for name in ("first", "second", "right"):
+            if forest := getattr(self, name):
+                arrays |= forest.to_arrays(f"{prefix}{name}.")
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, prefix: str, *, live: bool) -> "Judge":
+        """The inverse of `to_arrays`."""
+        if tuple(arrays[prefix + "features"]) != feature_names(live=live):
+            raise HmmhumError("the foreground model was fitted on other features than this hmmhum's; reinstall hmmhum")
+        first, second = (
+            Forest.from_arrays(arrays, f"{prefix}{name}.") if f"{prefix}{name}.cuts" in arrays else None
+            for name in ("first", "second")
+        )
+        return cls(first, second, Forest.from_arrays(arrays, prefix + "right."), live)
+
+
+def probability(log_odds: np.ndarray) -> np.ndarray:
+    """The logistic function."""
+    return np.asarray(0.5 + 0.5 * np.tanh(log_odds / 2))
+
+
+def phrased(odds: np.ndarray, traits: np.ndarray) -> np.ndarray:
+    """Which notes to keep, given the log odds that each is the singer's. Sources change mostly in pauses."""
+    gaps = np.append(np.inf, traits[1:, 0] - traits[:-1, 1])
+    switching = np.outer(-_SWITCH_COST * np.exp(-np.maximum(gaps, 0) / _PHRASE_GAP), [0, 1, 1, 0])
+    return np.asarray(decode(_GRAPH, np.c_[odds + _KEEP_BIAS, np.zeros(len(odds))], switching) == 0)
+
+
+def save_judges(path: StrPath, judges: dict[str, Judge]) -> None:
+    """Write the judges "final", "live" and "two-stage"."""
+    arrays = {key: array for name, judge in judges.items() for key, array in judge.to_arrays(f"{name}.").items()}
+    save_arrays(path, arrays, kind=_KIND, version=_VERSION)
+
+
+@cache
+def shipped_judge(method: str, *, live: bool) -> Judge:
+    """The one for a method's notes. That of "two-stage" gives only confidences, and only from the past."""
+    name = method if method == "two-stage" else "live" if live else "final"
+    return Judge.from_arrays(_shipped_arrays(), f"{name}.", live=name != "final")
+
+
+@cache
+def _shipped_arrays() -> Arrays:
+    return load_arrays(shipped("foreground.npz"), kind=_KIND, version=_VERSION)
