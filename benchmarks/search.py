@@ -1,7 +1,7 @@
 """Accuracy, confidence and speed of search on real queries: python benchmarks/search.py DATA
 
-Each set is scored whole and on its held-out half, which nothing was tuned on: the even-numbered qbsh singers, and
-the second, fourth, sixth... rows of ioacas and hums. Nothing at all was tuned on `recordings`.
+Each set is scored whole, and in the parts that `hmmhum.training._queries` defines: "held out" singers, whom no model
+has met, and queries that were "not tuned on" but whose singer may have been.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import numpy as np
 
 from hmmhum import Library, Transcriber
 from hmmhum.formats._audio import RATE, load_audio
-from hmmhum.formats._queries import read_queries
+from hmmhum.training._queries import HELD_OUT, UNCLEAN, split_queries
 
 SETS = {  # name: the query list, and the folders searched
     "qbsh": ("qbsh", ["search/songs"]),
@@ -25,15 +25,14 @@ FOLDS = 5  # The songs asked for are taken out a fifth at a time.
 
 
 def transcribed(data: Path, name: str) -> tuple[list, list[str], np.ndarray, float]:
-    """The queries, their songs, which are held out, and the CPU seconds that transcribing one takes."""
-    rows, transcriber = read_queries(data / "search" / f"{name}.csv"), Transcriber()
+    """The queries, their songs, their parts, and the CPU seconds that transcribing one takes."""
+    rows, transcriber = split_queries(data, name), Transcriber()
     transcriber.transcribe(rows[0][0])
     sounds = [load_audio(path) for path, _, _ in rows]
     start = time.process_time()
     hums = [transcriber.transcribe(sound, sample_rate=RATE) for sound in sounds]
     seconds = (time.process_time() - start) / len(rows)
-    numbers = [int(path.parent.name[-2:]) for path, _, _ in rows] if name == "qbsh" else range(1, len(rows) + 1)
-    return hums, [song for _, song, _ in rows], (np.array(numbers) % 2 == 0) | (name == "recordings"), seconds
+    return hums, [song for _, song, _ in rows], np.array([part for _, _, part in rows]), seconds
 
 
 def searched(library: Library, hums: list, songs: list[str], method: str = "cascade") -> tuple[np.ndarray, np.ndarray]:
@@ -71,7 +70,7 @@ def main() -> None:
     arguments = parser.parse_args()
     for name in arguments.sets:
         queries, folders = SETS[name]
-        hums, songs, held_out, listening = transcribed(arguments.data, queries)
+        hums, songs, parts, listening = transcribed(arguments.data, queries)
         with Library() as library:
             library.add([arguments.data / folder for folder in folders])
             for method in arguments.methods:
@@ -83,8 +82,9 @@ def main() -> None:
                 matching = (time.process_time() - start) / len(hums)
                 print(f"{name}, {method}: CPU {1000 * listening:.0f} ms to transcribe + {1000 * matching:.0f} to match")
                 absent = without_the_song(library, hums, songs, method) if arguments.confidence else None
-                for label, part in (("all", np.ones(len(hums), bool)), ("held out", held_out))[: 2 - held_out.all()]:
-                    line = f"  {label:8} {part.sum():4}  {accuracy(ranks[part])}"
+                chosen = {label: parts == label for label in (HELD_OUT, UNCLEAN) if 0 < np.mean(parts == label) < 1}
+                for label, part in {"all": np.ones(len(hums), bool), **chosen}.items():
+                    line = f"  {label:12} {part.sum():4}  {accuracy(ranks[part])}"
                     line += f"  confident: right {np.mean(confidences[part & (ranks == 1)] > 0.5):.3f}"
                     print(
                         line + ("" if absent is None else f", song removed {np.mean(absent[part] > 0.5):.3f}"),

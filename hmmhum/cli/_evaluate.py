@@ -43,9 +43,11 @@ def evaluate(
     matcher: Annotated[Matcher, typer.Option(help="With --library: the search method.")] = Matcher.CASCADE,
     method: options.MethodOption = Method.JOINT,
     model: options.ModelOption = None,
-    pitch_range: options.RangeOption = "voice",
+    pitch_range: options.RangeOption = "auto",
     tracker: options.TrackerOption = None,
     tune: options.TuneOption = True,
+    foreground: options.ForegroundOption = True,
+    shortest_note: options.ShortestOption = None,
 ) -> None:
     """Score transcription or search against the right answers.
 
@@ -61,7 +63,7 @@ def evaluate(
     if plot:
         picture_format(plot)
         options.check_outputs([plot], [model, library, corpus])
-    transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune)
+    transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune, foreground, shortest_note)
     if library is not None:
         return evaluate_retrieval(corpus, library, matcher, transcriber, report, plot)
     if os.path.isfile(corpus):  # noqa: PTH113 (never raises)

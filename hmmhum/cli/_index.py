@@ -3,14 +3,13 @@
 import json
 import shlex
 from dataclasses import asdict, astuple, fields
-from enum import StrEnum
 from typing import Annotated
 
 import typer
 
 from hmmhum.cli._console import printable, progress_bar, say
 from hmmhum.cli._hints import check_library_first, is_meant_as_library
-from hmmhum.cli._options import JobsOption, Method, SchedulerOption, make_transcriber
+from hmmhum.cli._options import JobsOption, Kind, Method, SchedulerOption, make_transcriber
 from hmmhum.cli._report import Report, ReportOption, print_csv, print_table
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._text import clock_time
@@ -19,18 +18,14 @@ from hmmhum.search import IndexReport, Library, Song
 LibraryArgument = Annotated[str, typer.Argument(metavar="LIBRARY", help="The library file, such as songs.db.")]
 
 
-class Kind(StrEnum):
-    SOLO = "solo"
-    MIX = "mix"
-
-
 def index(
     library: LibraryArgument,
-    paths: Annotated[list[str] | None, typer.Argument(metavar="PATH", help="Files, and folders of them.")] = None,
+    paths: Annotated[list[str] | None, typer.Argument(metavar="PATH", help="Files, folders and archives.")] = None,
     builtin: Annotated[bool, typer.Option("--builtin", help="Add the tunes that come with hmmhum.")] = False,
     title: Annotated[str | None, typer.Option(help="The title of a single file, in place of its own.")] = None,
     kind: Annotated[
-        Kind | None, typer.Option(help="Whether recordings are a voice alone or accompanied; found out if not given.")
+        Kind | None,
+        typer.Option(help="Whether recordings are a voice alone or accompanied; found out if not given."),
     ] = None,
     track: Annotated[
         str | None, typer.Option(metavar="N|NAME", help="The track, part or voice that has the melody, from 1.")
@@ -38,15 +33,16 @@ def index(
     channel: Annotated[int | None, typer.Option(min=1, max=16, help="The MIDI channel that has the melody.")] = None,
     pitch_range: Annotated[
         str | None,
-        typer.Option("--range", metavar="RANGE", help="For a voice alone: voice, whistle, or LOW-HIGH in hertz."),
+        typer.Option("--range", metavar="RANGE", help="For a voice alone: auto, voice, whistle, or LOW-HIGH in hertz."),
     ] = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
     """Add songs to a library, creating it if need be.
 
-    It reads MIDI, MusicXML, ABC, snippets, hummed takes and recorded songs. Files that are already in are passed
-    over, so an interrupted run carries on where it stopped, and files that have moved are recognised.
+    It reads MIDI, MusicXML, ABC, snippets, hummed takes and recorded songs, also within zip and tar archives.
+    Files that are already in are passed over, so an interrupted run carries on where it stopped, and files that have
+    moved are recognised.
 
     \b
     hmmhum index songs.db midi/ ~/Music
@@ -90,24 +86,36 @@ def reindex(
     _summarise(library, "read again", [report], total)
 
 
-def list_songs(library: LibraryArgument, report: ReportOption = Report.TABLE) -> None:
+def list_songs(
+    library: LibraryArgument,
+    report: ReportOption = Report.TABLE,
+    parts: Annotated[
+        bool, typer.Option("--parts", help="Show which tracks or voices were taken for the tune.")
+    ] = False,
+) -> None:
     """List the songs of a library."""
     with Library(library) as opened:
-        _print_songs(library, opened.songs(), report)
+        _print_songs(library, opened.songs(), report, parts)
         mention_outdated(library, opened)
 
 
-def _print_songs(library: str, songs: list[Song], report: Report) -> None:
+def _print_songs(library: str, songs: list[Song], report: Report, parts: bool) -> None:
     if report is Report.JSON:
         print(json.dumps([asdict(song) for song in songs]))
     elif report is Report.CSV:
         print_csv([[field.name for field in fields(Song)], *map(astuple, songs)])
     else:
-        rows = [
-            (str(s.id), clock_time(s.duration), str(s.note_count), s.kind, s.title, marked(s.source, s.missing))
-            for s in songs
-        ]
-        print_table(("id", "length", "notes", "kind", "title", "source"), rows, numeric=3)
+        columns = {
+            "id": [str(song.id) for song in songs],
+            "length": [clock_time(song.duration) for song in songs],
+            "notes": [str(song.note_count) for song in songs],
+            "kind": [song.kind for song in songs],
+            "title": [song.title for song in songs],
+            "artist": [song.artist for song in songs],
+            "source": [marked(song.source, song.missing) for song in songs],
+            "part": [song.part for song in songs] if parts else [],
+        }
+        print_columns(columns, numeric=3)
     if missing := sum(song.missing for song in songs):
         say(
             f"{library}: the file is missing for {_count(missing, 'song')}; 'hmmhum index' recognises files that have "
@@ -143,6 +151,12 @@ def prune(library: LibraryArgument) -> None:
     _show_removed(library, removed, total)
 
 
+def print_columns(columns: dict[str, list[str]], *, numeric: int) -> None:
+    """A table, without the columns that no row fills."""
+    shown = {name: cells for name, cells in columns.items() if any(cells) or name not in ("artist", "part", "source")}
+    print_table(list(shown), list(zip(*shown.values(), strict=True)), numeric=numeric)
+
+
 def marked(source: str, missing: bool) -> str:
     """A song's source as a table shows it."""
     return f"{source} (missing)" if missing else source
@@ -165,7 +179,7 @@ def _summarise(library: str, verb: str, reports: list[IndexReport], total: int) 
     added, unchanged, instrumental, failed, moved = (
         sum(len(getattr(report, field.name)) for report in reports) for field in fields(IndexReport)
     )
-    others = ((moved, "moved"), (unchanged, "already in"), (instrumental, "without singing"), (failed, "unreadable"))
+    others = ((moved, "moved"), (unchanged, "already in"), (instrumental, "without a melody"), (failed, "unreadable"))
     parts = [f"{_count(added, 'song')} {verb}", *(f"{_count(count, 'file')} {what}" for count, what in others if count)]
     if failed and not (added or total):
         raise HmmhumError(f"{library}: nothing could be added")

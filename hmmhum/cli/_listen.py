@@ -52,9 +52,11 @@ def listen(
     encoding: Annotated[Encoding, typer.Option(help="Their type.")] = Encoding.S16LE,
     method: options.MethodOption = Method.JOINT,
     model: options.ModelOption = None,
-    pitch_range: options.RangeOption = "voice",
+    pitch_range: options.RangeOption = "auto",
     tracker: options.TrackerOption = None,
     tune: options.TuneOption = True,
+    foreground: options.ForegroundOption = True,
+    shortest_note: options.ShortestOption = None,
     tempo: options.TempoOption = None,
     quantize: options.QuantizeOption = False,
 ) -> None:
@@ -70,7 +72,7 @@ def listen(
     for path in output or []:
         output_format(path)
     options.check_outputs(output or [], ["-", model], new_folders=True)
-    transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune)
+    transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune, foreground, shortest_note)
     failed, shown_until = False, 0.0
     with ExitStack() as stack:
         if source or (device is None and _is_piped()):

@@ -27,6 +27,11 @@ class Tracker(StrEnum):
     ALS = "als"
 
 
+class Kind(StrEnum):
+    SOLO = "solo"
+    MIX = "mix"
+
+
 class Format(StrEnum):
     TABLE = "table"
     SYMBOLS = "symbols"
@@ -37,11 +42,20 @@ class Format(StrEnum):
 MethodOption = Annotated[Method, typer.Option(help="joint is the more accurate; two-stage is Shih et al. (2003).")]
 ModelOption = Annotated[str | None, typer.Option(metavar="FILE", help="A model from 'hmmhum train'.")]
 RangeOption = Annotated[
-    str, typer.Option("--range", metavar="RANGE", help="voice, whistle, or LOW-HIGH in hertz, such as 70-400.")
+    str, typer.Option("--range", metavar="RANGE", help="auto, voice, whistle, or LOW-HIGH in hertz, such as 70-400.")
 ]
 TrackerOption = Annotated[Tracker | None, typer.Option(help="The pitch tracker, in place of the method's own.")]
 TuneOption = Annotated[
     bool, typer.Option(help="Write the notes that were meant, allowing for drift and off-key singing.")
+]
+ForegroundOption = Annotated[
+    bool, typer.Option(help="Leave out talk and other sounds that are not the singer's; --no-foreground keeps all.")
+]
+ShortestOption = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="The shortest note, from 0.03 to 1; by default 0.08.")
+]
+KindOption = Annotated[
+    Kind | None, typer.Option(help="solo for a voice or whistle alone, mix for a full song; told apart if not given.")
 ]
 TempoOption = Annotated[
     float | None, typer.Option(metavar="BPM", help="Quarter notes a minute; estimated if not given.")
@@ -59,7 +73,13 @@ SchedulerOption = Annotated[
 
 
 def make_transcriber(
-    method: Method, model: str | None, pitch_range: str, tracker: Tracker | None, tune: bool
+    method: Method,
+    model: str | None,
+    pitch_range: str,
+    tracker: Tracker | None,
+    tune: bool,
+    foreground: bool = True,
+    shortest_note: float | None = None,
 ) -> Transcriber:
     """The transcriber that the options describe."""
     pair = re.fullmatch(r"(\d+\.?\d*) *[-:,] *(\d+\.?\d*)", pitch_range)
@@ -69,6 +89,8 @@ def make_transcriber(
         pitch_range=(float(pair[1]), float(pair[2])) if pair else pitch_range,
         tracker=tracker.value if tracker else None,
         tune=tune,
+        foreground=foreground,
+        shortest_note=shortest_note,
     )
 
 

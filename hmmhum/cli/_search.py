@@ -13,11 +13,12 @@ from hmmhum._synth import Voice, synthesize_hum
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import complain, printable, progress_bar, say
 from hmmhum.cli._hints import check_library_first, is_meant_as_library, is_sound
-from hmmhum.cli._index import marked, mention_outdated
+from hmmhum.cli._index import marked, mention_outdated, print_columns
 from hmmhum.cli._report import Report, ReportOption, print_csv, print_table
 from hmmhum.errors import HmmhumError
 from hmmhum.formats import _listings
 from hmmhum.formats._text import clock_time
+from hmmhum.melody._anything import transcribe
 from hmmhum.melody._tunes import read_tunes
 from hmmhum.notes import Transcription
 from hmmhum.plot import match_overlay, roc_curve
@@ -27,7 +28,8 @@ from hmmhum.search._melodies import MIN_NOTES
 from hmmhum.search._origins import BUILTIN_TUNES
 from hmmhum.transcription._transcriber import Transcriber
 
-_FIELDS = ("title", "source", "score", "confidence", "start", "end", "transposition", "song_id", "missing")
+_FIELDS = ("title", "source", "score", "confidence", "start", "end", "transposition", "song_id", "missing", "artist")
+_COPIES_SHOWN = 3
 _DEMO_TUNE, _DEMO_NOTES = "Ode to Joy", 15
 
 
@@ -53,7 +55,9 @@ def search(
     report: ReportOption = Report.TABLE,
     plot: Annotated[str | None, typer.Option(metavar="PICTURE", help="Draw the best match over the hum.")] = None,
     model: options.ModelOption = None,
-    pitch_range: options.RangeOption = "voice",
+    pitch_range: options.RangeOption = "auto",
+    kind: options.KindOption = None,
+    foreground: options.ForegroundOption = True,
 ) -> None:
     """Find the song that was hummed.
 
@@ -69,7 +73,7 @@ def search(
         options.check_outputs([plot], [library, *queries, model])
         if len(queries) > 1:
             raise typer.BadParameter("--plot takes one query at a time.")
-    transcriber = options.make_transcriber(options.Method.JOINT, model, pitch_range, None, True)
+    transcriber = options.make_transcriber(options.Method.JOINT, model, pitch_range, None, True, foreground)
     failures = 0
     with Library(library) as songs:
         if library is None:
@@ -79,10 +83,10 @@ def search(
             songs.search(Transcription([]))  # A library that cannot be read is one error, not one for each query.
             mention_outdated(library, songs)
         if report is Report.CSV:
-            print_csv([("query", "rank", *_FIELDS)])
+            print_csv([("query", "rank", *_FIELDS, "copies")])
         for query in queries:
             try:
-                hum = transcriber.transcribe(options.audio_argument(query))
+                hum = transcribe(options.audio_argument(query), kind=kind and kind.value, transcriber=transcriber)
             except HmmhumError as error:
                 complain(error)
                 failures += 1
@@ -121,7 +125,7 @@ def demo(
         print(f"A synthetic voice hums for {len(sung.samples) / sung.sample_rate:.0f} s, going a little flat.\n")
         hum = Transcriber().transcribe(sung.samples, sample_rate=sung.sample_rate)
     else:
-        hum = Transcriber().transcribe(options.audio_argument(file))
+        hum = transcribe(options.audio_argument(file))
     print(f"{_listings.to_table(hum)}\n{_listings.summary(hum)}\n")
     with Library() as songs:
         songs.add_builtin()
@@ -155,30 +159,40 @@ def evaluate_retrieval(
 def _show(query: str, hum: Transcription, matches: list[Match], report: Report, *, sources: bool = True) -> None:
     confident = bool(matches) and matches[0].confidence >= CONFIDENT
     if report is Report.JSON:
-        print(json.dumps({"query": query, "confident": confident, "matches": [_values(match) for match in matches]}))
+        listed = [_values(match) | {"copies": list(map(_values, match.copies))} for match in matches]
+        print(json.dumps({"query": query, "kind": hum.kind, "confident": confident, "matches": listed}))
     elif report is Report.CSV:
-        print_csv([(query, rank, *_values(match).values()) for rank, match in enumerate(matches, 1)])
+        rows = [(query, rank, *_values(match).values(), len(match.copies)) for rank, match in enumerate(matches, 1)]
+        print_csv(rows)
     elif matches:
-        rows = [
-            (
-                str(rank),
-                f"{m.confidence:.2f}",
-                clock_time(m.start),
-                m.title,
-                marked(m.source, m.missing) if sources else "",
-            )
-            for rank, m in enumerate(matches, 1)
-        ]
-        print_table(("rank", "confidence", "at", "title", "source" * sources), rows, numeric=3)
+        _print_matches(matches, sources)
     sys.stdout.flush()
+    if hum.notes and (remarks := _listings.remarks(hum)):
+        say(f"{query}: {', '.join(remarks)}")
     if not hum.notes:
-        say(f"{query}: no humming was heard, so there is nothing to match")
+        heard = "heard only talk" if hum._talk else "no melody was found in this full mix" if hum.kind == "mix" else ""
+        say(f"{query}: {heard or 'no humming was heard'}, so there is nothing to match")
     elif len(hum.notes) < MIN_NOTES:
         say(f"{query}: too few notes to match: {len(hum.notes)}, and it takes {MIN_NOTES}; hum for about ten seconds")
     elif not matches:
         say(f"{query}: the library has no songs to match")
     elif not confident:
         say(f"{query}: no confident match; those listed are the nearest")
+
+
+def _print_matches(matches: list[Match], sources: bool) -> None:
+    def row(rank: str, confidence: str, title: str, match: Match) -> tuple[str, ...]:
+        source = marked(match.source, match.missing) if sources else ""
+        return rank, confidence, clock_time(match.start), title, match.artist, source
+
+    rows = []
+    for rank, match in enumerate(matches, 1):
+        rows.append(row(str(rank), f"{match.confidence:.2f}", match.title, match))
+        rows += [row("", "", f"  also: {copy.title}", copy) for copy in match.copies[:_COPIES_SHOWN]]
+        if more := len(match.copies[_COPIES_SHOWN:]):
+            rows.append(("", "", "", f"  and {more} more", "", ""))
+    headings = ("rank", "confidence", "at", "title", "artist", "source")
+    print_columns({heading: [one[place] for one in rows] for place, heading in enumerate(headings)}, numeric=3)
 
 
 def _values(match: Match) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from hmmhum.cli._options import Format, Method
 from hmmhum.errors import HmmhumError
 from hmmhum.formats import _listings
 from hmmhum.formats._audio import AUDIO_EXTENSIONS
+from hmmhum.melody import _anything
 from hmmhum.notes import Transcription
 from hmmhum.transcription._rhythm import checked_tempo
 from hmmhum.transcription._transcriber import Transcriber
@@ -42,18 +43,21 @@ def transcribe(
         ),
     ] = None,
     print_format: options.FormatOption = Format.TABLE,
+    kind: options.KindOption = None,
     method: options.MethodOption = Method.JOINT,
     model: options.ModelOption = None,
-    pitch_range: options.RangeOption = "voice",
+    pitch_range: options.RangeOption = "auto",
     tracker: options.TrackerOption = None,
     tune: options.TuneOption = True,
+    foreground: options.ForegroundOption = True,
+    shortest_note: options.ShortestOption = None,
     tempo: options.TempoOption = None,
     quantize: options.QuantizeOption = False,
     jobs: options.JobsOption = None,
     scheduler: options.SchedulerOption = None,
     resume: Annotated[bool, typer.Option("--resume", help="Pass over files whose outputs are up to date.")] = False,
 ) -> None:
-    """Print the notes of hummed or sung recordings.
+    """Print the notes of hummed, sung or whistled recordings, or the melody of full songs.
 
     \b
     hmmhum transcribe hum.m4a -o hum.mid -o hum.png
@@ -67,7 +71,7 @@ def transcribe(
     options.check_outputs([path for paths in targets for path in paths], [*files, model], new_folders=True)
     if resume and not output:
         raise typer.BadParameter("--resume needs --output, to tell which files are done.")
-    transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune)
+    transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune, foreground, shortest_note)
     due = [(file, paths) for file, paths in zip(files, targets, strict=True) if not (resume and _is_done(file, paths))]
     if len(due) < len(files):
         say(f"{len(files) - len(due)} of {len(files)} files are already done")
@@ -76,7 +80,7 @@ def transcribe(
         jobs = 1
     if "-" in names and scheduler:
         raise HmmhumError("standard input cannot be sent to a cluster; save it as a file")
-    work = partial(_transcribe_file, transcriber, tempo)
+    work = partial(_transcribe_file, transcriber, kind and kind.value, tempo)
     printer, failures = Printer(print_format, several=several), 0
     with ExitStack() as stack:
         progress = stack.enter_context(progress_bar()) if len(due) > 1 and sys.stderr.isatty() else None
@@ -122,8 +126,8 @@ def _inputs(paths: list[str]) -> tuple[list[tuple[str, str]], bool]:
     return inputs, bool(errors)
 
 
-def _transcribe_file(transcriber: Transcriber, tempo: float | None, file: str) -> Transcription:
-    return transcriber.transcribe(options.audio_argument(file), tempo=tempo)
+def _transcribe_file(transcriber: Transcriber, kind: str | None, tempo: float | None, file: str) -> Transcription:
+    return _anything.transcribe(options.audio_argument(file), kind=kind, tempo=tempo, transcriber=transcriber)
 
 
 def _size(file: str) -> int:
@@ -175,6 +179,6 @@ class Printer:
             heading = "\n" * (not self._first) + f"{name}\n"
             print(heading * self._several + _listings.to_table(result), end="")
         sys.stdout.flush()
-        if self._format is Format.TABLE or not result.notes:
+        if self._format is Format.TABLE or not result.notes or result.kind == "mix":
             say(f"{file}: {_listings.summary(result)}")
         self._first = False

@@ -3,7 +3,7 @@
 # Raise a kind's number when a change makes its melodies better. Libraries then count the songs made before as out of
 # date, and `reindex --outdated` reads those again.
 SCORE_ANALYSIS = 2
-SOLO_ANALYSIS = 1
+SOLO_ANALYSIS = 2
 MIX_ANALYSIS = 1
 
 

@@ -14,10 +14,11 @@ from hmmhum.search._candidate import Candidate
 from hmmhum.search._melodies import Melodies, Query
 
 METHODS = ("cascade", "notes", "snippet", "spectral")
+PHRASES = "phrases"  # The cascade over the parts of a query, which has weights of its own.
 RIVALS = 40  # Songs weighed for confidence, however many are asked for.
 
 _KIND, _VERSION = "search", 1
-_FEWEST_MOVES, _TELLING_MOVES = 3, 12  # Changes of pitch: to name any tune, and for unrelated tunes not to share them.
+_FEWEST_MOVES, TELLING_MOVES = 3, 12  # Changes of pitch: to name any tune, and for unrelated tunes not to share them.
 _SAME_TUNE = 0.25  # Mean semitones within which two songs are, over the stretch hummed, the same tune.
 
 
@@ -28,16 +29,21 @@ class Calibration:
     ranking: np.ndarray
     weights: dict[str, np.ndarray]
 
+    def log_odds(self, method: str, found: list[Candidate], query: Query, searched: int) -> np.ndarray:
+        """Of each candidate against "none of them"."""
+        logits = outcomes(np.array([one.evidence for one in found]), query, searched) @ self.weights[method]
+        return np.asarray(logits[:-1] - logits[-1])
+
     def confidences(
         self, method: str, found: list[Candidate], melodies: Melodies, query: Query, searched: int
     ) -> np.ndarray:
         """The probability that each of the candidates, best first, from among `searched` songs, is the one hummed."""
-        logits = outcomes(np.array([one.evidence for one in found]), query, searched) @ self.weights[method]
+        logits = np.append(self.log_odds(method, found, query, searched), 0)
         odds = np.exp(logits - logits.max())
-        moves = int(np.sum(np.abs(np.diff(query.pitch)) > 0.7))
+        moves = pitch_moves(query)
         # Two copies of a song are both right; they must not halve each other's confidence.
         rivals = np.full(len(found), odds[:-1][:RIVALS].sum())
-        rivals[:RIVALS] -= _same_tune(found[:RIVALS], melodies, telling=moves >= _TELLING_MOVES) @ odds[:-1][:RIVALS]
+        rivals[:RIVALS] -= _same_tune(found[:RIVALS], melodies, telling=moves >= TELLING_MOVES) @ odds[:-1][:RIVALS]
         chances = odds[:-1] / (odds[:-1] + rivals.clip(0) + odds[-1] + 1e-300)
         # A monotone fits some song perfectly, but names none; the queries fitted on had too few to learn that from.
         return np.minimum.accumulate(chances * (1 if moves >= _FEWEST_MOVES else 0.25))
@@ -51,7 +57,7 @@ class Calibration:
 def shipped_calibration() -> Calibration:
     """The one that comes with hmmhum."""
     arrays = load_arrays(shipped("search.npz"), kind=_KIND, version=_VERSION)
-    return Calibration(arrays["ranking"], {method: arrays[method] for method in METHODS})
+    return Calibration(arrays["ranking"], {method: arrays[method] for method in (*METHODS, PHRASES)})
 
 
 def outcomes(evidence: np.ndarray, query: Query, searched: int) -> np.ndarray:
@@ -64,13 +70,19 @@ def outcomes(evidence: np.ndarray, query: Query, searched: int) -> np.ndarray:
     return rows
 
 
+def pitch_moves(query: Query) -> int:
+    """How often a query changes pitch."""
+    return int(np.sum(np.abs(np.diff(query.pitch)) > 0.7))
+
+
 def _same_tune(found: list[Candidate], melodies: Melodies, *, telling: bool) -> np.ndarray:
     """Which pairs are one tune: copies in any key, and, if the query is `telling`, songs that agree all through it."""
     lines = (melodies.pitch[slice(*melodies.first_note[one.line : one.line + 2])] for one in found)
     prints = np.array([hash(np.diff(pitches).tobytes()) for pitches in lines])
     same = prints == prints[:, None]
-    contours = np.array([one.contour for one in found], np.float32)
-    if telling and contours.size:
-        contours = np.nan_to_num(contours[:, :: contours.shape[1] // 100 + 1])
-        same |= np.minimum(np.abs(contours - contours[:, None]), 2).mean(axis=2) < _SAME_TUNE
+    sizes = np.array([len(one.contour) for one in found])  # They differ if they are of different parts of the query.
+    for size in np.unique(sizes[sizes > 0]) if telling else ():
+        group = np.flatnonzero(sizes == size)
+        contours = np.nan_to_num(np.array([found[n].contour[:: size // 100 + 1] for n in group], np.float32))
+        same[np.ix_(group, group)] |= np.minimum(np.abs(contours - contours[:, None]), 2).mean(axis=2) < _SAME_TUNE
     return np.asarray(same)

@@ -19,6 +19,7 @@ class Candidate:
         align: Gives (points, 2): seconds into the query, and the seconds into the song that go with them.
         key: Semitones by which the query is higher than the song.
         contour: The song's pitch at each point, in the query's key; empty if unknown.
+        start: Where it begins on the line's clock; NaN if unknown.
     """
 
     line: int
@@ -27,6 +28,7 @@ class Candidate:
     align: Callable[[], np.ndarray]
     key: float
     contour: np.ndarray
+    start: float = np.nan
 
 
 def alignment(melodies: Melodies, line: int, query: Query, song_clock: np.ndarray, rate: float) -> np.ndarray:

@@ -45,6 +45,7 @@ class Cascade:
                 partial(alignment, self._melodies, line, query, clock, RATE),
                 key,
                 contour,
+                clock[0],
             )
             for line, score, clock, key, contour in zip(
                 fits.line,

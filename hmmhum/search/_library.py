@@ -9,14 +9,19 @@ from functools import cached_property
 from numbers import Integral
 from typing import Any, Self
 
+import numpy as np
+
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import AudioSource
 from hmmhum.formats._files import StrPath
 from hmmhum.formats._text import clean_title
+from hmmhum.melody._anything import transcribe
+from hmmhum.melody._kind import check_kind
 from hmmhum.notes import Transcription
 from hmmhum.search._analysis import is_outdated
 from hmmhum.search._calibration import METHODS, RIVALS, shipped_calibration
 from hmmhum.search._candidate import Candidate
+from hmmhum.search._copies import Result, group_copies
 from hmmhum.search._indexing import Indexer, IndexReport, Progress
 from hmmhum.search._match import Match
 from hmmhum.search._matchers import Matchers
@@ -81,7 +86,7 @@ class Library:
         scheduler: str | None = None,
         progress: Progress | None = None,
     ) -> IndexReport:
-        """Add files and folders of MIDI, MusicXML, ABC, snippets and recordings.
+        """Add files, folders and archives of MIDI, MusicXML, ABC, snippets and recordings.
 
         A file that is already in is read again only if it has changed or an override has; one that has moved
         is known by its content. Its songs keep their ids. Songs removed from a collection come back only if the file
@@ -96,8 +101,7 @@ class Library:
             scheduler: The address of a Dask scheduler whose workers are to do the reading.
             progress: Called with a description and the fraction done.
         """
-        if kind not in (None, "solo", "mix"):
-            raise HmmhumError(f"unknown kind of recording {kind!r}; choose from solo, mix")
+        check_kind(kind)
         given = {"title": title, "kind": kind, "track": track, "channel": channel}
         indexer = Indexer(self._store, self._own_transcriber)
         due = indexer.find(_several(paths), {name: _plain(name, it) for name, it in given.items() if it is not None})
@@ -174,29 +178,37 @@ class Library:
         sample_rate: float | None = None,
         top: int = 10,
         method: str = "cascade",
+        kind: str | None = None,
     ) -> list[Match]:
-        """The `top` songs most like a hum, best first; none if it has fewer than four notes.
+        """The `top` songs most like a hum, best first, each with its copies; none if it has under four notes.
 
-        `query` is anything that `Transcriber.transcribe` takes, or its result. `method` is "cascade", or one of the
-        published matchers: "notes", "snippet", or "spectral" (which sees only recordings).
+        `query` is anything that `hmmhum.transcribe` takes, as is `kind`, or its result; a match's `query.kind` says
+        what it was taken for. `method` is "cascade", or one of the published matchers: "notes", "snippet", or
+        "spectral" (which sees only recordings).
         """
         if method not in METHODS:
             raise HmmhumError(f"unknown search method {method!r}; choose from {', '.join(METHODS)}")
         if not isinstance(top, Integral) or top < 1:
             raise HmmhumError(f"top must be a whole number from 1 up, got {top!r}")
+        check_kind(kind)
         matchers = self._matchers()
         if not isinstance(query, Transcription):
-            query = self._transcriber.transcribe(query, sample_rate=sample_rate)
+            query = transcribe(query, kind=kind, sample_rate=sample_rate, transcriber=self._transcriber)
         hum = Query(query)
         if len(hum.notes) < MIN_NOTES or not matchers.melodies.songs:
             return []
-        calibration = shipped_calibration()
-        found, searched = matchers.find(method, hum, max(top, RIVALS), calibration.ranking)
-        confidences = calibration.confidences(method, found, matchers.melodies, hum, searched)
-        matches = [_match(matchers.melodies, query, *pair) for pair in zip(found[:top], confidences, strict=False)]
-        origins = self._store.origins_of(match.song_id for match in matches)
+        melodies, count = matchers.melodies, max(int(top), RIVALS)
+        while True:
+            found, confidences = matchers.search(method, hum, count, shipped_calibration())
+            groups = group_copies([_result(melodies, candidate) for candidate in found], top)
+            if len(groups) == top or len(found) < count or count >= len(melodies.songs):
+                break
+            count *= 4  # Copies took the places of other tunes.
+        matches = {at: _match(melodies, query, found[at], confidences[at]) for group in groups for at in group}
+        origins = self._store.origins_of(match.song_id for match in matches.values())
         gone = {song for song, origin in origins.items() if origin.is_missing()}
-        return [replace(match, missing=True) if match.song_id in gone else match for match in matches]
+        matches = {at: replace(match, missing=match.song_id in gone) for at, match in matches.items()}
+        return [replace(matches[best], copies=tuple(matches[at] for at in rest)) for best, *rest in groups]
 
     @cached_property
     def _transcriber(self) -> Transcriber:
@@ -219,10 +231,11 @@ class Library:
         return found
 
     def _titled(self, title: str, songs: Iterable[Song]) -> Song:
-        """The one song with a title, in any letter case unless that tells two apart."""
+        """The one song with a title, in any letter case unless that tells two apart. "Artist - Title" will do too."""
         wanted = clean_title(title).casefold()
-        near = [song for song in songs if wanted and wanted in song.title.casefold()]
+        near = [song for song in songs if wanted and wanted in f"{song.artist} - {song.title}".casefold()]
         found = [s for s in near if s.title == title] or [s for s in near if s.title.casefold() == wanted]
+        found = found or [song for song in near if f"{song.artist} - {song.title}".casefold() == wanted]
         if len(found) == 1:
             return found[0]
         if found:
@@ -255,10 +268,18 @@ def _several(paths: Paths) -> Iterable[StrPath]:
     return [paths] if isinstance(paths, str | os.PathLike) else paths
 
 
+def _result(melodies: Melodies, candidate: Candidate) -> Result:
+    owner = melodies.owner[candidate.line]
+    first = int(np.searchsorted(melodies.owner, owner))
+    lines = {line: melodies.notes[slice(*melodies.first_note[line : line + 2])] for line in (first, candidate.line)}
+    return Result(melodies.songs[owner], lines[first], lines[candidate.line])
+
+
 def _match(melodies: Melodies, query: Transcription, candidate: Candidate, confidence: float) -> Match:
     song = melodies.songs[melodies.owner[candidate.line]]
     alignment = candidate.align()
     start, end = alignment[[0, -1], 1].round(3).tolist()
     line = melodies.notes[slice(*melodies.first_note[candidate.line : candidate.line + 2])].copy()
     score, key = float(candidate.score), float(candidate.key)
-    return Match(song.title, song.source, score, float(confidence), start, end, song.id, key, alignment, query, line)
+    values = score, float(confidence), start, end, song.id, key, alignment, query, line
+    return Match(song.title, song.source, *values, artist=song.artist)

@@ -10,6 +10,8 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import RATE, Converter
 from hmmhum.formats._listings import note_fields
+from hmmhum.melody._anything import transcribe
+from hmmhum.melody._kind import kind_of
 from hmmhum.studio import _limits as limits
 from hmmhum.studio._views import Json, pitch_view, take_view
 from hmmhum.studio._workspace import Workspace
@@ -46,7 +48,10 @@ class _Recording:
     def finish(self) -> Json:
         self._blocks.append(self._converter.finish())
         self._stream.push(self._blocks[-1])
-        take = self._workspace.takes.add(np.concatenate(self._blocks), self._stream.finish())
+        samples = np.concatenate(self._blocks)
+        is_mix = kind_of(samples) == "mix"  # The microphone was held to a loudspeaker.
+        heard = transcribe(samples, kind="mix", sample_rate=RATE) if is_mix else self._stream.finish()
+        take = self._workspace.takes.add(samples, heard)
         return {"type": "take", "reached_limit": self.is_full, "take": take_view(take, self._workspace)}
 
 

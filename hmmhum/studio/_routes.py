@@ -56,6 +56,10 @@ class _Call:
     def file_name(self) -> str:
         return clean_title(self.request.query_params.get("name", "")) or "upload"
 
+    @property
+    def kind(self) -> str | None:
+        return self.request.query_params.get("kind") or None
+
     def json(self) -> Json:
         try:
             value = json.loads(self.body)
@@ -84,7 +88,7 @@ def _status(call: _Call) -> Json:
 
 
 def _new_take(call: _Call) -> Json:
-    take = call.workspace.takes.add(*call.workspace.hear(call.body, call.file_name))
+    take = call.workspace.takes.add(*call.workspace.hear(call.body, call.file_name, call.kind))
     return views.take_view(take, call.workspace)
 
 
@@ -127,7 +131,8 @@ def _matches(call: _Call) -> Json:
 
 
 def _search(call: _Call) -> Json:
-    return views.matches_view(call.workspace.library.search(call.workspace.hear(call.body, call.file_name)[1]))
+    heard = call.workspace.hear(call.body, call.file_name, call.kind)[1]
+    return views.matches_view(call.workspace.library.search(heard)) | {"kind": heard.kind}
 
 
 def _add_song(call: _Call) -> Json:

@@ -8,7 +8,7 @@ import numpy as np
 import hmmhum
 from hmmhum._music import hz_to_midi, step_symbol
 from hmmhum.formats._engraving import engrave
-from hmmhum.formats._listings import to_dict
+from hmmhum.formats._listings import remarks, to_dict
 from hmmhum.notes import Note, PitchTrack
 from hmmhum.search import Match, Song
 from hmmhum.search._match import CONFIDENT
@@ -43,6 +43,7 @@ def take_view(take: Take, workspace: Workspace) -> Json:
     step = max(_WAVEFORM_STEP, len(take.samples) // _MOST_WAVEFORM_POINTS)
     peaks = np.abs(take.samples[: len(take.samples) // step * step]).reshape(-1, step).max(axis=1)
     drawing = {
+        "remarks": remarks(result),
         "waveform": _rounded(peaks / (peaks.max(initial=0) + 1e-4), 2),
         "staff": asdict(engrave(result)),
         "intervals": _rounded(workspace.transcriber.measure_intervals(result), 3),
@@ -59,10 +60,8 @@ def matches_view(matches: list[Match]) -> Json:
     """Search results, each with its notes laid over the hum, and as the song has them from that place on."""
     views = [
         {
-            "title": match.title,
-            "song_id": match.song_id,
-            "source": match.source,
-            "missing": match.missing,
+            **_song_of(match),
+            "copies": list(map(_song_of, match.copies)),
             "score": round(match.score, 4),
             "confidence": round(match.confidence, 4),
             "start": match.start,
@@ -76,9 +75,13 @@ def matches_view(matches: list[Match]) -> Json:
     return {"confident": bool(matches) and matches[0].confidence >= CONFIDENT, "matches": views}
 
 
+def _song_of(match: Match) -> Json:
+    return {name: getattr(match, name) for name in ("title", "artist", "song_id", "source", "missing")}
+
+
 def songs_view(songs: list[Song]) -> Json:
     """Songs that were added."""
-    return {"added": [{"id": song.id, "title": song.title} for song in songs]}
+    return {"added": [{"id": song.id, "title": song.title, "artist": song.artist} for song in songs]}
 
 
 def intervals_view(workspace: Workspace) -> Json:

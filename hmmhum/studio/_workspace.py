@@ -18,6 +18,8 @@ from hmmhum.formats._files import StrPath, write_bytes
 from hmmhum.formats._listings import to_csv
 from hmmhum.formats._songs import song_format
 from hmmhum.formats._text import clean_title
+from hmmhum.melody._anything import transcribe
+from hmmhum.melody._kind import kind_of
 from hmmhum.notes import Transcription
 from hmmhum.search import Library, Song
 from hmmhum.studio._limits import Refusal
@@ -59,13 +61,17 @@ class Workspace:
     def _warm_up(self) -> None:
         """Compile, load the songs and find out about a bad library now, not during somebody's first hum."""
         stream = self.transcriber.stream(RATE)
-        stream.push(synthesize_hum([(midi, 0.3) for midi in (60, 62, 64, 65, 67, 65, 64, 62)]).samples)
+        samples = synthesize_hum([(midi, 0.3) for midi in (60, 62, 64, 65, 67, 65, 64, 62)]).samples
+        stream.push(samples)
+        kind_of(samples)
         self.library.search(stream.finish())
 
-    def hear(self, data: bytes, name: str) -> tuple[np.ndarray, Transcription]:
+    def hear(self, data: bytes, name: str, kind: str | None = None) -> tuple[np.ndarray, Transcription]:
         """The samples and the notes of an uploaded recording."""
         samples = np.concatenate(list(limited_blocks(data, name)))
-        return samples, self.transcriber.transcribe(samples, sample_rate=RATE)
+        if (kind := kind or kind_of(samples)) == "solo":
+            return samples, self.transcriber.transcribe(samples, sample_rate=RATE)
+        return samples, transcribe(data, kind=kind)
 
     def add_song_file(self, data: bytes, name: str) -> list[Song]:
         """Keep an uploaded song and index it; none if it is already in. Nothing is kept of one that fails."""
@@ -76,7 +82,7 @@ class Workspace:
             if song_format(path) == "audio":
                 deque(limited_blocks(data, name), maxlen=0)
             report = self._lasting_library().add(path)
-            for message in (*report.failed.values(), *(f"{name}: no singing found" for _ in report.instrumental)):
+            for message in (*report.failed.values(), *(f"{name}: no melody found" for _ in report.instrumental)):
                 raise HmmhumError(message)
         except HmmhumError as error:
             if new:

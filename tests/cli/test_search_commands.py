@@ -222,3 +222,17 @@ def test_transcribing_in_parallel_and_resuming(run):
     os.utime("other.csv", (0, 0))
     status, out, err = run(*command, "--resume")
     assert (status, out.splitlines(), err) == (0, alone[1].splitlines()[1:], "1 of 3 files are already done")
+
+
+def test_copies_are_listed_under_their_tune(run):
+    Path("midi/up again.mid").write_bytes(Path("midi/up.mid").read_bytes())
+    run("index", "songs.db", "midi")
+    assert "also: up" in run("search", "songs.db", "up.wav")[1].splitlines()[2]
+    up, down = json.loads(run("search", "songs.db", "up.wav", "-f", "json")[1])["matches"]
+    assert {up["title"], up["copies"][0]["title"]} == {"up", "up again"} and down["copies"] == []
+
+
+def test_list_can_show_the_part(run):
+    Path("duet.abc").write_text("X:1\nK:C\nV:low\nC,4G,4|C,8|\nV:melody\nEDCD E4|DEDC C4|\n")
+    run("index", "songs.db", "duet.abc")
+    assert "voice 2 (melody)" in run("list", "songs.db", "--parts")[1]

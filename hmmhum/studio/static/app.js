@@ -45,7 +45,7 @@ function settle(take) {
     editor.open(take);
     return;
   }
-  if (take) notify(NO_NOTES);
+  if (take) notify(take.drawing.remarks.length ? `No notes: ${take.drawing.remarks.join(", ")}.` : NO_NOTES);
   enter(editor.take ? "take" : "empty", INVITATION);
   if (editor.take) editor.draw();
   else editor.roll.draw({ notes: [], pitch: [], waveform: [], duration: 0 });

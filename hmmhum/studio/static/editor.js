@@ -56,11 +56,11 @@ export class Editor {
 
   draw(notes = this.#now.notes) {
     if (document.body.dataset.state !== "take") return;
-    const { pitch, duration, key, tuning, tempo, symbols, drawing: { waveform, staff } } = this.take;
+    const { pitch, duration, key, tuning, tempo, symbols, drawing: { waveform, staff, remarks } } = this.take;
     const [selected, overlay] = [this.#selected, this.#on.overlay()];
     this.roll.draw({ notes, pitch, waveform, duration, selected, overlay, flats: staff.fifths < 0, editable: true });
     drawStaff(staff, selected);
-    $("status").textContent = `${count(notes.length, "note")} in ${duration.toFixed(1)} seconds`;
+    $("status").textContent = [`${count(notes.length, "note")} in ${duration.toFixed(1)} seconds`, ...remarks].join(", ");
     $("key").textContent = key?.replace("#", "♯").replace(/(?<=[A-G])b/, "♭") ?? "none";
     $("tuning").textContent = `${tuning < 0 ? "−" : "+"}${Math.abs(Math.round(tuning))} cents`;
     $("tempo").value = tempo ? Math.round(tempo) : "";
