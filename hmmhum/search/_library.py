@@ -121,6 +121,16 @@ class Library:
         identity = TAKE + hashlib.sha256(title.encode() + content.lines[0].tobytes()).hexdigest()
         return self._store.put([(Origin(identity, title), [content])])[0]
 
+    def rename(self, song: Song | int, title: str) -> Song:
+        """Give a song, or the one with an id, another title. It holds when its file moves or is read again."""
+        number = song.id if isinstance(song, Song) else song
+        if not (title := clean_title(title)):
+            raise HmmhumError("a song needs a title")
+        possible = isinstance(number, Integral) and 0 < number < 2**63 and self._store.exists()
+        if not possible or (renamed := self._store.rename(int(number), title)) is None:
+            raise HmmhumError(f"{self._store.name}: has no song with the id {number}")
+        return renamed
+
     def remove(self, which: Song | int | StrPath | Iterable[Song | int | StrPath]) -> list[Song]:
         """Remove songs given as `Song`s, ids, the files or folders that they came from, or titles; returns them.
 

@@ -29,6 +29,7 @@ SPECTRUM_PITCHES = np.arange(40, 84, 0.5)  # the MIDI pitch of each of its colum
 SPECTRUM_STEPS, SPECTRUM_ZERO = 96, 64  # and its scale: a log ratio is stored as ratio * steps + zero.
 
 _FIRST_LINE = "FROM lines WHERE song = songs.id ORDER BY rowid LIMIT 1"
+_RENAMED = 2  # In the column `named_by_file`: the title is neither the file's name nor its own, but its owner's.
 
 
 @dataclass(frozen=True, slots=True)
@@ -153,6 +154,12 @@ class Store(Database):
                 if file is not None:
                     _retitle(database, file, origin)
                     _write_file(database, file, origin)
+
+    def rename(self, song_id: int, title: str) -> Song | None:
+        """Give a song a title that later readings of its file leave alone; None if it is not in."""
+        with self._transaction(write=True) as database:
+            _write_row(database, "songs", song_id, title=title, named_by_file=_RENAMED)
+            return next((song for song in self._songs(database) if song.id == song_id), None)
 
     def delete(self, song_ids: Iterable[int], identities: Iterable[str] = ()) -> list[Song]:
         """Remove songs, and whole files; returns the songs. A collection remembers which of its songs are out."""
@@ -297,7 +304,12 @@ def _encoded(content: Content, line: int) -> tuple[bytes, bytes, int]:
 
 def _update(database: sqlite3.Connection, file: int, origin: Origin, contents: list[Content]) -> list[Song]:
     """Store a new reading of a file that is in."""
-    stamp, digest = database.execute("SELECT stamp, digest FROM files WHERE id = ?", (file,)).fetchone()
+    stamp, digest, options = database.execute(
+        "SELECT stamp, digest, options FROM files WHERE id = ?", (file,)
+    ).fetchone()
+    query = "SELECT id, title FROM songs WHERE file = ? AND named_by_file = ?"
+    titled_anew = not origin.stamp or origin.options.get("title") != json.loads(options).get("title")
+    renamed = {} if titled_anew else dict(database.execute(query, (file, _RENAMED)))
     changed = digest != origin.digest if digest else stamp not in (PARTIAL, origin.stamp)
     _write_file(database, file, replace(origin, stamp=PARTIAL) if stamp == PARTIAL and not contents else origin)
     if origin.restore:
@@ -316,7 +328,11 @@ def _update(database: sqlite3.Connection, file: int, origin: Origin, contents: l
         elif old is None and stamp == PARTIAL and not origin.restore:
             database.execute("INSERT INTO removed VALUES (?, ?, ?)", (file, *marks[place]))
         else:
-            written.append(_write_song(database, file, None if old is None else kept[old][0], origin.source, content))
+            song = _write_song(database, file, None if old is None else kept[old][0], origin.source, content)
+            if song.id in renamed:
+                song = replace(song, title=renamed[song.id])
+                _write_row(database, "songs", song.id, title=song.title, named_by_file=_RENAMED)
+            written.append(song)
     if changed and contents:
         paired = set(pairs.values())
         database.executemany(
@@ -330,7 +346,7 @@ def _retitle(database: sqlite3.Connection, file: int, origin: Origin) -> None:
     old, new = (clean_title(Path(path).stem) for path in (os.fsdecode(source), origin.source))
     if old == new or not new or "title" in origin.options:
         return
-    query = "SELECT id, title FROM songs WHERE file = ? AND named_by_file IS NOT 0"
+    query = "SELECT id, title FROM songs WHERE file = ? AND coalesce(named_by_file, 1) = 1"
     for song, title in database.execute(query, (file,)).fetchall():
         if numbered := re.fullmatch(re.escape(old) + r"( \(\d+\))?", title):
             _write_row(database, "songs", song, title=new + (numbered[1] or ""))
