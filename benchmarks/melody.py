@@ -1,4 +1,5 @@
-"""Melody extraction beside Essentia's Melodia, on one core; and its time and memory on long songs.
+"""Melody extraction beside Essentia's Melodia, on one core; its time and memory on long songs; and what
+indexing a four-minute stereo song costs. It fails if that is over 5 s of processor time or 150 kB of library.
 
     python benchmarks/melody.py DATA
 
@@ -22,9 +23,11 @@ import soundfile
 import soxr
 from threadpoolctl import threadpool_limits
 
-from hmmhum import extract_melody
+from hmmhum import Library, extract_melody
 
 Extractor = Callable[[Path], tuple[np.ndarray, np.ndarray]]
+
+MOST_SECONDS, MOST_KILOBYTES = 5, 150  # To index a four-minute stereo song.
 
 
 def ours(method: str) -> Extractor:
@@ -81,13 +84,46 @@ def long_songs(paths: list[Path]) -> None:
             print(f"{minutes:4g} minutes: {usage.ru_utime + usage.ru_stime:.1f} s, peak {usage.ru_maxrss >> 10} MB")
 
 
+def indexing(data: Path) -> bool:
+    """Whether the first four minutes of each long stereo record, as a 44.1 kHz MP3 and played again if it is shorter,
+    are indexed within the limits."""
+    paths = sorted((data / "records/songs").glob("*.ogg"))
+    paths = [path for path in paths if soundfile.info(path).channels == 2 and soundfile.info(path).duration > 120]
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch:
+        song, store = Path(scratch, "song.mp3"), Path(scratch, "songs.db")
+        with Library(store) as library:
+            library.add(sorted((data / "records/sung").glob("*.ogg"))[:2])  # Loads the models and compiled code.
+        for path in paths[::3]:
+            samples = np.resize(soxr.resample(*soundfile.read(path, dtype="float32"), 44_100), (240 * 44_100, 2))
+            song = song.with_stem(path.stem)
+            with soundfile.SoundFile(song, "w", 44_100, 2) as file:
+                for block in np.array_split(samples, 240):
+                    file.write(block)
+            size = store.stat().st_size
+            with Library(store) as library:
+                start = time.process_time()
+                library.add(song)
+                seconds = time.process_time() - start
+            rows.append((seconds, (store.stat().st_size - size) / 1000))
+    seconds, kilobytes = np.max(rows, axis=0)
+    print(f"indexing four minutes of stereo, the worst of {len(rows)} songs: {seconds:.1f} s, {kilobytes:.0f} kB")
+    return seconds <= MOST_SECONDS and kilobytes <= MOST_KILOBYTES
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
-    paths = sorted((parser.parse_args().data / "polyphonic/test").glob("*.ogg"))
-    long_songs(paths)
+    parser.add_argument("--indexing", action="store_true", help="measure only that")
+    arguments = parser.parse_args()
+    paths = sorted((arguments.data / "polyphonic/test").glob("*.ogg"))
+    if not arguments.indexing:
+        long_songs(paths)
     with threadpool_limits(1):
-        compare(paths)
+        if not arguments.indexing:
+            compare(paths)
+        if not indexing(arguments.data):
+            sys.exit(f"over the limit of {MOST_SECONDS} s or {MOST_KILOBYTES} kB")
 
 
 if __name__ == "__main__":

@@ -21,8 +21,14 @@ class MelodyMethod(StrEnum):
     SVM = "svm"
 
 
+class Lead(StrEnum):
+    VOICE = "voice"
+    INSTRUMENT = "instrument"
+    ANY = "any"
+
+
 def melody(
-    song: Annotated[str, typer.Argument(help="A recording with singing and instruments; - is standard input.")],
+    song: Annotated[str, typer.Argument(help="A recording of a song or an instrumental; - is standard input.")],
     output: Annotated[
         list[str] | None,
         typer.Option(
@@ -33,18 +39,22 @@ def melody(
             "such as .mid. May be repeated.",
         ),
     ] = None,
-    voice: Annotated[str | None, typer.Option(metavar="WAV", help="Save the separated voice.")] = None,
-    residual: Annotated[str | None, typer.Option(metavar="WAV", help="Save the mix less the voice.")] = None,
+    voice: Annotated[str | None, typer.Option(metavar="WAV", help="Save the separated lead.")] = None,
+    residual: Annotated[str | None, typer.Option(metavar="WAV", help="Save the mix less the lead.")] = None,
     print_format: options.FormatOption = Format.TABLE,
     method: Annotated[
         MelodyMethod, typer.Option(help="trees is the more accurate; svm is Rocamora, Cancela and Pardo's.")
     ] = MelodyMethod.TREES,
     quantize: options.QuantizeOption = False,
+    lead: Annotated[
+        Lead, typer.Option(help="Follow the singer, the instrument that has the tune where nobody sings, or both.")
+    ] = Lead.VOICE,
 ) -> None:
-    """Print the sung melody of a full mix.
+    """Print the melody of a full mix.
 
     \b
     hmmhum melody song.mp3 -o tune.mid -o pitch.f0.csv -o f0gram.png --voice voice.wav
+    hmmhum melody theme.flac --lead any
     """
     from hmmhum.melody import extract_melody
     from hmmhum.plot import f0gram
@@ -55,7 +65,7 @@ def melody(
         if Path(path).suffix.lower() != ".wav":
             raise HmmhumError(f"{path}: sound is saved as WAV; end the name in .wav")
     options.check_outputs([*(output or []), *sounds], [song], new_folders=True)
-    found = extract_melody(options.audio_argument(song), method=method.value)
+    found = extract_melody(options.audio_argument(song), method=method.value, lead=lead.value)
     for path in [*(output or []), *sounds]:
         options.make_folder_for(path)
     if voice:
@@ -68,8 +78,10 @@ def melody(
         else:
             found.transcription.save(path, quantize=quantize)
     Printer(print_format).show(song, found.transcription)
-    if not found.has_singing:
-        say(f"{song}: no singing found; it seems to be instrumental")
+    if lead == Lead.VOICE and not found.has_singing:
+        say(f"{song}: no singing found; it seems to be instrumental, so try --lead any")
+    elif not found.f0.any():
+        say(f"{song}: no {'melody' if lead == Lead.ANY else 'instrumental lead'} found")
 
 
 def _write_sound(path: str, sound: np.ndarray, rate: int) -> None:

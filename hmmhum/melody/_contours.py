@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hmmhum._jit import jit
 from hmmhum.melody._spectra import FRAME_RATE
 
 _WIDEST_STEP = 0.7  # Semitones between where a peak is heading and where the next one is.
@@ -37,14 +38,14 @@ class Contours:
 
     def mean(self, values: np.ndarray, reach: int | None = None) -> np.ndarray:
         """For each peak, the mean over its contour, or over `reach` frames of it either side."""
-        totals = np.concatenate([[0], np.cumsum(values.ravel()[self._order], dtype=np.float64)])
-        begin = self._begin if reach is None else np.maximum(self._place - reach, self._begin)
-        end = self._end if reach is None else np.minimum(self._place + reach + 1, self._end)
-        return (totals[end] - totals[begin]) / (end - begin)
+        flat = np.ascontiguousarray(values, np.float32).ravel()
+        layout = self._order, self._place.ravel(), self._begin.ravel(), self._end.ravel()
+        return _means(flat, *layout, self._shape[0] if reach is None else reach).reshape(self._shape)
 
     def deviation(self, values: np.ndarray, reach: int | None = None) -> np.ndarray:
         """As `mean`, for the standard deviation."""
-        return np.sqrt(np.maximum(self.mean(values.astype(np.float64) ** 2, reach) - self.mean(values, reach) ** 2, 0))
+        values = values - self.mean(values)  # Small numbers, whose squares keep their precision.
+        return np.sqrt(np.maximum(self.mean(values**2, reach) - self.mean(values, reach) ** 2, 0))
 
     def shifted(self, values: np.ndarray, frames: int) -> np.ndarray:
         """The value that many frames later on the contour, or at its end."""
@@ -55,3 +56,16 @@ class Contours:
         heads = (self.before == 0) & (self.after + 1 >= shortest)
         spans = zip(self._begin[heads], self._end[heads], strict=True)
         return [np.divmod(self._order[begin:end], self._shape[1]) for begin, end in spans]
+
+
+@jit
+def _means(
+    values: np.ndarray, order: np.ndarray, place: np.ndarray, begin: np.ndarray, end: np.ndarray, reach: int
+) -> np.ndarray:
+    totals, means = np.zeros(len(values) + 1), np.empty_like(values)
+    for n in range(len(values)):
+        totals[n + 1] = totals[n] + values[order[n]]
+    for n in range(len(values)):
+        low, high = max(place[n] - reach, begin[n]), min(place[n] + reach + 1, end[n])
+        means[n] = (totals[high] - totals[low]) / (high - low)
+    return means

@@ -1,124 +1,194 @@
-"""What the trees are told about each F0gram peak. Every cue is independent of the recording's gain."""
+"""What the trees are told about each candidate's sound and contour. No cue depends on the recording's gain."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from hmmhum._music import midi_to_hz
+from hmmhum.melody._candidates import CANDIDATES, GROUPS, Candidates, find_candidates
 from hmmhum.melody._contours import Contours
-from hmmhum.melody._f0gram import MEASURED_HARMONICS, PITCH_STEP, PITCHES, f0gram, read_partials
-from hmmhum.melody._spectra import BIN_HZ, FRAME_RATE, FanChirp, without_steady_tones
+from hmmhum.melody._f0gram import ALL_PITCHES, PITCH_STEP
+from hmmhum.melody._spectra import BIN_HZ
 
-_GROUPS = (0, 1, 2, 3, 4, 5, 7, 10, 14)  # Where each group of harmonics begins.
 _BANDS = (np.array([0, 120, 400, 1000, 2200]) / BIN_HZ).astype(int)
-_CARRIED = 16  # The first cues of a peak's sound are shown to the second trees too.
+_MIDDLE_HARMONICS = np.array([1, 2, 3, 4, 5, 6.5, 9, 12.5, 17.5], np.float32)  # of each group
+_GROUP_SIZES = np.bincount(GROUPS)
+_FORMANTS = (450, 800, 1250, 1800, 2400, 3000)  # Hz
+_NO_SIDE = np.float32(1e-3)  # A side channel 30 dB below the mid is as good as none.
+
+Named = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Named cues: `values` is shaped (cues, frames, candidates)."""
+
+    names: tuple[str, ...]
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, cues: Named, shape: tuple[int, ...]) -> "Table":
+        """From arrays that broadcast to `shape`."""
+        values = np.empty((len(cues), *shape), np.float32)
+        for row, cue in zip(values, cues.values(), strict=True):
+            row[:] = cue
+        return cls(tuple(cues), values)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.values[self.names.index(name)]
 
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
-    """The peaks of a section of a mix: `pitch` is shaped (frames, peaks) and `cues` (cues, frames, peaks)."""
+    """The candidates of a section of a mix. `pitch` and `chirp` are shaped (frames, candidates)."""
 
     pitch: np.ndarray
-    contours: Contours
-    cues: np.ndarray
+    chirp: np.ndarray
+    cues: Table
+
+    @cached_property
+    def contours(self) -> Contours:
+        """How they join from frame to frame."""
+        return Contours(self.pitch, self.chirp)
 
 
-def describe(samples: np.ndarray) -> Peaks:
-    """Find the peaks of 8 kHz audio, and describe the sound of each and the contour that it lies on."""
-    gram = f0gram(without_steady_tones(samples))
-    pitch, height, contours = gram.pitch, gram.height, Contours(gram.pitch, gram.chirp)
-    mix = FanChirp(samples, (0.0,)).magnitudes(0, len(pitch))
-    bands = np.add.reduceat(mix[:, 0] ** 2, _BANDS, axis=1)
-    loud = np.float32(np.percentile(bands[:, 1:].sum(axis=1), 80) + 1e-3 * bands.max() + 1e-20)
+def describe(samples: np.ndarray, side: np.ndarray | None = None) -> Peaks:
+    """Find the candidates of 8 kHz audio, and describe the sound of each and the contour that it lies on."""
+    found = find_candidates(samples, side)
+    contours = Contours(found.pitch, found.chirp)
+    cues = _salience_cues(found) | _spectrum_cues(found)
+    cues |= _contour_cues(found, contours, cues) | _vowel_cues(contours, cues)
+    return Peaks(found.pitch, found.chirp, Table.of(cues, found.pitch.shape))
+
+
+def _salience_cues(found: Candidates) -> Named:
+    """A candidate in each F0gram: against the frame's best, against related pitches, and before and after."""
+    frames = np.arange(len(found.pitch))[:, None]
+    places = np.rint((found.pitch - ALL_PITCHES[0]) / PITCH_STEP).astype(int)
+
+    def read(gram: np.ndarray, semitones: float = 0, later: int = 0) -> np.ndarray:
+        columns = np.clip(places + round(semitones / PITCH_STEP), 0, len(ALL_PITCHES) - 1)
+        return gram.take(np.clip(frames + later, 0, len(frames) - 1) * len(ALL_PITCHES) + columns)
+
+    cues = {"pitch": found.pitch, "rank": np.arange(CANDIDATES)}
+    for view, gram in (("moving", found.moving), ("plain", found.plain)):
+        height = read(gram)
+        best = height.max(axis=1, keepdims=True)
+        cues |= {f"{view} height": height, f"{view} below best": height - best}
+        cues[f"{view} above usual best"] = height - np.percentile(best, 80)
+        cues[f"{view} sharpness"] = 2 * height - read(gram, -0.4) - read(gram, 0.4)
+        cues[f"{view} above frame"] = height - gram.mean(axis=1, keepdims=True)
+        cues |= {f"{view} above {step:+d}": height - read(gram, step) for step in (-19, -12, -7, 7, 12, 19)}
+    height = cues["plain height"]
+    cues["moving over plain"] = cues["moving height"] - height
+    cues |= {f"plain change {later:+d}": read(found.plain, 0, later) - height for later in (-14, -6, 6, 14)}
+    # Chords and drones come back to the same pitches all the time.
+    cues["plain above its mean"] = height - found.plain.mean(axis=0)[places]
+    higher = found.pitch[:, None] > found.pitch[:, :, None] + 1
+    cues["above higher candidates"] = height - (higher * height[:, None]).max(axis=2)
+    return cues
+
+
+def _spectrum_cues(found: Candidates) -> Named:
+    """A candidate's harmonics, in decibels: their levels, what lies between them, and how much moves or is wide."""
+    bands, side_bands = (np.add.reduceat(some**2, _BANDS, axis=1) for some in (found.spectra, found.side_spectra))
+    power = bands[:, 1:].sum(axis=1, keepdims=True)
+    loud = np.float32(np.percentile(power, 80) + 1e-3 * bands.max() + 1e-20)
 
     def decibels(power: np.ndarray) -> np.ndarray:
         return 10 * np.log10(power / loud + np.float32(1e-8))
 
-    def grouped(magnitudes: np.ndarray) -> np.ndarray:
-        return np.moveaxis(np.add.reduceat(magnitudes**2, _GROUPS, axis=2), 2, 0)
+    def width(side: np.ndarray, mid: np.ndarray) -> np.ndarray:
+        return 10 * np.log10(side / (mid + np.float32(1e-8) * loud) + _NO_SIDE)
 
-    def salience_at(semitones: float) -> np.ndarray:
-        places = np.rint((pitch + semitones - PITCHES[0]) / PITCH_STEP).astype(int)
-        return np.take_along_axis(gram.salience, places.clip(0, len(PITCHES) - 1), 1)
+    (moving, moving_gaps), (plain, plain_gaps) = found.moving_partials, found.plain_partials
+    side = found.side_partials[0]
+    level, whole, loudness = decibels(moving.sum(axis=0)), decibels(plain.sum(axis=0)), decibels(found.moving_power)
+    partials, plain_partials = decibels(moving), decibels(plain)
+    contrast, plain_contrast = partials - decibels(moving_gaps), plain_partials - decibels(plain_gaps)
+    magnitudes = np.sqrt(plain)
+    cues = {
+        "level": level,
+        "whole level": whole,
+        "upper level": decibels(moving[2:].sum(axis=0)),
+        "whole upper level": decibels(plain[2:].sum(axis=0)),
+        "unsteadiness": level - whole,  # Near 0 for a voice, and -20 for a held piano note.
+        "clarity": level - decibels(moving_gaps.sum(axis=0)),
+        "whole clarity": whole - decibels(plain_gaps.sum(axis=0)),
+        "share": level - loudness[:, None],
+        "whole share": whole - decibels(power),
+        "contrast": contrast.mean(axis=0),
+        "whole contrast": plain_contrast.mean(axis=0),
+        "odd harmonics": decibels(moving[:5:2].sum(axis=0)) - decibels(moving[1:5:2].sum(axis=0)),
+        "whole odd harmonics": decibels(plain[:5:2].sum(axis=0)) - decibels(plain[1:5:2].sum(axis=0)),
+        "centroid": np.tensordot(_MIDDLE_HARMONICS, magnitudes, 1) / (magnitudes.sum(axis=0) + np.float32(1e-20)),
+        "frame level": (loudness - np.percentile(loudness, 80))[:, None],
+        "frame swell": (loudness - smoothed(loudness, 25))[:, None],
+    }
+    cues |= {f"partial {n + 1}": partial for n, partial in enumerate(partials)}
+    cues |= {f"contrast {n + 1}": value for n, value in enumerate(contrast)}
+    cues |= {f"kept {n + 1}": value for n, value in enumerate((partials - plain_partials)[:8])}
+    cues |= {f"whole partial {n + 1}": partial for n, partial in enumerate(plain_partials[:4])}
+    cues |= {f"whole contrast {n + 1}": value for n, value in enumerate(plain_contrast[:5])}
+    cues |= {f"band {n + 1}": band[:, None] for n, band in enumerate(decibels(bands).T)}
 
-    harmonics = gram.partials[:, :, 1::2]
-    moving, between = grouped(harmonics), grouped(gram.partials[:, :, ::2])
-    whole = grouped(read_partials(mix, np.zeros(pitch.shape, np.int64), midi_to_hz(pitch))[:, :, 1::2])
-    level, partials = decibels(moving.sum(axis=0)), decibels(moving)
-    upper = decibels(moving[2:].sum(axis=0))
-    unsteady = level - decibels(whole.sum(axis=0))  # Near 0 for a voice, and -20 for a held piano note.
-    clarity = level - decibels(between.sum(axis=0))
-    contrast, kept = partials - decibels(between), partials - decibels(whole)
-    share, lead = level - decibels(gram.power)[:, None], height - height[:, :1]
-    odd = decibels((harmonics[:, :, ::2] ** 2).sum(axis=2)) - level
-    centroid = harmonics @ np.arange(1, MEASURED_HARMONICS + 1) / (harmonics.sum(axis=2) + 1e-20)
-    step = contours.shifted(pitch, 1) - contours.shifted(pitch, -1)
-    bend = np.abs(contours.shifted(pitch, 1) + contours.shifted(pitch, -1) - 2 * pitch)
+    widths, frame_width = width(side, plain), width(side_bands[:, 1:].sum(axis=1, keepdims=True), power)
+    usual_width = np.median(frame_width)
+    cues["width"] = width(side.sum(axis=0), plain.sum(axis=0))
+    cues |= {"low width": widths[:3].mean(axis=0) - usual_width, "high width": widths[3:6].mean(axis=0) - usual_width}
+    cues |= {"narrowest": widths[:3].min(axis=0), "width in frame": cues["width"] - frame_width}
+    return cues
+
+
+def _contour_cues(found: Candidates, contours: Contours, cues: Named) -> Named:
+    """How the pitch and the other cues go on along a candidate's contour."""
+    pitch, level, whole = found.pitch, cues["level"], cues["whole level"]
+    before, after = contours.shifted(pitch, -1), contours.shifted(pitch, 1)
     # Instruments keep to the song's tuning, which the steady peaks give away.
-    tuning = np.angle((np.exp(2j * np.pi * pitch) * whole.sum(axis=0) ** 0.5 * (unsteady < -10)).sum()) / (2 * np.pi)
-    off_key = np.abs((pitch - tuning + 0.5) % 1 - 0.5)
-    loudness = decibels(gram.power)
+    turns, weight = np.float32(2 * np.pi) * (pitch % 1), 10 ** (whole / 20) * (cues["unsteadiness"] < -10)
+    tuning = np.arctan2((weight * np.sin(turns)).sum(), (weight * np.cos(turns)).sum()) / (2 * np.pi)
+    step, off_key = after - before, np.abs((pitch - tuning + 0.5) % 1 - 0.5)
+    known = cues | {"off key": off_key, "bend": np.abs(after + before - 2 * pitch), "speed": np.abs(step)}
+    known |= {f"shape {n}": cues[f"partial {n}"] - level for n in range(1, 8)}
+    known |= {"brightness": cues["upper level"] - level, "glide": np.abs(found.chirp)}
 
-    cues = [pitch, level, upper, height, unsteady, clarity, share, lead, contours.before, contours.after]
-    cues += [contours.shifted(level, frames) - level for frames in (-3, -1, 1, 3)]
-    cues += [gram.chirp, contours.deviation(pitch, 5)]
-    cues += [*partials, *contrast, *kept, odd, centroid, step, off_key, height - height[:, 1:2]]
-    cues += [height - salience_at(semitones) for semitones in (-19, -12, -7, 7, 12, 19)]
-    cues += [2 * height - salience_at(-0.4) - salience_at(0.4), height - gram.salience.mean(axis=1, keepdims=True)]
-    cues += [contours.mean(cue, 4) for cue in (*(partials[:7] - level), contrast.mean(axis=0), bend, np.abs(step))]
-    cues += [contours.mean(cue, reach) for cue in (level, height, unsteady, lead, off_key) for reach in (3, 12)]
-    cues += [contours.mean(cue) for cue in (level, upper, height, share, clarity, np.abs(gram.chirp))]
-    cues += [contours.deviation(pitch, 2), contours.deviation(pitch, 15), contours.before + contours.after]
-    cues += [contours.deviation(cue, 8) for cue in (centroid, level, upper - level)]
-    cues += [level - contours.mean(level, 12), pitch - contours.mean(pitch, 12)]
-    cues += [column[:, None] for column in (*decibels(bands).T, loudness - np.percentile(loudness, 80))]
-    cues += [(loudness - _smoothed(loudness, 25))[:, None], height - np.percentile(height[:, 0], 80)]
-    return Peaks(pitch, contours, _stacked(cues, pitch.shape))
-
-
-def context_cues(peaks: Peaks, logits: np.ndarray) -> np.ndarray:
-    """Each peak against a first opinion of the whole section: where the singer seems to be, how loud, how high."""
-    pitch, contours, chance = peaks.pitch, peaks.contours, 1 / (1 + np.exp(-logits))
-    sung = np.minimum(chance.sum(axis=1), 1)
-    weight = chance**2 + 1e-6
-
-    def typical(values: np.ndarray, reach: int) -> np.ndarray:
-        return (_smoothed((weight * values).sum(axis=1), reach) / _smoothed(weight.sum(axis=1), reach))[:, None]
-
-    def later(values: np.ndarray, frames: int) -> np.ndarray:
-        return values[np.clip(np.arange(len(values)) + frames, 0, len(values) - 1)]
-
-    cues = [logits, logits - logits.max(axis=1, keepdims=True), chance.sum(axis=1, keepdims=True) - chance]
-    cues += [contours.mean(chance, reach) for reach in (2, 6, 20, None)]
-    cues += [contours.mean(chance, 6) - contours.mean(chance, 6).max(axis=1, keepdims=True)]
-    for frames in (-10, -5, -3, -2, -1, 1, 2, 3, 5, 10):  # Is there singing near this pitch, on any contour?
-        near = np.abs(pitch[:, :, None] - later(pitch, frames)[:, None]) < 0.6 + 0.25 * abs(frames)
-        cues.append(np.einsum("tpq,tq->tp", near, later(chance, frames)))
-    cues += [later(sung, frames)[:, None] for frames in (-4, -2, -1, 1, 2, 4)]
-    cues += [later(_smoothed(sung, reach), side * reach)[:, None] for reach in (8, 40) for side in (-1, 1)]
-    cues += [_smoothed(sung, 3 * FRAME_RATE)[:, None], np.percentile(sung, 80)]
-    cues += [pitch - typical(pitch, reach) for reach in (5, 20, 100, 1000)]
-    cues += [cue - typical(cue, reach) for cue in peaks.cues[1:6] for reach in (15, 500)]
-    # The same singer sounds alike throughout, and so does the band: fit this section's own line between them.
-    sounds = peaks.cues.reshape(len(peaks.cues), -1)
-    sounds = (sounds - sounds.mean(axis=1, keepdims=True)) / (sounds.std(axis=1, keepdims=True) + 1e-6)
-    covariance = sounds @ sounds.T / sounds.shape[1] + 0.05 * np.eye(len(sounds))
-    likeness = (
-        np.linalg.solve(covariance, sounds @ chance.ravel() / chance.sum()).astype(np.float32) @ sounds
-    ).reshape(pitch.shape)
-    cues += [likeness, contours.mean(likeness, 6)]
-    return _stacked([*cues, *peaks.cues[:_CARRIED]], pitch.shape)
+    more = {"frames before": contours.before, "frames after": contours.after, "off key": off_key}
+    more |= {"contour length": contours.before + contours.after}
+    more |= {f"level change {n:+d}": contours.shifted(level, n) - level for n in (1, 3)}
+    more["whole change +4"] = contours.shifted(whole, 4) - whole
+    more["attack"] = contours.shifted(whole, -len(pitch)) - contours.mean(whole)
+    more |= {f"pitch deviation {reach}": contours.deviation(pitch, reach) for reach in (2, 5, 15)}
+    more |= {f"{name} deviation": contours.deviation(known[name], 8) for name in ("level", "brightness")}
+    means: dict[int | None, tuple[str, ...]] = {
+        4: (*(f"shape {n}" for n in range(1, 8)), "contrast", "bend", "speed", "width in frame", "odd harmonics"),
+        3: ("level", "moving height", "unsteadiness", "moving below best", "off key"),
+        12: ("level", "moving height", "unsteadiness", "moving below best", "plain below best", "off key"),
+        20: ("low width", "high width", "width", "whole contrast", "moving above -12", "moving above +12"),
+        None: ("level", "upper level", "moving height", "plain height", "share", "whole share", "clarity", "glide"),
+    }
+    for reach, names in means.items():
+        more |= {f"{name} over {reach or 'contour'}": contours.mean(known[name], reach) for name in names}
+    more["level above contour"] = level - more["level over 12"]
+    return more
 
 
-def _smoothed(values: np.ndarray, reach: int) -> np.ndarray:
+def _vowel_cues(contours: Contours, cues: Named) -> Named:
+    """The harmonics' level at fixed frequencies, where a voice has its formants whatever the pitch; and how much it
+    changes along the contour, as it does from vowel to vowel."""
+    partials = np.array([cues[f"partial {n + 1}"] for n in range(len(_GROUP_SIZES))]) - cues["level"]
+    partials -= 10 * np.log10(_GROUP_SIZES, dtype=np.float32)[:, None, None]
+    hertz, more = 440 * np.exp2((cues["pitch"] - 69) / 12), {}
+    for formant in _FORMANTS:
+        group = np.rint(np.interp(formant / hertz, _MIDDLE_HARMONICS, np.arange(len(partials)))).astype(int)
+        level = np.take_along_axis(partials, group[None], 0)[0]
+        more[f"at {formant} Hz"] = contours.mean(level, 6)
+        if formant in _FORMANTS[1::2]:
+            more[f"change at {formant} Hz"] = contours.deviation(level, 15)
+    return more
+
+
+def smoothed(values: np.ndarray, reach: int) -> np.ndarray:
     """The mean over `reach` frames either side, as far as there are any."""
     totals, frames = np.concatenate([[0], np.cumsum(values, dtype=np.float64)]), np.arange(len(values))
     begin, end = np.maximum(frames - reach, 0), np.minimum(frames + reach + 1, len(values))
-    return (totals[end] - totals[begin]) / (end - begin)
-
-
-def _stacked(cues: list, shape: tuple[int, ...]) -> np.ndarray:
-    stacked = np.empty((len(cues), *shape), np.float32)
-    for row, cue in zip(stacked, cues, strict=True):
-        row[:] = cue
-    return stacked
+    return ((totals[end] - totals[begin]) / (end - begin)).astype(np.float32)

@@ -1,4 +1,4 @@
-"""From a recording of a song to its sung melody."""
+"""From a recording of a song to its melody."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -8,32 +8,41 @@ from itertools import pairwise
 import numpy as np
 import soxr
 
-from hmmhum._music import midi_to_hz
+from hmmhum._music import hz_to_midi, midi_to_hz
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import RATE, AudioSource, load_audio
+from hmmhum.melody._candidates import CANDIDATES
+from hmmhum.melody._cues import describe
 from hmmhum.melody._f0gram import PITCHES, f0gram
+from hmmhum.melody._line_notes import in_one_line, played_notes
 from hmmhum.melody._model import METHODS, shipped_model
+from hmmhum.melody._paths import Chances, if_lasting
 from hmmhum.melody._separation import separate_track
 from hmmhum.melody._spectra import ANALYSIS_RATE, FRAME_RATE, without_steady_tones
 from hmmhum.melody._svm import SvmModel
 from hmmhum.melody._trees import TreeModel
 from hmmhum.notes import PitchTrack, Transcription
+from hmmhum.transcription._key import find_key
+from hmmhum.transcription._rhythm import with_rhythm
 from hmmhum.transcription._transcriber import Transcriber
 
+LEADS = ("voice", "instrument", "any")
+
 _HOP = RATE // FRAME_RATE
-_SECTION, _MARGIN = 80 * FRAME_RATE, 3 * FRAME_RATE  # Frames analysed together, and looked at either side of them.
-_PHRASE = 8 * FRAME_RATE
-_SURE, _SUNG_SHARE = 0.8, 0.2
+_SECTION, _MARGIN = 40 * FRAME_RATE, 2 * FRAME_RATE  # Frames analysed together, and looked at either side of them.
+_LOPSIDED = 0.8  # The share of the side channel's power that is only a copy of the mid.
+_SILENT = -70  # Decibels below the loud frames of a section.
+_SVM_SURE, _SVM_SUNG_SHARE = 0.8, 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class Melody:
-    """The singer's part in a mix. The sounds and the transcription are worked out when first asked for.
+    """The lead's part in a mix. The sounds and the transcription are worked out when first asked for.
 
     Attributes:
         times: Frame centres in seconds, 20 ms apart.
-        f0: Hertz; 0 where nobody sings.
-        confidence: For each frame, from 0 to 1, how likely it is that `f0` is the singer's pitch; 0 where `f0` is.
+        f0: Hertz; 0 where the lead is silent.
+        confidence: For each frame, from 0 to 1, how likely it is that `f0` is the lead's pitch; 0 where `f0` is.
         mix: The recording, as mono float32 at `sample_rate`.
         sample_rate: Of `mix`, `voice` and `residual`, in hertz.
     """
@@ -43,11 +52,14 @@ class Melody:
     confidence: np.ndarray = field(repr=False)
     mix: np.ndarray = field(repr=False)
     sample_rate: int = RATE
+    _heard_singing: bool | None = field(default=None, repr=False, kw_only=True)
+    # The decibels of each frame in which `f0` is an instrument's, and NaN in the others.
+    _played: np.ndarray | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def has_singing(self) -> bool:
-        """False for an instrumental track, whose `f0` is 0 throughout."""
-        return bool(self.f0.any())
+        """False for an instrumental track, whose `f0` is 0 throughout unless an instrument was asked for."""
+        return bool(self.f0.any()) if self._heard_singing is None else self._heard_singing
 
     @cached_property
     def voice(self) -> np.ndarray:
@@ -61,38 +73,78 @@ class Melody:
 
     @cached_property
     def transcription(self) -> Transcription:
-        """The notes of the separated voice, with `f0` as their pitch curve."""
+        """The notes of the separated voice and of any instrumental lead, with `f0` as their pitch curve."""
+        if self._played is not None and np.isfinite(self._played).any():
+            return self._with_played_notes(self._played)
         notes = Transcriber(pitch_range="voice", foreground=False).transcribe(self.voice, sample_rate=self.sample_rate)
         return replace(notes, pitch_track=PitchTrack(self.times, self.f0), kind="mix")
 
+    def _with_played_notes(self, level: np.ndarray) -> Transcription:
+        played = np.isfinite(level)
+        whole = replace(self, f0=self.f0 * ~played, _played=None).transcription
+        notes = in_one_line([*whole.notes, *played_notes(hz_to_midi(self.f0 * played), level, self.confidence)])
+        whole = replace(whole, notes=notes, pitch_track=PitchTrack(self.times, self.f0))
+        if not notes:
+            return whole
+        cents = 100 * float(np.median([note.pitch - note.midi for note in notes]))
+        return with_rhythm(replace(whole, key=find_key(notes), tuning=cents))
 
-def extract_melody(source: AudioSource, *, sample_rate: float | None = None, method: str = "trees") -> Melody:
-    """Find the sung melody in a path, bytes, a file object, or an array whose `sample_rate` is given.
 
-    `method` is "trees", or "svm" for the less accurate system of Rocamora, Cancela and Pardo. Raises `HmmhumError`
-    for unreadable audio.
+def extract_melody(
+    source: AudioSource, *, sample_rate: float | None = None, method: str = "trees", lead: str = "voice"
+) -> Melody:
+    """Find the melody in a path, bytes, a file object, or an array whose `sample_rate` is given.
+
+    `lead` is "voice" for the singer, "instrument" for the instrument that has the tune where nobody sings, or "any"
+    for both. `method` is "trees", or "svm" for the less accurate system of Rocamora, Cancela and Pardo, which follows
+    only a voice. Raises `HmmhumError` for unreadable audio.
     """
     if method not in METHODS:
         raise HmmhumError(f"unknown melody method {method!r}; choose from {', '.join(METHODS)}")
-    return follow_singer(load_audio(source, sample_rate=sample_rate), shipped_model()[method])
+    if lead not in LEADS:
+        raise HmmhumError(f"unknown lead {lead!r}; choose from {', '.join(LEADS)}")
+    if method == "svm" and lead != "voice":
+        raise HmmhumError(f'the "svm" method follows only a voice; use "trees" for the lead {lead!r}')
+    return follow(load_audio(source, sample_rate=sample_rate, stereo=method != "svm"), shipped_model()[method], lead)
 
 
-def follow_singer(mix: np.ndarray, model: TreeModel | SvmModel) -> Melody:
-    """The melody of 16 kHz audio."""
-    pieces = [np.zeros((2, 0))]
-    pieces += [np.array(model.follow(samples))[:, kept] for samples, kept in _sections(mix)]
-    pitch, confidence = np.concatenate(pieces, axis=1)
-    if not _holds_a_phrase(confidence):
-        pitch[:], confidence[:] = np.nan, 0
-    return Melody(np.arange(len(pitch)) / FRAME_RATE, midi_to_hz(pitch), confidence, mix)
+def follow(sound: np.ndarray, model: TreeModel | SvmModel, lead: str = "voice") -> Melody:
+    """The melody of 16 kHz audio, mono or stereo."""
+    if isinstance(model, SvmModel):
+        mix = mono(sound)
+        pieces = [np.array(model.follow(for_analysis(samples)))[:, kept] for samples, kept in _sections(mix)]
+        pitch, confidence = if_lasting(np.concatenate([np.zeros((2, 0)), *pieces], axis=1), _SVM_SURE, _SVM_SUNG_SHARE)
+        return Melody(np.arange(len(pitch)) / FRAME_RATE, midi_to_hz(pitch), confidence, mix)
+    chances = judge(sound, model)
+    pitch, confidence = line = chances.line(lead)
+    played = None if lead == "voice" else np.where((confidence > 0) & ~chances.singing, chances.levels(line), np.nan)
+    times, singing = np.arange(len(pitch)) / FRAME_RATE, bool(chances.sung_line[1].any())
+    return Melody(times, midi_to_hz(pitch), confidence, mono(sound), _heard_singing=singing, _played=played)
 
 
-def salience(mix: np.ndarray, columns: int) -> tuple[np.ndarray, np.ndarray]:
-    """MIDI pitches, and the F0gram over them of 16 kHz audio, shrunk in time to fewer than twice `columns` rows."""
+def judge(sound: np.ndarray, model: TreeModel) -> Chances:
+    """What the trees make of 16 kHz audio, mono or stereo."""
+    pieces = [np.zeros((4, 0, CANDIDATES), np.float32)]
+    for samples, kept in _sections(sound):
+        peaks = describe(*mid_and_side(samples))
+        level = peaks.cues["whole level"]
+        pieces.append(np.array([peaks.pitch, level, *model.chances(peaks) * (level > _SILENT)])[:, kept])
+    return Chances(*np.concatenate(pieces, axis=1))
+
+
+def mono(sound: np.ndarray) -> np.ndarray:
+    """The mean of the channels."""
+    return sound if sound.ndim == 1 else (sound[:, 0] + sound[:, 1]) / 2
+
+
+def salience(mix: np.ndarray, columns: int, *, steady: bool) -> tuple[np.ndarray, np.ndarray]:
+    """MIDI pitches, and the F0gram over them of 16 kHz audio, shrunk in time to fewer than twice `columns` rows.
+    Held tones are turned down unless `steady`."""
     step = max(len(mix) // _HOP // columns, 1)
     pieces = [np.zeros((0, len(PITCHES)), np.float32)]
     for samples, kept in _sections(mix):
-        rows = f0gram(without_steady_tones(samples)).salience[kept]
+        samples = for_analysis(samples)
+        rows = f0gram(samples if steady else without_steady_tones(samples)).salience[kept]
         pieces.append(np.maximum.reduceat(rows, np.arange(0, len(rows), step)))
     return PITCHES, np.concatenate(pieces)
 
@@ -103,16 +155,23 @@ def for_analysis(mix: np.ndarray) -> np.ndarray:
     return np.append(samples / (np.abs(samples).max(initial=0) + np.float32(1e-20)), np.float32(0))
 
 
+def mid_and_side(sound: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """`for_analysis` of the mean of the channels; and half their difference on the same scale, or None for mono."""
+    if sound.ndim == 1:
+        return for_analysis(sound), None
+    pair = mono(sound), (sound[:, 0] - sound[:, 1]) / 2
+    mid, side = (np.append(soxr.resample(part - part.mean(), RATE, ANALYSIS_RATE), np.float32(0)) for part in pair)
+    peak = np.abs(mid).max() + np.float32(1e-20)
+    mid, side = mid / peak, side / peak
+    balance = (side @ mid) / (mid @ mid + np.float32(1e-20))
+    if balance * (side @ mid) > _LOPSIDED * (side @ side):  # The whole recording is to one side, or in one channel.
+        side -= balance * mid
+    return mid, side if side.any() else None
+
+
 def _sections(mix: np.ndarray) -> Iterator[tuple[np.ndarray, slice]]:
     """Equal stretches with margins, so that memory does not grow with length, and which frames of each to keep."""
     frames = -(-len(mix) // _HOP)
     for begin, end in pairwise(np.linspace(0, frames, -(-frames // _SECTION) + 1).astype(int).tolist()):
         first = max(begin - _MARGIN, 0)
-        yield for_analysis(mix[first * _HOP : (end + _MARGIN) * _HOP]), slice(begin - first, end - first)
-
-
-def _holds_a_phrase(confidence: np.ndarray) -> bool:
-    """Whether some stretch is surely sung. An instrument passes for a voice now and then, but not for long."""
-    sure = np.concatenate([[0], np.cumsum(confidence > _SURE)])
-    span = min(_PHRASE, len(confidence))
-    return bool(span and (sure[span:] - sure[:-span]).max() >= _SUNG_SHARE * span)
+        yield mix[first * _HOP : (end + _MARGIN) * _HOP], slice(begin - first, end - first)

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, fields
 from functools import cache
+from typing import cast
 
 import numpy as np
 
@@ -10,26 +11,31 @@ from hmmhum.errors import HmmhumError
 from hmmhum.formats._arrays import load_arrays, save_arrays, shipped
 from hmmhum.formats._files import StrPath
 from hmmhum.melody._svm import SvmModel
-from hmmhum.melody._trees import TreeModel
+from hmmhum.melody._trees import Judge, TreeModel
 
 METHODS = ("trees", "svm")
 
-_KIND, _VERSION = "melody", 1
+_KIND, _VERSION = "melody", 2
 
 
 def save_model(path: StrPath, trees: TreeModel, svm: SvmModel) -> None:
     """Write the models of both methods."""
     arrays = {f"svm.{name}": np.asarray(array) for name, array in asdict(svm).items()}
-    arrays |= trees.sound.to_arrays("sound.") | trees.context.to_arrays("context.")
+    for stage, judge in (("sound", trees.sound), ("context", trees.context)):
+        arrays |= judge.forest.to_arrays(f"{stage}.") | {f"{stage}.columns": np.array(judge.columns)}
     save_arrays(path, arrays, kind=_KIND, version=_VERSION)
 
 
 def load_model(path: StrPath) -> dict[str, TreeModel | SvmModel]:
     """The model of each method."""
     arrays = load_arrays(path, kind=_KIND, version=_VERSION)
+
+    def judge(stage: str) -> Judge:
+        return Judge(tuple(arrays[f"{stage}.columns"].tolist()), Forest.from_arrays(arrays, f"{stage}."))
+
     try:
         return {
-            "trees": TreeModel(Forest.from_arrays(arrays, "sound."), Forest.from_arrays(arrays, "context.")),
+            "trees": TreeModel(judge("sound"), judge("context")),
             "svm": SvmModel(*(arrays[f"svm.{field.name}"] for field in fields(SvmModel))),
         }
     except (KeyError, ValueError) as error:
@@ -40,3 +46,8 @@ def load_model(path: StrPath) -> dict[str, TreeModel | SvmModel]:
 def shipped_model() -> dict[str, TreeModel | SvmModel]:
     """The models that come with hmmhum."""
     return load_model(shipped("melody.npz"))
+
+
+def shipped_trees() -> TreeModel:
+    """That of the default method."""
+    return cast(TreeModel, shipped_model()["trees"])

@@ -15,6 +15,7 @@ _WINDOW = 768  # 96 ms
 _OVERSAMPLING = 4  # Enough for linear interpolation between samples.
 _LONG_WINDOW = 4096
 _STEADY_KEPT = 0.1
+_WIDE_KEPT = 0.3
 
 
 class FanChirp:
@@ -58,8 +59,16 @@ def _warp(
     return frames
 
 
-def without_steady_tones(samples: np.ndarray) -> np.ndarray:
-    """Turn held instrument tones down by 20 dB.
+def plain_magnitudes(samples: np.ndarray) -> np.ndarray:
+    """Shaped (frames, bins): what `FanChirp` gives at a rate of 0."""
+    from scipy.fft import rfft
+
+    frames = sliding_window_view(np.pad(samples, _WINDOW // 2), _WINDOW)[: len(samples) : ANALYSIS_RATE // FRAME_RATE]
+    return np.abs(rfft(frames * np.hanning(_WINDOW).astype(np.float32), FFT_SIZE))
+
+
+def without_steady_tones(samples: np.ndarray, side: np.ndarray | None = None) -> np.ndarray:
+    """Turn held instrument tones down by 20 dB; and by 10 dB what is as loud in `side`, and so not in the centre.
 
     Through a half-second window a piano or organ partial is a thin line that lasts, while a voice, which never holds
     still, is a smear. Medians along time and along frequency tell the two apart.
@@ -67,13 +76,19 @@ def without_steady_tones(samples: np.ndarray) -> np.ndarray:
     from scipy.fft import irfft, rfft
 
     hop, taper = _LONG_WINDOW // 4, np.hanning(_LONG_WINDOW + 1)[:-1].astype(np.float32)
-    padded = np.pad(samples, (_LONG_WINDOW, _LONG_WINDOW + -len(samples) % hop))
-    spectra = rfft(sliding_window_view(padded, _LONG_WINDOW)[::hop] * taper)
+    margins = _LONG_WINDOW, _LONG_WINDOW + -len(samples) % hop
+
+    def transform(sound: np.ndarray) -> np.ndarray:
+        return rfft(sliding_window_view(np.pad(sound, margins), _LONG_WINDOW)[::hop] * taper)
+
+    spectra = transform(samples)
     power = np.abs(spectra) ** 2
     lasting, smeared = _running_median(power, 9), _running_median(np.ascontiguousarray(power.T), 13).T
     spectra *= _STEADY_KEPT + (1 - _STEADY_KEPT) * smeared / (lasting + smeared + np.float32(1e-20))
+    if side is not None:
+        spectra *= np.maximum(1 - np.abs(transform(side)) ** 2 / (power + np.float32(1e-20)), np.float32(_WIDE_KEPT))
     quarters = (irfft(spectra) * (taper / 1.5)).reshape(-1, 4, hop)
-    mixed = np.zeros((len(padded) // hop, hop), np.float32)
+    mixed = np.zeros((len(quarters) + 3, hop), np.float32)
     for quarter in range(4):
         mixed[quarter : quarter + len(quarters)] += quarters[:, quarter]
     return mixed.ravel()[_LONG_WINDOW : _LONG_WINDOW + len(samples)]

@@ -44,7 +44,10 @@ class SvmModel:
         return np.exp(-self.gamma * distances) @ self.weights + self.bias
 
     def follow(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As `TreeModel.follow`. Where sung contours overlap, that with the widest margin is the melody."""
+        """For 8 kHz audio: the singer's MIDI pitch in each frame, NaN for none, and the chance that it is right.
+
+        Where sung contours overlap, that with the widest margin is the melody.
+        """
         frames, sounds = harmonic_sounds(samples)
         margins = self.decide(np.reshape([sound.features for sound in sounds], (-1, FEATURES)))
         pitch, chance = np.full(frames, np.nan), np.zeros(frames)

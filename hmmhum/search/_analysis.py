@@ -4,7 +4,7 @@
 # date, and `reindex --outdated` reads those again.
 SCORE_ANALYSIS = 2
 SOLO_ANALYSIS = 2
-MIX_ANALYSIS = 1
+MIX_ANALYSIS = 2
 
 
 def analysis_of(*kinds: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmhum.search._candidate import Candidate, alignment, best_of_each, cheapest
 from hmmhum.search._melodies import Melodies, Query
-from hmmhum.search._refine import RATE, Curve, Fits, fit_closely, fit_loosely
+from hmmhum.search._refine import RATE, Curve, Fits, fit_closely, fit_loosely, mix_measures
 from hmmhum.search._scan import FINE, ROUGH, ROUGHEST, Outline, scan
 
 # The fine scan takes this share of a library's playing time, within these seconds; a rough scan chooses it.
@@ -14,12 +14,31 @@ _SCANNED_SHARE, _SCANNED_SECONDS = 0.3, (35_000, 250_000)
 _HUGE_SECONDS = 3_000_000  # About 45,000 songs.
 _FITTED, _MEASURED = 384, 160  # Places that go on to each alignment.
 _RECORDINGS_SHARE = 1 / 3
+_MOST_FAVOUR = 10  # How many times likelier a song may be beforehand for being of a rare kind.
+
+
+def kind_prior(melodies: Melodies) -> np.ndarray:
+    """For each line, the log of how much likelier than the average song it is to be asked for.
+
+    Someone's twenty records do not become a thousand times less likely for being filed beside a tune book. Scores and
+    recordings share the probability by the square roots of their numbers: between equal odds for each song, and equal
+    odds for each collection.
+    """
+    recorded = np.array([song.kind != "score" for song in melodies.songs], bool)
+    counts = np.where(recorded, recorded.sum(), len(recorded) - recorded.sum())
+    odds = np.minimum(np.sqrt(counts.max(initial=1) / counts), _MOST_FAVOUR)
+    return np.log(odds * len(odds) / odds.sum())[melodies.owner]
 
 
 class Cascade:
-    """The default matcher over one `Melodies`. It never changes, so threads can share it."""
+    """The default matcher over one `Melodies`. It never changes, so threads can share it.
 
-    def __init__(self, melodies: Melodies) -> None:
+    `prior` is the log of how much likelier than the average song each line's is to be asked for; by default
+    `kind_prior`.
+    """
+
+    def __init__(self, melodies: Melodies, prior: np.ndarray | None = None) -> None:
+        self.prior = kind_prior(melodies) if prior is None else prior
         self._melodies, self._recorded = melodies, melodies.kind != "score"
         seconds = melodies.seconds.sum()
         self._scanned = np.clip(_SCANNED_SHARE * seconds, *_SCANNED_SECONDS)
@@ -34,6 +53,7 @@ class Cascade:
 
     def best(self, query: Query, fits: Fits, scores: np.ndarray, count: int) -> list[Candidate]:
         """The highest-scoring place in each of the `count` best songs."""
+        scores = scores + self.prior[fits.line]
         best = best_of_each(self._melodies.owner[fits.line], -scores)[:count]
         fits, scores = fits.take(best), scores[best]
         length = np.log(query.seconds / 8)
@@ -60,8 +80,9 @@ class Cascade:
     def measure(self, query: Query, count: int) -> tuple[Fits, np.ndarray]:
         """The likeliest places, in at least `count` songs, and a row of measurements for each.
 
-        The row holds the measures, the same again for a recording (zeros for a score), and two flags for the kind of
-        recording. A singer's own curve errs in other ways than a score does, and this lets one list rank both.
+        The row holds the measures, the same again for a recording (zeros for a score), those of a mix, and two flags
+        for the kind of recording. A singer's own curve errs in other ways than a score does, and this lets one list
+        rank both.
         """
         outline = self._narrowed(query, count) if self._large else self._outline
         places = scan(outline, query, int(np.clip(len(outline.pitch) // (4 * _FITTED), 2, 64)))
@@ -72,7 +93,13 @@ class Cascade:
         fits, named = fit_closely(self._melodies, query, curve, fits)
         measures, kind = np.column_stack(list(named.values())), self._melodies.kind[fits.line]
         return fits, np.column_stack(
-            [measures, measures * self._recorded[fits.line, None], kind == "solo", kind == "mix"]
+            [
+                measures,
+                measures * self._recorded[fits.line, None],
+                mix_measures(self._melodies, curve, fits),
+                kind == "solo",
+                kind == "mix",
+            ]
         )
 
     def _narrowed(self, query: Query, count: int) -> Outline:

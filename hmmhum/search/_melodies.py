@@ -67,6 +67,15 @@ class Melodies:
         arrays = self.notes, self.clock, self.length, self.first_note, self._track, self._first_frame
         return _sample(*arrays, lines.astype(np.int64), start.astype(float), step.astype(float), count)
 
+    def heard(self, lines: np.ndarray, clock: np.ndarray) -> np.ndarray:
+        """(2, lines, times): the pitch track of each line at a row of times on its clock, and that of its song's other
+        line at the same moments. NaN where one is silent or there is none."""
+        first = np.searchsorted(self.owner, self.owner[lines])
+        others = np.where(lines > first, first, np.minimum(lines + 1, len(self.owner) - 1))
+        others[(others == lines) | (self.owner[others] != self.owner[lines])] = -1
+        arrays = self.notes, self.clock, self.length, self.first_note, self._track, self._first_frame
+        return _heard(*arrays, np.array([lines, others], np.int64), np.ascontiguousarray(clock, float))
+
     def real_time(self, line: int, clock: np.ndarray) -> np.ndarray:
         """Seconds into the song for times on a line's clock."""
         span = slice(*self.first_note[line : line + 2])
@@ -183,3 +192,27 @@ def _sample(
                     pitch = sung if abs(sung - pitch) < 4 else pitch
             pitches[row, column], sounding[row, column] = pitch, note
     return pitches, sounding
+
+
+@jit
+def _heard(
+    notes: np.ndarray,
+    clock: np.ndarray,
+    length: np.ndarray,
+    first_note: np.ndarray,
+    track: np.ndarray,
+    first_frame: np.ndarray,
+    lines: np.ndarray,
+    times: np.ndarray,
+) -> np.ndarray:
+    pitches = np.full((2, times.shape[0], times.shape[1]), np.nan, np.float32)
+    for row in range(len(times)):
+        begin, end = first_note[lines[0, row]], first_note[lines[0, row] + 1]
+        seconds = _real_time(times[row], notes[begin:end], clock[begin:end], length[begin:end])
+        for which in range(2 if lines[1, row] >= 0 else 1):
+            frames = track[first_frame[lines[which, row]] : first_frame[lines[which, row] + 1]]
+            for column in range(len(seconds)):
+                frame = int(seconds[column] / PITCH_HOP + 0.5)
+                if 0 <= frame < len(frames) and frames[frame]:
+                    pitches[which, row, column] = frames[frame] / 100
+    return pitches

@@ -8,10 +8,12 @@ from hmmhum._music import hz_to_midi
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import RATE, audio_blocks
 from hmmhum.formats._tune import check_size, to_line
-from hmmhum.melody import extract_melody
+from hmmhum.melody._extraction import judge, mono
 from hmmhum.melody._kind import kind_of
+from hmmhum.melody._model import shipped_trees
 from hmmhum.notes import Transcription
 from hmmhum.search._melodies import MIN_NOTES
+from hmmhum.search._mix_lines import mix_lines
 from hmmhum.search._salience import harmonic_to_noise
 from hmmhum.search._store import PITCH_HOP, Content
 from hmmhum.transcription._transcriber import Transcriber
@@ -20,13 +22,13 @@ MAX_RECORDING_SECONDS = 3600
 
 
 def read_recording(path: str, kind: str | None, transcriber: Transcriber | None) -> list[Content]:
-    """A recording as a song, or nothing if nobody sings in it. `kind` is "solo", "mix", or None to find out."""
-    blocks, heard = [np.zeros(0, np.float32)], 0
-    for block in audio_blocks(path):
+    """A recording as a song, or nothing if it has no melody. `kind` is "solo", "mix", or None to find out."""
+    blocks, heard = [], 0
+    for block in audio_blocks(path, stereo=True):
         blocks.append(block)
         if (heard := heard + len(block)) > MAX_RECORDING_SECONDS * RATE:
             raise HmmhumError(f"{path}: longer than the limit of {MAX_RECORDING_SECONDS // 60} minutes for one song")
-    samples = np.concatenate(blocks)
+    samples = np.concatenate(blocks or [np.zeros(0, np.float32)])
     del blocks
     content = recorded_content(path, samples, kind, transcriber)
     return [content] if content else []
@@ -35,17 +37,17 @@ def read_recording(path: str, kind: str | None, transcriber: Transcriber | None)
 def recorded_content(
     name: str, samples: np.ndarray, kind: str | None, transcriber: Transcriber | None
 ) -> Content | None:
-    """The same for 16 kHz samples, without a title."""
-    kind = kind or kind_of(samples)
-    if kind == "solo":
-        transcription = (transcriber or Transcriber()).transcribe(samples, sample_rate=RATE)
-        if not transcription.notes:
+    """The same for 16 kHz samples, mono or stereo, without a title."""
+    sound = mono(samples)
+    if (kind or kind_of(sound)) == "solo":
+        transcription = (transcriber or Transcriber()).transcribe(sound, sample_rate=RATE)
+        if len(transcription.notes) >= MIN_NOTES or (kind and transcription.notes):
+            return replace(transcribed_content(name, transcription, "", "solo"), spectrum=harmonic_to_noise(sound))
+        if kind:
             return None
-    else:
-        transcription = extract_melody(samples, sample_rate=RATE).transcription
-        if len(transcription.notes) < MIN_NOTES:
-            return None
-    return replace(transcribed_content(name, transcription, "", kind), spectrum=harmonic_to_noise(samples))
+    # What seemed a solo, but has no sung tune, may be an instrument alone.
+    lines, tracks = mix_lines(judge(samples, shipped_trees()))
+    return Content("", "mix", len(sound) / RATE, lines, tracks, harmonic_to_noise(sound)) if lines else None
 
 
 def transcribed_content(name: str, transcription: Transcription, title: str, kind: str) -> Content:

@@ -10,6 +10,15 @@ from hmmhum.search._melodies import SONG_START, Melodies, Query
 from hmmhum.search._scan import Places
 
 RATE = 16.0  # frames a second
+MIX_MEASURES = (
+    "own line",
+    "either line",
+    "silent",
+    "lines differ",
+    "fit if silent",
+    "fit if they differ",
+    "second line",
+)
 
 _BAND = 18  # Frames by which the singer may run ahead of or behind a steady tempo.
 _RULES = Rules(hold=1.0, slide=NEVER, skip=0.6, square=0, cap=2.5, octave=1.0, absent=1.1, onset=1.3, loose=0.05)
@@ -96,6 +105,24 @@ def fit_closely(melodies: Melodies, query: Query, curve: Curve, fits: Fits) -> t
         **_pitch_measures(curve, fits),
         **_note_measures(melodies, query, curve, fits),
     }
+
+
+def mix_measures(melodies: Melodies, curve: Curve, fits: Fits) -> np.ndarray:
+    """(places, MIX_MEASURES), zeros but for a mix: how the query meets all that was heard there, and not one line
+    alone. Where a mix's two lines differ, or its line is silent, the fault may well be the line's."""
+    measures, mixes = np.zeros((len(fits.line), len(MIX_MEASURES))), np.flatnonzero(melodies.kind[fits.line] == "mix")
+    if not len(mixes):
+        return measures
+    fits, weights = fits.take(mixes), (curve.weights == 1) / max(np.sum(curve.weights == 1), 1)
+    heard = melodies.heard(fits.line, fits.clock)
+    errors = np.abs((curve.pitch - fits.keys - heard + 6) % 12 - 6)
+    own, either = (np.nan_to_num(np.minimum(some, 1.5), nan=0.9) @ weights for some in (errors[0], np.fmin(*errors)))
+    silent, doubt = np.isnan(heard[0]) @ weights, (np.abs(heard[0] - heard[1]) > 0.7) @ weights
+    second = (fits.line > 0) & (melodies.owner[fits.line - 1] == melodies.owner[fits.line])
+    fit = np.log(fits.cost + 0.1)
+    columns = np.log(own + 0.05), np.log(either + 0.05), silent, doubt, silent * fit, doubt * fit, second
+    measures[mixes] = np.column_stack(columns)
+    return measures
 
 
 def _pitch_measures(curve: Curve, fits: Fits) -> dict[str, np.ndarray]:

@@ -21,6 +21,7 @@ _HARMONICS = 20
 _CONTRACTION = 0.8  # The weight of each harmonic against the one below: Hermes's d.
 _WHITENING = 0.4  # The power of the local mean that the spectrum is divided by.
 _FLOOR = 2.0  # Times the mean spectrum, added to both sides of the ratio so that faint frames say little.
+_KEPT, _HEARD, _COARSE = 10, 0.25, 4  # Pitches a frame; how far below its best; stored steps rounded into one.
 _SECTION = 60 * RATE
 
 
@@ -28,7 +29,17 @@ def harmonic_to_noise(samples: np.ndarray) -> np.ndarray:
     """For each frame of 16 kHz audio and each pitch, the log ratio of the spectrum at its harmonics to that between
     them, by subharmonic summation. The result is uint8, shaped (frames, pitches), as the library stores it."""
     sections = [_ratios(samples[begin : begin + _SECTION]) for begin in range(0, len(samples), _SECTION)]
-    return np.rint(np.concatenate(sections) * SPECTRUM_STEPS + SPECTRUM_ZERO).clip(0, 255).astype(np.uint8)
+    return _compact(np.concatenate(sections))
+
+
+def _compact(ratios: np.ndarray) -> np.ndarray:
+    """A quarter of the size once compressed. The matcher takes each pitch against its mean over the song and then
+    hears little but a frame's best, so only those are kept, and coarsely."""
+    ratios = ratios - ratios.mean(axis=0)
+    least = np.partition(ratios, -_KEPT, axis=1)[:, -_KEPT, None]
+    kept = (ratios >= least) & (ratios > np.maximum(ratios.max(axis=1, keepdims=True) - _HEARD, 0))
+    steps = np.rint(ratios * kept * (SPECTRUM_STEPS / _COARSE)) * _COARSE
+    return (steps + SPECTRUM_ZERO).clip(0, 255).astype(np.uint8)
 
 
 def _ratios(samples: np.ndarray) -> np.ndarray:

@@ -212,12 +212,12 @@ def _synthesise(
         command += [*(f"-osynth.{name}={value}" for name, value in options.items()), str(font), str(score)]
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors) as process:
             assert process.stdout
-            data = process.stdout.read(8 * int((later + seconds) * _SYNTH_RATE))
+            raw = process.stdout.read(8 * int((later + seconds) * _SYNTH_RATE))
             process.kill()  # It plays on for as long as any note does, which can be for ever.
-        if len(data) < 8 * later * _SYNTH_RATE:
+        if len(raw) < 8 * later * _SYNTH_RATE:
             errors.seek(0)
             raise HmmhumError(f"FluidSynth failed: {errors.read().strip()[-200:]}")
-    samples = soxr.resample(np.frombuffer(data, np.float32).reshape(-1, 2), _SYNTH_RATE, RATE)
+    samples = soxr.resample(np.frombuffer(raw, np.float32).reshape(-1, 2), _SYNTH_RATE, RATE)
     count, start = int(seconds * RATE), int(later * RATE)
     samples = np.pad(samples, ((0, max(start + count - len(samples), 0)), (0, 0)))
     return samples[:count], samples[start : start + count]

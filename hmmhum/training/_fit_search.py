@@ -12,11 +12,17 @@ from hmmhum.formats._audio import RATE, load_audio
 from hmmhum.melody._tunes import read_tunes
 from hmmhum.notes import Transcription
 from hmmhum.search._calibration import METHODS, PHRASES, RIVALS, Calibration, outcomes
+from hmmhum.search._candidate import Candidate
+from hmmhum.search._cascade import Cascade
 from hmmhum.search._matchers import SETTLED, Matchers
 from hmmhum.search._melodies import MIN_NOTES, Query
 from hmmhum.search._origins import Origin
 from hmmhum.search._recordings import recorded_content
+from hmmhum.search._refine import MIX_MEASURES
 from hmmhum.search._store import Content, Store
+from hmmhum.training._bands import Rendering, render_bands
+from hmmhum.training._mix_songs import hums_of, instrumental, medley, produced_take
+from hmmhum.training._mixes import Sources, is_as_written, random_mix, read_karaoke, read_records
 from hmmhum.training._queries import tuning_queries
 from hmmhum.training._retakes import broken_take
 from hmmhum.transcription._transcriber import Transcriber
@@ -24,6 +30,7 @@ from hmmhum.transcription._transcriber import Transcriber
 Progress = Callable[[str, float], None]
 
 MISLABELLED = 0.002  # The probability left to every outcome, since some queries are not of the song that is listed.
+RENDERINGS = 40
 SHARES = (1, 0.2, 0.03)  # Of the library, to learn how confidence depends on its size.
 
 
@@ -48,20 +55,37 @@ def tuning_takes(data: Path, name: str) -> list[Take]:
     return [Take(path, song, transcriber.transcribe(path)) for path, song in tuning_queries(data, name)]
 
 
-def stored_takes(data: Path, takes: list[Take], rng: np.random.Generator) -> list[tuple[str, Path, Content]]:
-    """One take of each song that several people sang, as a song to be found: alone, or over some accompaniment."""
-    bands = sorted((data / "polyphonic" / "train").glob("*.accompaniment.ogg"))
-    counts = Counter(take.song for take in takes)
-    chosen = {takes[n].song: takes[n] for n in rng.permutation(len(takes)) if counts[takes[n].song] > 1}
+def stored_takes(
+    takes: list[Take], sources: Sources, fillers: list[Content], rng: np.random.Generator
+) -> list[tuple[str, Path, Content]]:
+    """Takes of each song that several people sang, as songs to be found: alone, or produced over a band. Most of the
+    mixes lie between two `fillers`, as a passage does in a whole song."""
+    by_song: dict[str, list[Take]] = {}
+    for number in rng.permutation(len(takes)):
+        by_song.setdefault(takes[number].song, []).append(takes[number])
     stored = []
-    for number, take in enumerate(chosen.values()):
-        samples, kind = load_audio(take.path), "mix" if number % 2 else "solo"
-        if kind == "mix":
-            band = load_audio(bands[number % len(bands)])[5 * RATE :][: len(samples)]
-            samples = samples / samples.std() + band / band.std()
-        if content := recorded_content(take.song, samples, kind, None):
-            stored.append((take.song, take.path, content))
+    for number, some in enumerate(some for some in by_song.values() if len(some) > 1):
+        for take, kind in [*((take, "mix") for take in some[:2]), *([(some[-1], "solo")] if number % 2 else [])]:
+            samples = produced_take(take.path, sources, rng) if kind == "mix" else load_audio(take.path)
+            if content := recorded_content(take.song, samples, kind, None):
+                if kind == "mix" and rng.random() < 0.8:
+                    before, after = rng.choice(len(fillers), 2, replace=False)
+                    content = medley([fillers[before], content, fillers[after]])
+                stored.append((take.song, take.path, content))
     return stored
+
+
+def instrumentals(
+    renderings: list[Rendering], rng: np.random.Generator
+) -> tuple[list[tuple[str, Path, Content]], list[Take]]:
+    """Rendered songs, and synthetic hums of them."""
+    stored, takes, transcriber = [], [], Transcriber()
+    for rendering in renderings:
+        if content := recorded_content(rendering.name, instrumental(rendering, rng), "mix", None):
+            stored.append((rendering.name, Path(rendering.name), content))
+            hums = (transcriber.transcribe(hum, sample_rate=RATE) for hum in hums_of(rendering, 2, rng))
+            takes += [Take(Path(), rendering.name, hum) for hum in hums if len(hum.notes) >= MIN_NOTES]
+    return stored, takes
 
 
 def library(songs: list[tuple[str, Path, Content]]) -> Matchers:
@@ -85,12 +109,18 @@ def make_trials(data: Path, rng: np.random.Generator) -> tuple[list[Trial], list
         for path in sorted((data / "search" / "hummed-songs").glob("*.ogg"))
         if (content := recorded_content(path.stem, load_audio(path), "solo", None))
     ]
-    mixes = []  # Whole songs, as rivals only.
-    for path in sorted((data / "polyphonic" / "train").glob("*.voice.ogg")):
-        mix = load_audio(path) + load_audio(str(path).replace(".voice.", ".accompaniment."))
-        if content := recorded_content(path.stem, mix, "mix", None):
-            mixes.append((path.stem, path, content))
-    large, small = library(scores + hummed + mixes + stored_takes(data, takes, rng)), library(hummed)
+    # The melody model has met the even-numbered MIDI files; the voices of the takes are new to it too.
+    arrangements = sorted((data / "written" / "pop-train").glob("*.mid"))[1::2][:RENDERINGS]
+    renderings = list(filter(is_as_written, render_bands(arrangements, 14, rng)))
+    sources = Sources(read_karaoke(data), read_records(data), [], renderings)
+    rivals = (
+        recorded_content("", random_mix(replace(sources, voices=sources.karaoke), rng).sound, "mix", None)
+        for _ in range(RENDERINGS)
+    )
+    fillers = [content for content in rivals if content]
+    played, played_takes = instrumentals(renderings, rng)
+    large, small = library(scores + hummed + played + stored_takes(takes, sources, fillers, rng)), library(hummed)
+    takes += played_takes
 
     trials, broken = [], []
     for take, matchers in [*((take, large) for take in takes + hums), *((take, small) for take in hums)]:
@@ -106,6 +136,13 @@ def make_trials(data: Path, rng: np.random.Generator) -> tuple[list[Trial], list
                 trials.append(Trial(Query(replace(take.transcription, notes=some)), matchers, lists))
         if len(notes) >= 3 * MIN_NOTES:
             broken.append(Trial(Query(broken_take(take.transcription, rng)), matchers, lists))
+    # Each recording here is asked for far more often than each score. A prior absorbs that, so that the weights
+    # say only how well a song fits.
+    songs = large.melodies.songs
+    asked = Counter(songs[right].kind for trial in trials if trial.matchers is large for right, _ in trial.lists)
+    counts = Counter(song.kind for song in songs)
+    prior = {kind: np.log(asked[kind] / asked.total() * len(songs) / count) for kind, count in counts.items()}
+    large.cascade = Cascade(large.melodies, np.array([prior[kind] for kind in large.melodies.kind]))
     return trials, broken
 
 
@@ -131,21 +168,17 @@ def fit_choice(
 
 
 def fit_ranking(trials: list[Trial], measured: list) -> np.ndarray:
-    # Each recording here is asked for far more often than each score. Offsets absorb that, so that the weights
-    # treat every song as equally likely beforehand.
-    songs = trials[0].matchers.melodies.songs
-    asked = Counter(t.matchers.melodies.songs[right].kind for t in trials for right, _ in t.lists)
-    prior = {kind: np.log(asked[kind] / count) for kind, count in Counter(song.kind for song in songs).items()}
     lists = []
     for trial, (fits, measures) in zip(trials, measured, strict=True):
         melodies = trial.matchers.melodies
-        owner, offsets = melodies.owner[fits.line], np.array([prior[kind] for kind in melodies.kind[fits.line]])
+        owner, offsets = melodies.owner[fits.line], trial.matchers.cascade.prior[fits.line]
         for right, left_out in trial.lists:
             kept = ~np.isin(owner, list(left_out))
             if right in owner:
                 lists.append((measures[kept], offsets[kept], owner[kept] == right))
     size = lists[0][0].shape[1]
-    ridge = np.concatenate([np.full(size // 2 - 1, 1.0), np.full(size // 2 - 1, 5.0), [0.001, 0.001]])
+    shared = (size - len(MIX_MEASURES)) // 2 - 1
+    ridge = np.repeat([1.0, 5.0, 2.0, 0.001], [shared, shared, len(MIX_MEASURES), 2])
     return fit_choice(lists, -np.eye(size)[:3].sum(axis=0), ridge)
 
 
@@ -178,9 +211,11 @@ def calibrate(trials: list[Trial], measured: list, progress: Progress, rng: np.r
             ]
         else:
             some = trials[:: 7 if method == "spectral" else 3]
-            results = [(t, *t.matchers.find(method, t.query, 100, ranking)) for t in some]
-        if method == "spectral":  # It cannot find a score, so only lists whose answer is a recording count.
-            results = [(replace(t, lists=recorded_lists(t)), found, searched) for t, found, searched in results]
+            results = [
+                (t, *t.matchers.find(method, t.query, 200 if method == "spectral" else 100, ranking)) for t in some
+            ]
+        if method == "spectral":  # It cannot find a score, so only lists whose answer has a spectrum count.
+            results = [(replace(t, lists=recorded_lists(t, found)), found, searched) for t, found, searched in results]
         weights[method] = fit_confidence(results, rng)
     return Calibration(ranking, weights)
 
@@ -208,8 +243,9 @@ def fit_phrases(trials: list[Trial], calibration: Calibration) -> np.ndarray:
     return fit_choice(lists, start, np.full(size, 0.01))
 
 
-def recorded_lists(trial: Trial) -> list[tuple[int, set[int]]]:
-    return [one for one in trial.lists if trial.matchers.melodies.songs[one[0]].kind != "score"]
+def recorded_lists(trial: Trial, found: list[Candidate]) -> list[tuple[int, set[int]]]:
+    seen = trial.matchers.melodies.owner[[one.line for one in found]]
+    return [one for one in trial.lists if one[0] in seen]
 
 
 def fit_search(data: Path, progress: Progress) -> Calibration:
@@ -222,5 +258,5 @@ def fit_search(data: Path, progress: Progress) -> Calibration:
         trials, [trial.matchers.cascade.measure(trial.query, RIVALS) for trial in trials], progress, rng
     )
     progress("Searching by phrases", 0.0)
-    calibration.weights[PHRASES] = fit_phrases(trials + broken, calibration)
+    calibration.weights[PHRASES] = fit_phrases(trials[::3] + broken[::2], calibration)
     return calibration

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import mir_eval
 import numpy as np
 import pytest
@@ -9,7 +11,10 @@ from hmmhum.cli import main
 from hmmhum.formats._labels import read_labels
 from hmmhum.melody import _extraction
 from hmmhum.melody._contours import Contours
+from hmmhum.melody._cues import Table, describe
 from hmmhum.melody._f0gram import CHIRP_RATES, f0gram
+from hmmhum.melody._line_notes import segments_of
+from hmmhum.melody._model import shipped_model
 from hmmhum.melody._separation import separate_track
 
 RATE = 16000
@@ -82,10 +87,10 @@ def test_sections_join_without_a_seam(monkeypatch):
     assert min(share_right(found), share_right(found, len(MIX) / RATE)) > 0.9
 
 
-@pytest.mark.parametrize("method", ["trees", "svm"])
-@pytest.mark.parametrize("samples", [np.zeros(0), np.zeros(1), np.zeros(RATE), np.ones(500)])
-def test_silence_has_no_singing(samples, method):
-    found = extract_melody(samples, sample_rate=RATE, method=method)
+@pytest.mark.parametrize(("method", "lead"), [("trees", "voice"), ("trees", "any"), ("svm", "voice")])
+@pytest.mark.parametrize("samples", [np.zeros(0), np.zeros(1), np.zeros(RATE), np.ones(500), np.zeros((RATE, 2))])
+def test_silence_has_no_singing(samples, method, lead):
+    found = extract_melody(samples, sample_rate=RATE, method=method, lead=lead)
     assert not found.has_singing
     assert (found.transcription.notes, len(found.voice)) == ([], len(samples))
 
@@ -93,6 +98,82 @@ def test_silence_has_no_singing(samples, method):
 def test_an_instrumental_has_no_singing():
     assert not extract_melody(BAND, sample_rate=RATE).has_singing
     assert not extract_melody(np.random.default_rng(0).standard_normal(5 * RATE), sample_rate=RATE).has_singing
+
+
+def flute(count):
+    """The tune an octave up on a dead-steady instrument, with one note played twice."""
+    sound, start = np.zeros(count), 0.3
+    for midi, seconds in PLAYED:
+        times = np.arange(int(seconds * RATE)) / RATE
+        tone = sum(np.sin(2 * np.pi * n * midi_to_hz(midi) * times) / n**1.2 for n in range(1, 8))
+        sound[int(start * RATE) :][: len(times)] = tone * np.minimum(times / 0.01, 1) * np.exp(-3 * times)
+        start += seconds
+    return (1.5 * sound * BAND.std() / sound.std()).astype(np.float32)
+
+
+PLAYED = [(midi, 0.5) for midi in (69, 71, 73, 74, 76, 78, 78, 76, 73, 71, 74, 73, 71, 76, 69, 73)]
+INSTRUMENTAL = BAND + flute(len(BAND))
+
+
+@pytest.mark.parametrize("lead", ["instrument", "any"])
+def test_an_instrumental_lead_is_followed_on_request(lead):
+    found = extract_melody(INSTRUMENTAL, sample_rate=RATE, lead=lead)
+    assert not found.has_singing
+    assert [note.midi for note in found.transcription.notes if note.onset < 8.2][-16:] == [midi for midi, _ in PLAYED]
+    assert not extract_melody(INSTRUMENTAL, sample_rate=RATE).f0.any()
+
+
+def test_any_lead_is_the_voice_where_there_is_one():
+    song, start = np.concatenate([INSTRUMENTAL, MIX]), len(MIX) / RATE
+    both, played = (extract_melody(song, sample_rate=RATE, lead=lead) for lead in ("any", "instrument"))
+    assert both.has_singing and played.has_singing
+    assert share_right(both, start) > 0.9 and share_right(played, start) < 0.1
+    assert hz_to_midi([both.f0[75], played.f0[75]]) == pytest.approx(73, abs=0.3)
+    notes = both.transcription.notes
+    assert all(before.offset <= after.onset for before, after in pairwise(notes))
+    assert {note.midi for note in notes} >= {78, 57, 66}
+
+
+def test_a_lead_that_cannot_be_followed_is_refused():
+    with pytest.raises(HmmhumError, match="choose from voice, instrument, any"):
+        extract_melody(MIX, sample_rate=RATE, lead="drums")
+    with pytest.raises(HmmhumError, match="follows only a voice"):
+        extract_melody(MIX, sample_rate=RATE, lead="any", method="svm")
+
+
+def test_noise_has_no_lead():
+    noise = np.random.default_rng(0).standard_normal((6 * RATE, 2))
+    for sound in (noise, noise[:, 0], noise[:, 0] * np.exp(-30 * (np.arange(6 * RATE) / RATE % 0.4))):
+        assert not extract_melody(sound, sample_rate=RATE, lead="any").f0.any()
+
+
+def test_the_singer_in_the_centre_is_preferred_to_one_at_the_side():
+    other = synthesize_hum(TUNE[::-1], Voice(syllable="la", vibrato=0.3, centre=66), seed=1).samples
+    stereo = np.column_stack([MIX + 2.2 * np.resize(other, len(MIX)), MIX])
+    found = extract_melody(stereo, sample_rate=RATE)
+    assert np.allclose(found.mix, stereo.mean(axis=1), atol=1e-6)
+    assert share_right(found) > max(0.8, share_right(extract_melody(found.mix, sample_rate=RATE)))
+
+
+@pytest.mark.parametrize("right", [1, 0.5, 0, -1])
+def test_mono_in_two_channels_is_heard(right):
+    assert share_right(extract_melody(np.column_stack([MIX, right * MIX]), sample_rate=RATE)) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_line_is_cut_into_its_notes_despite_vibrato(seed):
+    rng = np.random.default_rng(seed)
+    notes, lengths = 60 + np.cumsum(rng.choice([-3, -2, 2, 4], 12)), rng.integers(10, 60, 12)
+    pitch = np.repeat(notes, lengths) + 0.5 * np.sin(np.arange(lengths.sum()) * 0.7)
+    assert [round(one.pitch) for one in segments_of(pitch, np.zeros(len(pitch)))] == notes.tolist()
+
+
+def test_a_model_names_its_cues():
+    judge = shipped_model()["trees"].sound
+    cues = describe(_extraction.for_analysis(MIX[:RATE])).cues
+    assert np.array_equal(judge.logits(Table(cues.names[::-1], cues.values[::-1])), judge.logits(cues))
+    with pytest.raises(HmmhumError, match="'pitch'"):
+        judge.logits(Table(cues.names[1:], cues.values[1:]))
 
 
 @pytest.mark.parametrize("rate", [-2.5, 0, 1.3])
@@ -124,6 +205,10 @@ def test_the_command_writes_everything(tmp_path, monkeypatch, capsys):
     soundfile.write("band.flac", BAND, RATE)
     assert main(["melody", "band.flac"]) == 0
     assert "band.flac: no singing found" in capsys.readouterr().err
+
+    soundfile.write("theme.flac", INSTRUMENTAL / 2, RATE)
+    assert main(["melody", "theme.flac", "--lead", "any", "-f", "symbols", "-o", "theme.png"]) == 0
+    assert "U2 U2 U1 U2 U2 R D2" in capsys.readouterr().out
 
 
 def test_real_mixes_by_unheard_singers(real_data):

@@ -237,7 +237,7 @@ def band(seconds, seed):
 
 @pytest.fixture(scope="module")
 def recordings(tmp_path_factory, tunes, sung):
-    """Three accompanied songs, a solo hum and an instrumental, indexed beside the built-in tunes."""
+    """Three accompanied songs, a solo hum and noise, indexed beside the built-in tunes."""
     folder = tmp_path_factory.mktemp("recordings")
     voice = Voice(syllable="la", centre=60, vibrato=0.35, unsteadiness=0.15, scoop=0.8, glide=0.08)
     lines = {}
@@ -253,12 +253,12 @@ def recordings(tmp_path_factory, tunes, sung):
             if name == "first":
                 file.title, file.artist = "Tagged", "Someone"
             file.write(samples / np.abs(samples).max() / 2)
-    soundfile.write(folder / "instrumental.wav", band(12, 5) / 20, 16_000)
+    soundfile.write(folder / "noise.wav", np.random.default_rng(0).normal(0, 0.1, 192_000), 16_000)
     with Library() as library:
         library.add_builtin()
-        with pytest.warns(HmmhumWarning, match=r"instrumental\.wav: no melody found"):
+        with pytest.warns(HmmhumWarning, match=r"noise\.wav: no melody found"):
             report = library.add(folder)
-        assert library.add(folder).instrumental == report.instrumental == [str(folder / "instrumental.wav")]
+        assert library.add(folder).instrumental == report.instrumental == [str(folder / "noise.wav")]
         yield library, report, lines, folder
 
 

@@ -1,0 +1,105 @@
+"""From the chances of the candidates to lines of pitch.
+
+A line is shaped (2, frames): the MIDI pitch of the candidate chosen in each frame and its chance; NaN and 0 for none.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hmmhum._viterbi import Decoder, Graph
+from hmmhum.melody._cues import smoothed
+from hmmhum.melody._spectra import FRAME_RATE
+
+_JUMP_COST, _LONGEST_JUMP = 0.6, 6.0  # for each semitone; semitones
+_SWITCH_COST = 1.0
+_SILENCE_BIAS = -0.9  # What is not in any peak may still be singing, and the nearest peak is then the better guess.
+_PLAYED_BIAS = -1.2  # Which instrument leads is often in doubt; whether any does, seldom.
+_PHRASE = 8 * FRAME_RATE
+_SURE, _SUNG_SHARE = 0.65, 0.15
+_LIKELY, _PLAYED_SHARE = 0.35, 0.08
+_BREATH = FRAME_RATE  # Frames either side of singing in which no instrument takes over.
+_CHUNK = 4096  # frames
+
+
+@dataclass(frozen=True, eq=False)
+class Chances:
+    """The candidates of a whole recording, each array shaped (frames, candidates).
+
+    Attributes:
+        pitch, level: MIDI, and the decibels of its harmonics.
+        voice, lead: The probability that it is the singer; and that it is the lead, sung or played.
+    """
+
+    pitch: np.ndarray
+    level: np.ndarray
+    voice: np.ndarray
+    lead: np.ndarray
+
+    @cached_property
+    def sung_line(self) -> np.ndarray:
+        """The singer's line; none at all in an instrumental."""
+        return if_lasting(best_path(self.pitch, self.voice), _SURE, _SUNG_SHARE)
+
+    @cached_property
+    def singing(self) -> np.ndarray:
+        """Which frames belong to the singer: those of sung phrases, with their breaths."""
+        dense = smoothed(self.sung_line[1], _BREATH) > 0.25
+        return smoothed(dense & (self.sung_line[1] > 0), _BREATH // 2) > 0
+
+    @cached_property
+    def either(self) -> np.ndarray:
+        """The chances of the voice where there is one, and of the lead elsewhere."""
+        return np.where(
+            self.singing[:, None],
+            self.voice + 0.5 * np.maximum(self.lead - self.voice, 0),
+            np.maximum(self.lead, self.voice),
+        )
+
+    def line(self, lead: str) -> np.ndarray:
+        """The line of the "voice", of an "instrument" where nobody sings, or of "any" lead."""
+        if lead == "voice":
+            return self.sung_line
+        chances = self.either if lead == "any" else self.either * ~self.singing[:, None]
+        line = best_path(self.pitch, chances, np.where(self.singing, _SILENCE_BIAS, _PLAYED_BIAS))
+        return if_lasting(line, _LIKELY, _PLAYED_SHARE)
+
+    def runner_up(self, line: np.ndarray) -> np.ndarray:
+        """A line that goes with `line` where that is sure, and takes the other choice where it is not."""
+        chances = np.maximum(self.lead, self.voice)
+        taken = np.abs(self.pitch - line[0, :, None]) < 0.7
+        doubt = np.clip(smoothed(line[1], 5) / (smoothed(line[1] > 0, 5) + 1e-6) / 0.8, 0, 1) ** 6
+        return best_path(self.pitch, np.where(taken, chances * doubt[:, None], chances), -2.5)
+
+    def levels(self, line: np.ndarray) -> np.ndarray:
+        """The decibels of a line in each frame."""
+        nearest = np.abs(self.pitch - np.nan_to_num(line[0, :, None])).argmin(axis=1)
+        return self.level[np.arange(len(nearest)), nearest]
+
+
+def best_path(pitch: np.ndarray, chances: np.ndarray, silence_bias: float | np.ndarray = _SILENCE_BIAS) -> np.ndarray:
+    """The likeliest line. `silence_bias`, for all frames or for each, is added to the log chance of silence."""
+    frames, count = pitch.shape  # The state after the last candidate's is silence.
+    silence = np.maximum(1 - chances.sum(axis=1), 0.3 * (1 - chances.max(axis=1)))
+    observations = np.log(np.column_stack([chances, silence * np.exp(silence_bias)]) + 1e-6)
+    decoder, previous = Decoder(Graph.from_matrix(np.zeros((count + 1, count + 1)))), np.roll(pitch, 1, axis=0)
+    for begin in range(0, frames, _CHUNK):
+        some = slice(begin, begin + _CHUNK)
+        jumps = np.abs(pitch[some, :, None] - previous[some, None, :])
+        edges = np.full((len(jumps), count + 1, count + 1), -_SWITCH_COST, np.float32)  # by target, then source
+        edges[:, :count, :count] = -_JUMP_COST * np.clip(jumps - 0.4, 0, _LONGEST_JUMP)
+        edges[:, count, count] = 0
+        decoder.push(observations[some], edges.reshape(len(edges), -1))
+    path = decoder.finish()
+    chosen = np.arange(frames), np.minimum(path, count - 1)
+    return np.array([np.where(path < count, pitch[chosen], np.nan), np.where(path < count, chances[chosen], 0)], float)
+
+
+def if_lasting(line: np.ndarray, sure: float, share: float) -> np.ndarray:
+    """The line if its chance is over `sure` in this `share` of some phrase, or else an empty one. An instrument passes
+    for a voice now and then, and noise for an instrument, but not for long."""
+    totals, span = np.concatenate([[0], np.cumsum(line[1] > sure)]), min(_PHRASE, line.shape[1])
+    if span and (totals[span:] - totals[:-span]).max() >= share * span:
+        return line
+    return np.array([np.full(line.shape[1], np.nan), np.zeros(line.shape[1])])

@@ -1,0 +1,258 @@
+"""Fit the melody model: the trees of the default method, and the SVM of Rocamora, Cancela and Pardo."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from scipy import special
+
+from hmmhum._forest import Forest
+from hmmhum._music import hz_to_midi
+from hmmhum.errors import HmmhumError
+from hmmhum.formats._audio import load_audio
+from hmmhum.melody._candidates import CANDIDATES
+from hmmhum.melody._context import TARGETS, context_cues
+from hmmhum.melody._cues import Peaks, Table, describe
+from hmmhum.melody._extraction import follow, for_analysis, mid_and_side
+from hmmhum.melody._model import save_model
+from hmmhum.melody._svm import SvmModel, harmonic_sounds
+from hmmhum.melody._trees import Judge, TreeModel
+from hmmhum.training._bands import render_bands
+from hmmhum.training._mixes import (
+    Mix,
+    Sources,
+    Stem,
+    as_stereo,
+    is_as_written,
+    labelled,
+    random_mix,
+    read_karaoke,
+    read_records,
+)
+
+MIXES = 1060
+RENDERINGS, RENDERED_SECONDS = 300, 14
+
+# Rows, trees and learning rate, for each target. The pilot only tells the hard candidates from the easy.
+_PILOT, _SOUND, _CONTEXT = (50_000, 20, 0.3), (210_000, 170, 0.13), (280_000, 130, 0.1)
+_BINS = 48
+_SVM_SOUNDS = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """The candidates of a mix, with their cues at half precision, and its labels without its sound."""
+
+    peaks: Peaks
+    labels: Mix
+
+    @classmethod
+    def of(cls, mix: Mix) -> "Example":
+        """Analyse a mix."""
+        peaks, frames = describe(*mid_and_side(mix.sound)), slice(len(mix.pitch))
+        cues = Table(peaks.cues.names, peaks.cues.values[:, frames].astype(np.float16))
+        return cls(Peaks(peaks.pitch[frames], peaks.chirp[frames], cues), replace(mix, sound=np.zeros(0)))
+
+    def widened(self) -> Peaks:
+        """The peaks as the model takes them."""
+        return replace(self.peaks, cues=Table(self.peaks.cues.names, self.peaks.cues.values.astype(np.float32)))
+
+    def answers(self, target: str) -> tuple[np.ndarray, np.ndarray]:
+        """Which candidates are the target, and which are known to be or not to be."""
+        labels, miss = self.labels, np.abs(self.peaks.pitch - self.labels.pitch[:, None])
+        if target == "voice":
+            return (miss < 0.55) & labels.sung[:, None], np.broadcast_to(labels.voice_known[:, None], miss.shape)
+        return miss < 0.55, np.broadcast_to(labels.lead_known[:, None], miss.shape)
+
+
+def fit_melody(data: Path, output: Path, held_out: Collection[str], report: Callable[[str], None]) -> None:
+    """Fit both methods on the training sets under `data`, and save them. Artists that are `held_out` are scored."""
+    rng = np.random.default_rng(0)
+    report("reading and rendering")
+    sources = read_sources(data, rng)
+    artists = {song.artist for song in sources.karaoke + sources.records}
+    if unknown := set(held_out) - artists:
+        raise HmmhumError(f"no artist {min(unknown)!r} to hold out; there are {', '.join(sorted(artists))}")
+    sources, aside = set_aside(sources, held_out) if held_out else (sources, Sources([], [], [], []))
+    if min(len({song.artist for song in sources.karaoke}) - 1, len({song.artist for song in sources.records})) < 2:
+        raise HmmhumError(f"{data}: training needs three singers of polyphonic/train and two artists of records/train")
+    report("mixing and analysing")
+    trees = fit_trees([make_examples(half, MIXES // 2, rng) for half in halves(sources)], rng, report)
+    report("fitting the SVM")
+    svm = fit_svm(sources.karaoke, rng)
+    save_model(output, trees, svm)
+    for artist in held_out:
+        songs = [song for song in aside.karaoke + aside.records if song.artist == artist]
+        scores = [float(np.mean([_accuracy(song, model) for song in songs])) for model in (trees, svm)]
+        report("{}: overall accuracy {:.3f} with trees, {:.3f} with svm".format(artist, *scores))
+
+
+def _accuracy(song: Stem, model: TreeModel | SvmModel) -> float:
+    assert song.band is not None
+    pitch = hz_to_midi(follow(as_stereo(song.sound) + as_stereo(song.band), model).f0)
+    return float(np.mean(((np.abs(pitch - song.pitch) < 0.5) | np.isnan(pitch) & np.isnan(song.pitch))[~song.unsure]))
+
+
+def read_sources(data: Path, rng: np.random.Generator) -> Sources:
+    """The training sets under `data`, with the MIDI files rendered."""
+    karaoke, records = read_karaoke(data), read_records(data)
+    voices = [labelled(path.stem, load_audio(path)) for path in sorted((data / "notes/ssvd-train").glob("*.flac"))]
+    scores = sorted((data / "written/pop-train").glob("*.mid"))[::2][:RENDERINGS]
+    return Sources(karaoke, records, voices, list(filter(is_as_written, render_bands(scores, RENDERED_SECONDS, rng))))
+
+
+def set_aside(sources: Sources, artists: Collection[str]) -> tuple[Sources, Sources]:
+    """The sources without these artists and a tenth of the bare voices and renderings; and what was taken out."""
+
+    def part(aside: bool) -> Sources:
+        return Sources(
+            [song for song in sources.karaoke if (song.artist in artists) == aside],
+            [song for song in sources.records if (song.artist in artists) == aside],
+            [voice for n, voice in enumerate(sources.voices) if (n % 10 == 0) == aside],
+            [band for n, band in enumerate(sources.renderings) if (n % 10 == 0) == aside],
+        )
+
+    return part(False), part(True)
+
+
+def halves(sources: Sources) -> list[Sources]:
+    """Two parts that share no artist and no band."""
+
+    def split(stems: list[Stem], half: int) -> list[Stem]:
+        sizes = {stem.artist: sum(len(s.pitch) for s in stems if s.artist == stem.artist) for stem in stems}
+        order = sorted(sizes, key=lambda artist: -sizes[artist])
+        return [stem for stem in stems if (order.index(stem.artist) + 1) // 2 % 2 == half]  # 0, 1, 1, 0, 0, 1...
+
+    groups = sources.karaoke, sources.records, sources.voices
+    return [Sources(*(split(group, half) for group in groups), sources.renderings[half::2]) for half in (0, 1)]  # type: ignore
+
+
+def make_examples(sources: Sources, count: int, rng: np.random.Generator) -> list[Example]:
+    """So many random mixes, analysed."""
+    return [Example.of(random_mix(sources, rng)) for _ in range(count)]
+
+
+def fit_trees(parts: Sequence[list[Example]], rng: np.random.Generator, report: Callable[[str], None]) -> TreeModel:
+    """Fit on the examples of two `halves`.
+
+    The second trees must learn how far to trust the first on music that those have not heard. So each half gets first
+    trees of its own, which judge the other half; the model has the mean of the two.
+    """
+    tables = [[example.peaks.cues for example in part] for part in parts]
+    edges, strangers = _edges([*tables[0], *tables[1]]), []
+    for part, cues in zip(parts, tables, strict=True):
+        report("fitting the first trees on one half")
+        by_rank = -np.arange(CANDIDATES) / 2
+        guesses = [np.broadcast_to(by_rank, (len(TARGETS), *example.peaks.pitch.shape)) for example in part]
+        pilot = _fit_judge(part, cues, guesses, edges, _PILOT, rng)
+        strangers.append(_fit_judge(part, cues, [pilot.logits(table) for table in cues], edges, _SOUND, rng))
+    report("fitting the second trees")
+    context, guesses = [], []
+    for part, stranger in zip(parts, strangers[::-1], strict=True):
+        for example in part:
+            peaks = example.widened()
+            guesses.append(stranger.logits(peaks.cues))
+            table = context_cues(peaks, guesses[-1])
+            context.append(Table(table.names, table.values.astype(np.float16)))
+    second = _fit_judge([*parts[0], *parts[1]], context, guesses, _edges(context), _CONTEXT, rng)
+    return TreeModel(Judge(strangers[0].columns, _joined([one.forest for one in strangers], 0.5)), second)
+
+
+def _edges(tables: Sequence[Table]) -> np.ndarray:
+    """`Forest.cuts` for these cues. Every forest of a judge has the same, so that the cues are binned only once."""
+    sample = np.concatenate([table.values.reshape(len(table.names), -1)[:, ::97] for table in tables], axis=1)
+    levels = np.linspace(0, 1, _BINS + 1)[1:-1]
+    levels = (levels + 2 * (1 - np.cos(np.pi * levels)) / 2) / 3  # Finer in the tails, where the lead is.
+    cuts = np.full((len(sample), 255), np.finfo(np.float32).max, np.float32)
+    for row, values in zip(cuts, sample, strict=True):
+        found = np.unique(np.quantile(values.astype(np.float32), levels, method="lower")).astype(np.float16)
+        # Half way to the next number of half precision, so that a cue falls the same way before it is rounded.
+        row[: len(found)] = found.astype(np.float32) + np.abs(np.spacing(found)).astype(np.float32) / 2
+    return cuts
+
+
+def _fit_judge(
+    examples: Sequence[Example],
+    tables: Sequence[Table],
+    guesses: Sequence[np.ndarray],
+    cuts: np.ndarray,
+    size: tuple[int, int, float],
+    rng: np.random.Generator,
+) -> Judge:
+    """Fit on a sample. Candidates whose `guesses`, as logits, are already right are few in it, and weigh more."""
+    from sklearn.ensemble import HistGradientBoostingClassifier
+
+    (rows, trees, learning_rate), forests = size, []
+    for output, target in enumerate(TARGETS):
+        answers = [example.answers(target) for example in examples]
+        doubts = [
+            known * (np.abs(right - special.expit(guess[output])) + 0.002) ** 0.7
+            for (right, known), guess in zip(answers, guesses, strict=True)
+        ]
+        share = rows / sum(doubt.sum() for doubt in doubts)
+        priorities = [np.minimum(share * doubt, 1) for doubt in doubts]
+        taken = [rng.random(priority.shape) < priority for priority in priorities]
+        cues = np.concatenate([table.values[:, some] for table, some in zip(tables, taken, strict=True)], axis=1)
+        bins = np.array([np.searchsorted(row, cue).astype(np.uint8) for row, cue in zip(cuts, cues, strict=True)])
+        model = HistGradientBoostingClassifier(
+            max_iter=trees,
+            learning_rate=learning_rate,
+            max_leaf_nodes=48,
+            min_samples_leaf=60,
+            l2_regularization=100,
+            max_features=0.25,
+            max_bins=_BINS + 1,
+            early_stopping=False,
+            random_state=0,
+        )
+        model.fit(bins.T, _picked((right for right, _ in answers), taken), 1 / _picked(priorities, taken))
+        forest = Forest.from_sklearn(model)
+        splits = forest.splits.copy()
+        splits[:, 2] = forest.cuts[splits[:, 1], splits[:, 2]]  # From scikit-learn's bins of our bins, to ours.
+        baseline = np.eye(len(TARGETS), dtype=np.float32)[output] * forest.baseline
+        forests.append(replace(forest, cuts=cuts, splits=splits, output=forest.output + output, baseline=baseline))
+    return Judge(tables[0].names, _joined(forests, 1))
+
+
+def _picked(arrays: Iterable[np.ndarray], masks: Sequence[np.ndarray]) -> np.ndarray:
+    return np.concatenate([array[mask] for array, mask in zip(arrays, masks, strict=True)])
+
+
+def _joined(forests: Sequence[Forest], weight: float) -> Forest:
+    """One forest whose scores are the sum of theirs, times `weight`. They have the same cuts."""
+    nodes = max(forest.leaves.shape[1] for forest in forests)
+    sizes = np.concatenate([np.diff(forest.first_split) for forest in forests])
+    return Forest(
+        forests[0].cuts,
+        np.concatenate([forest.splits for forest in forests]),
+        np.concatenate([[0], np.cumsum(sizes)]).astype(np.int32),
+        np.concatenate([np.pad(f.leaves, ((0, 0), (0, nodes - f.leaves.shape[1]))) for f in forests]) * weight,
+        np.concatenate([forest.output for forest in forests]),
+        np.sum([forest.baseline for forest in forests], axis=0) * weight,
+    )
+
+
+def fit_svm(songs: list[Stem], rng: np.random.Generator) -> SvmModel:
+    """On as many sung contours as others, from mixes at -5, 0 and 5 dB; C and gamma by a grid search over singers."""
+    from sklearn.model_selection import GridSearchCV, GroupKFold
+    from sklearn.svm import SVC
+
+    rows = []
+    for number, song in enumerate(songs):
+        assert song.band is not None
+        pitch = np.append(song.pitch, np.nan)
+        for decibels in (0, (-5, 5)[number % 2]):
+            for sound in harmonic_sounds(for_analysis(song.sound + song.band * np.float32(10 ** (-decibels / 20))))[1]:
+                sung = np.mean(np.abs(sound.pitch - pitch[sound.frames]) < 0.5) > 0.5
+                rows.append((sound.features, sung, len(sound.frames), song.artist))
+    features, sung, lengths, singers = map(np.array, zip(*rows, strict=True))
+    # Accuracy is counted in time, so long contours are the likelier to be drawn.
+    odds = [lengths * (sung == kind) / lengths[sung == kind].sum() for kind in (True, False)]
+    taken = np.concatenate([rng.choice(len(rows), _SVM_SOUNDS // 2, replace=False, p=p) for p in odds])
+    mean, scale = features[taken].mean(axis=0), features[taken].std(axis=0)
+    grid = {"C": [1, 4, 16], "gamma": [0.001, 0.003, 0.01, 0.03]}
+    search = GridSearchCV(SVC(), grid, cv=GroupKFold(3))
+    svm = search.fit((features[taken] - mean) / scale, sung[taken], groups=singers[taken]).best_estimator_
+    vectors, weights = svm.support_vectors_.astype(np.float16), svm.dual_coef_[0].astype(np.float32)
+    return SvmModel(mean, scale, vectors, weights, svm.intercept_[0], np.array(svm.gamma))

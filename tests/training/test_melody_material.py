@@ -1,0 +1,57 @@
+import shutil
+
+import mido
+import numpy as np
+import pytest
+
+from hmmhum import HmmhumError, Voice, synthesize_hum
+from hmmhum.training import _bands, _fit_melody
+from hmmhum.training._mixes import is_as_written, labelled, mix_down
+from hmmhum.training._studio import produce_voice
+
+HUM = synthesize_hum([(midi, 0.4) for midi in (57, 59, 61, 62, 64, 61, 57)], Voice(syllable="la", vibrato=0.3))
+SINGER = labelled("singer", HUM.samples)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_produced_voice_sounds_at_its_label(seed):
+    sound, pitch = produce_voice(SINGER.sound, SINGER.pitch, np.random.default_rng(seed), transpose=5)
+    sung = np.isfinite(pitch)
+    assert np.nanmedian(pitch - SINGER.pitch) == pytest.approx(5, abs=0.3)
+    assert np.mean(np.abs(labelled("", sound).pitch - pitch)[sung] < 0.6) > 0.6
+
+
+def test_fitted_trees_find_the_singer(monkeypatch):
+    for name in ("_PILOT", "_SOUND", "_CONTEXT"):
+        monkeypatch.setattr(_fit_melody, name, (5000, 10, 0.5))
+    rng = np.random.default_rng(0)
+    examples = [
+        _fit_melody.Example.of(mix_down(SINGER, rng.standard_normal(16000, np.float32), rng, rests=False))
+        for _ in range(9)
+    ]
+    model = _fit_melody.fit_trees([examples[:4], examples[4:8]], rng, lambda _: None)
+    right, _ = examples[8].answers("voice")
+    chosen = model.chances(examples[8].widened())[0].argmax(axis=1)
+    assert right[np.arange(len(right)), chosen][right.any(axis=1)].mean() > 0.8
+
+
+def test_rendering_says_what_to_install(monkeypatch):
+    monkeypatch.setattr(_bands, "SOUND_FONTS", ())
+    with pytest.raises(HmmhumError, match="apt install fluidsynth"):
+        next(_bands.render_bands([], 4, np.random.default_rng(0)))
+
+
+@pytest.mark.skipif(
+    not (shutil.which("fluidsynth") and _bands.SOUND_FONTS[0].exists()), reason="needs FluidSynth and its sound font"
+)
+def test_a_rendered_lead_sounds_as_labelled(tmp_path):
+    file = mido.MidiFile()
+    for channel, (name, keys) in enumerate([("Melody", [60, 62, 64, 67] * 8), ("Bass", [45, 41] * 16)]):
+        track = file.add_track(name)
+        for key in keys:
+            track.append(mido.Message("note_on", channel=channel, note=key))
+            track.append(mido.Message("note_off", channel=channel, note=key, time=480))
+    file.save(tmp_path / "song.mid")
+    (rendering,) = _bands.render_bands([tmp_path / "song.mid"], 4, np.random.default_rng(0))
+    assert rendering.band.shape == rendering.lead.shape == (64000, 2)
+    assert is_as_written(rendering)
