@@ -21,7 +21,7 @@ from hmmhum.transcription._model import Model
 
 FOLDS = 3
 UNKNOWN = -1
-_SCENES = 900  # Of each fold. The live judge hears every second one, and the two-stage judge fewer still.
+_SCENES = 1000  # Of each fold. The live judge hears every second one, and the two-stage judge fewer still.
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage, signal
 
+from hmmhum._music import midi_to_hz
 from hmmhum.formats._audio import RATE
 
 
@@ -55,3 +56,25 @@ def steady_noise(count: int, rng: np.random.Generator) -> np.ndarray:
         hertz = base * rng.integers(1, 9) if rng.random() < 0.7 else rng.uniform(60, 3500)
         noise += 10 ** rng.uniform(-1.5, -0.2) * np.sin((2 * np.pi * (hertz * time % 1)).astype(np.float32))
     return (noise / noise.std()).astype(np.float32)
+
+
+def babble(count: int, rng: np.random.Generator) -> np.ndarray:
+    """Talk as a machine makes it, at unit loudness: uneven syllables whose pitch and vowel never hold still."""
+    centre, spread, glide, breath = rng.uniform(43, 60), rng.uniform(0.7, 2.5), rng.uniform(2, 5), rng.uniform(0, 0.15)
+    parts: list[np.ndarray] = []
+    while sum(map(len, parts)) < count:
+        length = int(rng.uniform(0.08, 0.26) * RATE)
+        blend = np.linspace(0, 1, length)
+        pitch = rng.normal(centre, spread) + rng.choice([-1, -1, 1]) * rng.uniform(0.35, 1) * glide * (blend - 0.5)
+        pitch += np.interp(blend, np.linspace(0, 1, 24), rng.normal(0, breath, 24))
+        buzz = 2 * (np.cumsum(midi_to_hz(pitch)) / RATE % 1) - 1 + breath * rng.standard_normal(length)
+        early, late = (
+            sum(signal.lfilter(*signal.iirpeak(hertz, rng.uniform(4, 9), RATE), buzz) for hertz in formants)
+            for formants in rng.uniform((280, 900, 2300), (850, 2300, 3200), (2, 3))[:, : rng.integers(2, 4)]
+        )
+        parts.append(
+            (early * blend[::-1] + late * blend) * np.hanning(length) ** rng.uniform(0.15, 0.6) * rng.uniform(0.4, 1)
+        )
+        parts.append(rng.uniform(0, 0.04) * np.diff(rng.standard_normal(int(rng.uniform(0.01, 0.13) * RATE))))
+    sound = np.concatenate(parts)[:count].astype(np.float32)
+    return sound / np.float32(loudness(sound))

@@ -11,7 +11,7 @@ from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import RATE, load_audio
 from hmmhum.training._augment import change_speed
 from hmmhum.training._corpus import read_corpora
-from hmmhum.training._intrusions import calls, loudness, metronome, steady_noise
+from hmmhum.training._intrusions import babble, calls, loudness, metronome, steady_noise
 from hmmhum.training._manner import creaky, whistled
 from hmmhum.training._queries import tuning_queries
 from hmmhum.training._synthetic import plain_tones, random_hum
@@ -67,6 +67,7 @@ class Stage:
         self._takes["karaoke"] = share(list((data / "polyphonic" / "train").glob("*.voice.*")))
         self._speech = [sounds("speech", f"{corpus}*") for corpus in ("librispeech", "emodb", "ami")]
         self._household = sounds("household", "esc*") + 2 * sounds("household", "moodist*")
+        self._synthetic_talk = 0.1 if surroundings == "train" else 0.0
         self._rooms = sounds("rooms")
 
     def take(self, rng: np.random.Generator, source: str | None = None) -> Take:
@@ -151,6 +152,8 @@ class Stage:
 
     def speech(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Talk at unit loudness."""
+        if rng.random() < self._synthetic_talk:
+            return babble(count, rng)
         return self._run(self._speech[rng.choice(3, p=(0.42, 0.42, 0.16))], count, 0.13, rng)
 
     def household(self, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The joint segmenter: one HMM whose states are scored on pitch and timbre together, by trees and by GMMs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -28,6 +28,7 @@ _MIXTURE_WEIGHT = 0.05
 _MIXTURE_LIMIT = 8.0  # Far from all the training data, a ratio of Gaussians means nothing.
 _CLASS_BIAS = np.array([0.0, 0.9, 0.0, 0.8], np.float32)
 _LIVE_LAG = 3
+_SHORTEST_KNOWN = 0.07  # Seconds.
 
 
 @cache
@@ -104,9 +105,10 @@ class JointModel:
         """See `Segmenter`."""
         return np.asarray(scores[:, ATTACK] - np.delete(scores, ATTACK, axis=1).max(axis=1))
 
-    def observer(self, tracker: Tracker, *, live: bool) -> "_Observer":
-        """See `Segmenter`."""
-        return _Observer(self.live if live else self.final, Measurements(tracker), Cues(live=live))
+    def observer(self, tracker: Tracker, *, live: bool, shortest: float | None = None) -> "_Observer":
+        """See `Segmenter`. The trees know no note much under 80 ms, so for shorter ones they listen at half speed."""
+        slowed = 2 if shortest and shortest < _SHORTEST_KNOWN else 1
+        return _Observer(self.live if live else self.final, Measurements(tracker), Cues(live=live), slowed)
 
     def cuts(self, pitch: np.ndarray) -> list[int]:
         """See `Segmenter`."""
@@ -117,12 +119,20 @@ class JointModel:
         return held_pitch(np.ascontiguousarray(pitch), np.ascontiguousarray(aperiodicity))
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Observer:
     classifier: FrameClassifier
     measurements: Measurements
     cues: Cues
+    slowed: int
+    held: np.ndarray = field(default_factory=lambda: np.zeros((0, CLASSES), np.float32))
 
     def push(self, samples: np.ndarray, *, last: bool) -> tuple[np.ndarray, np.ndarray]:
         measured = self.measurements.push(samples, last=last)
-        return self.classifier.scores(self.cues.push(measured, last=last)), summarise(measured)
+        heard = measured if self.slowed == 1 else np.repeat(measured, self.slowed, axis=1)
+        scores = self.classifier.scores(self.cues.push(heard, last=last))
+        if self.slowed > 1:
+            scores = np.vstack([self.held, scores])
+            scores, self.held = np.split(scores, [len(scores) - len(scores) % self.slowed])
+            scores = scores.reshape(-1, self.slowed, CLASSES).mean(axis=1)
+        return scores, summarise(measured)

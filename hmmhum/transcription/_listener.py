@@ -25,7 +25,7 @@ class Listener:
 
     def __init__(self, segmenter: Segmenter, tracker: Tracker, *, live: bool, shortest: float | None = None) -> None:
         space = segmenter.state_space(live=live, shortest=shortest)
-        self._segmenter, self._observer = segmenter, segmenter.observer(tracker, live=live)
+        self._segmenter, self._observer = segmenter, segmenter.observer(tracker, live=live, shortest=shortest)
         self._decoder = Decoder(space.graph, lag=space.live_lag if live else None)
         self._spans, self._live = SpanFinder(space), live
         self._conditioner = Conditioner()

@@ -58,7 +58,7 @@ class Segmenter(Protocol):
     def attacks(self, scores: np.ndarray) -> np.ndarray:
         """The log odds that a note begins in each of these 10 ms frames; empty if the method does not give them."""
 
-    def observer(self, tracker: Tracker, *, live: bool) -> Observer: ...
+    def observer(self, tracker: Tracker, *, live: bool, shortest: float | None = None) -> Observer: ...
 
     def cuts(self, pitch: np.ndarray) -> list[int]:
         """The frames of a decoded note at which it should be cut in two."""

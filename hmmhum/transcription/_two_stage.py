@@ -69,7 +69,7 @@ class TwoStageModel:
         """None."""
         return np.zeros(0, np.float32)
 
-    def observer(self, tracker: Tracker, *, live: bool) -> "_Observer":
+    def observer(self, tracker: Tracker, *, live: bool, shortest: float | None = None) -> "_Observer":
         """See `Segmenter`."""
         return _Observer(self.mixtures, MfccFeatures(self.hop, reach=self.reach, live=live), Measurements(tracker))
 

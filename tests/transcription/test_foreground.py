@@ -1,4 +1,4 @@
-"""Whose notes are these? The other sounds are made here, and owe nothing to those that the model was trained on."""
+"""Whose notes are these? Synthetic talk is only a likeness; the last tests use the real thing."""
 
 from itertools import pairwise
 from pathlib import Path
