@@ -4,7 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.notes import Key, Note, PitchTrack, Transcription
+from hmmhum.notes import Key, Note, NoteEvent, PitchTrack, Transcription
 
 __version__ = "0.1.0"
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "Match",
     "Melody",
     "Note",
+    "NoteEvent",
     "PitchTrack",
     "Song",
     "Stream",
@@ -59,7 +60,3 @@ else:
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]
-
-
-Transcription._save = staticmethod(lambda *given, **named: _import_module("hmmhum._saving").save(*given, **named))
-Transcription._draw = staticmethod(lambda result: _import_module("hmmhum._saving").draw(result))

@@ -3,13 +3,16 @@
 The larger writers are imported when needed, for every command loads this module.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hmmhum._extras import require
+from hmmhum._music import hz_to_midi
 from hmmhum.errors import HmmhumError
 from hmmhum.formats import _listings
 from hmmhum.formats._files import StrPath, write_bytes
@@ -19,6 +22,8 @@ from hmmhum.notes import Transcription
 from hmmhum.transcription._rhythm import with_rhythm
 
 PICTURES = (".png", ".svg", ".pdf")
+SCORE = ".score.svg"
+_WIDEST_BEND = 12  # Semitones; a curve that goes further has slipped an octave.
 
 _TEXTS: dict[str, Callable[[Transcription], str]] = {
     ".f0.csv": lambda result: _listings.to_pitch_csv(result.pitch_track),
@@ -27,7 +32,7 @@ _TEXTS: dict[str, Callable[[Transcription], str]] = {
     ".txt": _listings.to_audacity,
     ".lab": _listings.to_htk,
 }
-_EXTENSIONS = (*_TEXTS, ".mid", ".midi", ".musicxml", ".xml", ".snippet", ".wav", *PICTURES)
+_EXTENSIONS = (*_TEXTS, SCORE, ".mid", ".midi", ".musicxml", ".xml", ".snippet", ".wav", *PICTURES)
 
 
 def output_format(path: StrPath) -> str:
@@ -36,6 +41,8 @@ def output_format(path: StrPath) -> str:
     extension = next((extension for extension in _EXTENSIONS if name.endswith(extension)), None)
     if extension is None:
         raise HmmhumError(f"{path}: cannot tell the format from the name; end it in {', '.join(sorted(_EXTENSIONS))}")
+    if extension == SCORE:
+        require("verovio", "score", f"{path}: engraving a score")
     return picture_format(path) if extension in PICTURES else extension
 
 
@@ -55,17 +62,20 @@ def save_picture(figure: Any, path: StrPath) -> None:
     write_bytes(path, picture_bytes(figure, picture_format(path)[1:]))
 
 
-def save(result: Transcription, path: StrPath, *, quantize: bool = False) -> None:
+def save(result: Transcription, path: StrPath, *, quantize: bool = False, bends: bool = False) -> None:
     """See `Transcription.save`."""
     extension = output_format(path)
     if extension == ".wav":
         played = _quantized(result) if quantize else result
         write_playback(path, played.notes, played.duration)
     else:
-        write_bytes(path, encode(result, extension, title=Path(path).stem, quantize=quantize))
+        title = Path(path).name[: -len(extension)]
+        write_bytes(path, encode(result, extension, title=title, quantize=quantize, bends=bends))
 
 
-def encode(result: Transcription, extension: str, *, title: str = "", quantize: bool = False) -> bytes:
+def encode(
+    result: Transcription, extension: str, *, title: str = "", quantize: bool = False, bends: bool = False
+) -> bytes:
     """The contents of a file in any format but WAV."""
     if extension in _TEXTS:
         return _TEXTS[extension](result).encode()
@@ -78,17 +88,42 @@ def encode(result: Transcription, extension: str, *, title: str = "", quantize: 
         from hmmhum.formats._musicxml_write import to_musicxml
 
         return to_musicxml(_written(result), title).encode()
+    if extension == SCORE:
+        from hmmhum.plot._score import score_svg
+
+        return score_svg(encode(result, ".musicxml", title=title).decode()).encode()
     played = _quantized(result) if quantize else result
     if extension == ".snippet":
         return snippet_bytes(played.notes, title, played.tempo)
     from hmmhum.formats._midi_write import to_midi  # mido takes a tenth of a short transcription's time to import.
 
-    return to_midi(played)
+    return to_midi(played, list(_curves(result, played)) if bends else None)
 
 
 def draw(result: Transcription) -> bytes | None:
     """A piano roll as PNG for Jupyter, which falls back on text when there is no matplotlib."""
     return encode(result, ".png") if find_spec("matplotlib") else None
+
+
+def engraved(result: Transcription) -> str | None:
+    """A score as SVG for Jupyter, which prefers it to the piano roll; None without Verovio or without notes."""
+    return encode(result, SCORE).decode() if result.notes and find_spec("verovio") else None
+
+
+def _curves(result: Transcription, played: Transcription) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """How each note was sung against how it is written, in the time in which it is played; level without a curve."""
+    times, curve = result.pitch_track.times, hz_to_midi(result.pitch_track.f0) + result._choices.transpose
+    for note, moved in zip(result.notes, played.notes, strict=True):
+        frames = np.arange(*np.searchsorted(times, [note.onset - 1e-4, note.offset - 1e-4]))
+        frames = frames[np.abs(curve[frames] - note.midi) < _WIDEST_BEND - 1]
+        if len(frames):
+            yield (
+                np.interp(times[frames], [note.onset, note.offset], [moved.onset, moved.offset]),
+                curve[frames] - note.midi,
+            )
+        else:
+            level = np.nan_to_num(note.pitch + result._choices.transpose - note.midi)
+            yield np.zeros(1), np.array([level if abs(level) < _WIDEST_BEND else 0])
 
 
 def _written(result: Transcription) -> Transcription:
@@ -98,11 +133,12 @@ def _written(result: Transcription) -> Transcription:
 
 
 def _quantized(result: Transcription) -> Transcription:
-    """With each note moved to its written place, at a steady tempo from the first bar line."""
+    """With each note moved to its written place, at a steady tempo from the first bar line or the first click."""
     result = _written(result)
     beat = 60 / (result.tempo or 120)
+    starts = [(note.beat or 0) - result._origin for note in result.notes]
     notes = [
-        replace(note, onset=(note.beat or 0) * beat, offset=((note.beat or 0) + (note.value or 0)) * beat)
-        for note in result.notes
+        replace(note, onset=start * beat, offset=(start + (note.value or 0)) * beat)
+        for note, start in zip(result.notes, starts, strict=True)
     ]
     return replace(result, notes=notes, duration=0.0)

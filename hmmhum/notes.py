@@ -1,15 +1,13 @@
 """The values that everything shares. Times are in seconds from the start of the recording."""
 
 import os
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import ClassVar
 
 import numpy as np
 
-from hmmhum._music import FLAT_NAMES, SHARP_NAMES, note_name
+from hmmhum._music import FIFTHS, note_name
 
-__all__ = ["Key", "Note", "PitchTrack", "Transcription"]
+__all__ = ["Key", "Note", "NoteEvent", "PitchTrack", "Transcription"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,15 +52,31 @@ class Key:
 
     tonic: int
     mode: str = "major"
+    _signature: int | None = field(default=None, repr=False, compare=False)  # Where somebody chose F# over Gb.
 
     @property
     def fifths(self) -> int:
         """The key signature: how many sharps, or flats if negative."""
+        if self._signature is not None and (7 * self._signature + 9 * (self.mode == "minor")) % 12 == self.tonic:
+            return self._signature
         relative_major = self.tonic + (3 if self.mode == "minor" else 0)
         return (7 * relative_major + 6) % 12 - 6
 
     def __str__(self) -> str:
-        return f"{(FLAT_NAMES if self.fifths < 0 else SHARP_NAMES)[self.tonic]} {self.mode}"
+        sharps, letter = divmod(self.fifths + 1 + 3 * (self.mode == "minor"), 7)
+        return f"{FIFTHS[letter]}{'#' * sharps}{'b' * -sharps} {self.mode}"
+
+
+@dataclass(frozen=True)
+class _Choices:
+    """What the musician has decided, which holds through later rewriting. See `Transcription.rewritten`."""
+
+    key: Key | None = None
+    metre: str | None = None
+    tempo: float | None = None
+    pickup: float | None = None
+    transpose: int = 0
+    click: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +115,15 @@ class Transcription:
     # The notes that the ignored sounds would have been, and whether they are mostly speech.
     _ignored_notes: list[Note] = field(default_factory=list, repr=False, compare=False)
     _talk: bool = field(default=False, repr=False, compare=False)
+    _compound: bool = field(default=False, repr=False)  # Three quarters to the bar are 6/8.
+    _choices: _Choices = field(default=_Choices(), repr=False, compare=False)
+    _origin: float = field(default=0.0, repr=False, compare=False)  # With a click: the `beat` at time 0.
+    _respell: bool = field(default=True, repr=False, compare=False)  # A given key may change the written notes.
 
-    # Writing and drawing live further down the package, which this module may not import; hmmhum/__init__.py
-    # plugs them in.
-    _save: ClassVar[Callable[..., None]]
-    _draw: ClassVar[Callable[..., bytes | None]]
+    @property
+    def metre(self) -> str:
+        """The time signature: "2/4", "3/4", "4/4" or "6/8"."""
+        return "6/8" if self._compound and self.beats_per_bar == 3 else f"{self.beats_per_bar}/4"
 
     @property
     def symbols(self) -> list[str]:
@@ -124,9 +142,66 @@ class Transcription:
         ends = [*(note.onset for note in self.notes), self.duration]
         return [(start, end) for start, end in zip(starts, ends, strict=True) if end - start > 1e-6]
 
-    def save(self, path: str | os.PathLike[str], *, quantize: bool = False) -> None:
-        """Write the format that the extension names. `quantize` plays MIDI and WAV in the written rhythm."""
-        Transcription._save(self, path, quantize=quantize)
+    # The methods below are the one exception to the rule that imports point only towards this module. They are here
+    # because users look for them here; the work is done further down the package, and imported when first needed.
+
+    def rewritten(
+        self,
+        *,
+        key: Key | str | None = None,
+        metre: str | None = None,
+        tempo: float | None = None,
+        pickup: float | None = None,
+        transpose: int = 0,
+        click: bool | None = None,
+    ) -> "Transcription":
+        """The same singing written another way. Earlier choices hold until others are given; no audio is needed.
+
+        Args:
+            key: Such as "E minor", before any `transpose`. It decides notes that were sung between two.
+            metre: "2/4", "3/4", "4/4" or "6/8".
+            tempo: Quarter notes a minute, in 6/8 too.
+            pickup: Quarter notes from the first note to the first bar line; 0 if it begins a bar.
+            transpose: Semitones by which to raise the written notes and the key. `pitch` stays as sung.
+            click: Whether it was sung to a metronome at `tempo` whose first bar began at time 0.
+        """
+        from hmmhum.transcription._rewriting import rewritten
+
+        return rewritten(self, key=key, metre=metre, tempo=tempo, pickup=pickup, transpose=transpose, click=click)
+
+    def save(self, path: str | os.PathLike[str], *, quantize: bool = False, bends: bool = False) -> None:
+        """Write the format that the extension names.
+
+        `quantize` plays MIDI and WAV in the written rhythm. `bends` makes MIDI follow the sung pitch curve.
+        """
+        from hmmhum._saving import save
+
+        save(self, path, quantize=quantize, bends=bends)
 
     def _repr_png_(self) -> bytes | None:
-        return Transcription._draw(self)
+        from hmmhum._saving import draw
+
+        return draw(self)
+
+    def _repr_svg_(self) -> str | None:
+        from hmmhum._saving import engraved
+
+        return engraved(self)
+
+
+@dataclass(frozen=True, slots=True)
+class NoteEvent:
+    """Something that a live voice does, told as soon as it can be.
+
+    Attributes:
+        kind: "on" when a note begins, "bend" when its pitch moves, and "off" when it ends.
+        time: Seconds into the stream at which it happened.
+        midi, velocity: The note's.
+        bend: Semitones by which the voice lies above `midi`.
+    """
+
+    kind: str
+    time: float
+    midi: int
+    velocity: int = 80
+    bend: float = 0.0

@@ -10,6 +10,7 @@ import typer
 from hmmhum._saving import output_format
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import AUDIO_EXTENSIONS
+from hmmhum.melody._reopening import is_saved
 
 _LIBRARY_EXTENSIONS = (".db", ".sqlite", ".sqlite3")
 
@@ -51,6 +52,7 @@ def check_recordings(files: Sequence[str], outputs: Sequence[str]) -> None:
     else:
         # In a longer list, one that exists is more likely a stray match of a wildcard.
         stray = [file for file in files if _is_output(file) and (len(files) == 2 or not _there(file))]
+        stray *= not (outputs and all(map(_there, stray)) and all(map(is_saved, stray)))  # They are to be converted.
         meant = [file for file in files if file not in stray], stray
     if all(meant):
         line = _line("transcribe", *meant[0], *(word for output in meant[1] for word in ("-o", output)))

@@ -19,13 +19,15 @@ from hmmhum._extras import require
 from hmmhum._saving import output_format
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import complain, say
+from hmmhum.cli._midi_port import VIRTUAL, midi_port
 from hmmhum.cli._options import Format, Method
 from hmmhum.errors import HmmhumError
 from hmmhum.formats import _listings
 from hmmhum.formats._audio import MAX_CHANNELS
 from hmmhum.formats._pcm import open_pcm
-from hmmhum.notes import Note
-from hmmhum.transcription._rhythm import checked_tempo
+from hmmhum.notes import Note, NoteEvent
+from hmmhum.transcription._rewriting import checked_choices
+from hmmhum.transcription._transcriber import Transcriber
 
 _LIVE_COLUMNS = ("onset", "offset", "pitch", "midi", "name", "symbol", "velocity")
 
@@ -38,8 +40,9 @@ class Encoding(StrEnum):
 
 
 def listen(
-    source: Annotated[
-        str | None, typer.Argument(metavar="-", help="Read standard input; a pipe is read anyway.")
+    arguments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[-|PORT]", help="- reads standard input, as a pipe is anyway. PORT is for --midi."),
     ] = None,
     output: Annotated[
         list[str] | None,
@@ -47,6 +50,9 @@ def listen(
     ] = None,
     print_format: options.FormatOption = Format.TABLE,
     device: Annotated[str | None, typer.Option(metavar="NAME", help="The microphone, by name or number.")] = None,
+    midi: Annotated[
+        bool, typer.Option("--midi", help="Play the notes on a MIDI port: the PORT named, or a new virtual one.")
+    ] = False,
     rate: Annotated[int, typer.Option(metavar="HZ", help="Sample rate of bare samples on standard input.")] = 16_000,
     channels: Annotated[int, typer.Option(metavar="N", min=1, max=MAX_CHANNELS, help="Their channels.")] = 1,
     encoding: Annotated[Encoding, typer.Option(help="Their type.")] = Encoding.S16LE,
@@ -58,31 +64,55 @@ def listen(
     foreground: options.ForegroundOption = True,
     shortest_note: options.ShortestOption = None,
     tempo: options.TempoOption = None,
+    key: options.KeyOption = None,
+    metre: options.MetreOption = None,
+    pickup: options.PickupOption = None,
+    transpose: options.TransposeOption = 0,
+    click: options.ClickOption = False,
     quantize: options.QuantizeOption = False,
+    bends: options.BendsOption = False,
 ) -> None:
     """Print notes while you hum; Ctrl-C stops and saves.
 
     \b
     hmmhum listen -o idea.mid
+    hmmhum listen --midi
     arecord -f S16_LE -r 48000 | hmmhum listen
     """
-    if source not in (None, "-"):
-        raise HmmhumError(f"{source}: listen reads the microphone or standard input; give files to hmmhum transcribe")
-    checked_tempo(tempo)
+    piped, names = "-" in (arguments or []), [word for word in arguments or [] if word != "-"]
+    if len(names) > midi:
+        raise HmmhumError(
+            f"{names[-1]}: listen reads the microphone or standard input; give files to hmmhum transcribe"
+        )
+    given: dict[str, Any] = {"tempo": tempo, "key": key, "metre": metre, "pickup": pickup, "transpose": transpose}
+    checked_choices(**given, click=click)
     for path in output or []:
         output_format(path)
     options.check_outputs(output or [], ["-", model], new_folders=True)
     transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune, foreground, shortest_note)
     failed, shown_until = False, 0.0
     with ExitStack() as stack:
-        if source or (device is None and _is_piped()):
+        play = stack.enter_context(midi_port(names[0] if names else VIRTUAL)) if midi else None
+        if piped or (device is None and _is_piped()):
             pipe = cast(io.BufferedReader, options.audio_argument("-"))
             rate, blocks = open_pcm(pipe, rate=rate, channels=channels, encoding=encoding.value)
         else:
-            transcriber.transcribe(np.zeros(8000), sample_rate=16_000)  # Compile and load before the first note.
+            _warm_up(transcriber, midi)
             rate, blocks = stack.enter_context(_microphone(device))
             say("Listening; press Ctrl-C to stop.")
-        stream = transcriber.stream(rate, tempo=tempo)
+        connected = True
+
+        def sending(event: NoteEvent) -> None:
+            """A port that fails must not cost the take, and one that is closed hears no more."""
+            nonlocal connected, failed
+            try:
+                if play and connected:
+                    play(event)
+            except HmmhumError as error:
+                complain(error)
+                connected, failed = False, True
+
+        stream = transcriber.stream(rate, click=click, on_event=sending if midi else None, **given)
         show = _live_printer(print_format)
         try:
             for block in blocks:
@@ -95,16 +125,24 @@ def listen(
         except HmmhumError as error:  # What was sung until now is still saved.
             complain(error)
             failed = True
+        finally:
+            connected = False
     with suppress(KeyboardInterrupt), _uninterrupted():
         result = stream.finish()
         for path in output or []:
             options.make_folder_for(path)
-            result.save(path, quantize=quantize)
+            result.save(path, quantize=quantize, bends=bends)
         show([note for note in result.notes if note.onset + note.duration / 2 > shown_until])
         if print_format is Format.SYMBOLS:
             print()
         say(_listings.summary(result))
     raise typer.Exit(int(failed))
+
+
+def _warm_up(transcriber: Transcriber, midi: bool) -> None:
+    """Compile and load before the first note."""
+    stream = transcriber.stream(16_000, on_event=(lambda _: None) if midi else None)
+    stream.push(0.1 * np.sin(0.08 * np.arange(12_000)) * (np.arange(12_000) < 6000))
 
 
 def _is_piped() -> bool:
@@ -148,6 +186,7 @@ def _microphone(device: str | None) -> Iterator[tuple[int, Iterator[np.ndarray]]
             device=int(device) if device and device.isdecimal() else device,
             channels=1,
             dtype="float32",
+            latency="low",
             callback=lambda samples, *_: heard.put(samples[:, 0].copy()),
         ) as stream:
             yield round(stream.samplerate), blocks(stream)

@@ -60,6 +60,20 @@ KindOption = Annotated[
 TempoOption = Annotated[
     float | None, typer.Option(metavar="BPM", help="Quarter notes a minute; estimated if not given.")
 ]
+KeyOption = Annotated[
+    str | None,
+    typer.Option("--key", metavar="KEY", help="Such as 'E minor', F#m or Bb; it guides the choice of notes."),
+]
+MetreOption = Annotated[str | None, typer.Option("--metre", "--meter", metavar="METRE", help="2/4, 3/4, 4/4 or 6/8.")]
+PickupOption = Annotated[
+    float | None, typer.Option(metavar="BEATS", help="Quarter notes from the first note to the first bar line.")
+]
+TransposeOption = Annotated[int, typer.Option(metavar="SEMITONES", help="Write the notes this much higher.")]
+ClickOption = Annotated[
+    bool,
+    typer.Option("--click", help="It was sung to a metronome at --tempo, whose first bar began with the recording."),
+]
+BendsOption = Annotated[bool, typer.Option("--bends", help="Make MIDI follow the sung pitch curve, by pitch bends.")]
 FormatOption = Annotated[Format, typer.Option("--format", "-f", help="What to print.")]
 QuantizeOption = Annotated[
     bool, typer.Option("--quantize", help="Make MIDI and WAV play the written rhythm, not the recording's timing.")

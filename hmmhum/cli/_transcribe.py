@@ -6,7 +6,7 @@ import sys
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,8 +20,9 @@ from hmmhum.errors import HmmhumError
 from hmmhum.formats import _listings
 from hmmhum.formats._audio import AUDIO_EXTENSIONS
 from hmmhum.melody import _anything
+from hmmhum.melody._reopening import is_saved
 from hmmhum.notes import Transcription
-from hmmhum.transcription._rhythm import checked_tempo
+from hmmhum.transcription._rewriting import checked_choices
 from hmmhum.transcription._transcriber import Transcriber
 
 _WORTH_WORKERS = 4 * 2**20  # Bytes of audio; less is done before a second process could start.
@@ -30,7 +31,9 @@ _WORTH_WORKERS = 4 * 2**20  # Bytes of audio; less is done before a second proce
 def transcribe(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE", help="Audio or video files, and folders of them; - is standard input."),
+        typer.Argument(
+            metavar="FILE", help="Audio or video files, folders of them, or saved JSON or MIDI; - is standard input."
+        ),
     ],
     output: Annotated[
         list[str] | None,
@@ -38,8 +41,8 @@ def transcribe(
             "--output",
             "-o",
             metavar="OUT",
-            help="Also save as .mid, .musicxml, .csv, .json, .txt (Audacity), .lab (HTK), .snippet, .f0.csv (pitch "
-            "curve), .png or .wav (playback). May be repeated. {name} stands for each input's name.",
+            help="Also save as .mid, .musicxml, .score.svg, .csv, .json, .txt (Audacity), .lab (HTK), .snippet, "
+            ".f0.csv (pitch curve), .png or .wav (playback). May be repeated. {name} stands for each input's name.",
         ),
     ] = None,
     print_format: options.FormatOption = Format.TABLE,
@@ -52,7 +55,13 @@ def transcribe(
     foreground: options.ForegroundOption = True,
     shortest_note: options.ShortestOption = None,
     tempo: options.TempoOption = None,
+    key: options.KeyOption = None,
+    metre: options.MetreOption = None,
+    pickup: options.PickupOption = None,
+    transpose: options.TransposeOption = 0,
+    click: options.ClickOption = False,
     quantize: options.QuantizeOption = False,
+    bends: options.BendsOption = False,
     jobs: options.JobsOption = None,
     scheduler: options.SchedulerOption = None,
     resume: Annotated[bool, typer.Option("--resume", help="Pass over files whose outputs are up to date.")] = False,
@@ -62,8 +71,10 @@ def transcribe(
     \b
     hmmhum transcribe hum.m4a -o hum.mid -o hum.png
     hmmhum transcribe takes/ -o 'scores/{name}.musicxml'
+    hmmhum transcribe hum.json --metre 6/8 --transpose 2 -o hum.score.svg
     """
-    checked_tempo(tempo)
+    given: dict[str, Any] = {"tempo": tempo, "key": key, "metre": metre, "pickup": pickup, "transpose": transpose}
+    checked_choices(**given, click=click and not all(map(is_saved, files)))
     check_recordings(files, output or [])
     several = len(files) > 1 or any(map(os.path.isdir, files))
     inputs, unread = _inputs(files)
@@ -80,7 +91,7 @@ def transcribe(
         jobs = 1
     if "-" in names and scheduler:
         raise HmmhumError("standard input cannot be sent to a cluster; save it as a file")
-    work = partial(_transcribe_file, transcriber, kind and kind.value, tempo)
+    work = partial(_transcribe_file, transcriber, given | {"click": click, "kind": kind and kind.value})
     printer, failures = Printer(print_format, several=several), 0
     with ExitStack() as stack:
         progress = stack.enter_context(progress_bar()) if len(due) > 1 and sys.stderr.isatty() else None
@@ -90,7 +101,7 @@ def transcribe(
                 result = outcome.unwrap()
                 for path in paths:
                     options.make_folder_for(path)
-                    result.save(path, quantize=quantize)
+                    result.save(path, quantize=quantize, bends=bends)
                 printer.show(file, result)
             except HmmhumError as error:
                 complain(error)
@@ -126,8 +137,8 @@ def _inputs(paths: list[str]) -> tuple[list[tuple[str, str]], bool]:
     return inputs, bool(errors)
 
 
-def _transcribe_file(transcriber: Transcriber, kind: str | None, tempo: float | None, file: str) -> Transcription:
-    return _anything.transcribe(options.audio_argument(file), kind=kind, tempo=tempo, transcriber=transcriber)
+def _transcribe_file(transcriber: Transcriber, given: dict[str, Any], file: str) -> Transcription:
+    return _anything.transcribe(options.audio_argument(file), transcriber=transcriber, **given)
 
 
 def _size(file: str) -> int:

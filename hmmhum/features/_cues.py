@@ -45,10 +45,10 @@ class Measurements:
 
 
 class Cues:
-    """Turns `Measurements` into cues. When `live`, only those that look at most `LIVE_AFTER` frames ahead."""
+    """Turns `Measurements` into cues. When `live`, only those that look at most `after` frames ahead."""
 
-    def __init__(self, *, live: bool) -> None:
-        self._after = LIVE_AFTER if live else AFTER
+    def __init__(self, *, live: bool, after: int = LIVE_AFTER) -> None:
+        self._after = after if live else AFTER
         self._context = Context(BEFORE, self._after)
 
     def push(self, measurements: np.ndarray, *, last: bool = False) -> dict[str, np.ndarray]:

@@ -41,7 +41,7 @@ _PITCH, _DEPTH, _HALF_DEPTH, _DOUBLE_DEPTH = range(4)  # A candidate's rows; the
 class YinTracker:
     """A `Tracker`. Its 30 ms window compares samples placed evenly about the frame's centre, at every lag."""
 
-    def __init__(self, pitch_range: PitchRange) -> None:
+    def __init__(self, pitch_range: PitchRange, lag: int = _LAG) -> None:
         low, high = pitch_range
         top = min(high, _VOICE_TOP) if low < _LOW_VOICE else high
         self._stride = 2 if _CUTOFF * top < RATE / 8 else 1  # Once filtered, a voice needs only every other sample.
@@ -49,7 +49,7 @@ class YinTracker:
         self._lags = shortest, math.ceil(RATE / self._stride / low), filtered
         self._filter = Butterworth(min(_CUTOFF * top, 0.45 * RATE), high_pass=False)
         self._framer = Framer(3 * HOP // 2 + self._stride * (self._lags[1] // 2 + 2))
-        self._decoder = Decoder(_GRAPH, lag=_LAG)
+        self._decoder = Decoder(_GRAPH, lag=lag)
         self._undecided = np.zeros((0, 4, _CANDIDATES), np.float32)
         self._previous = np.ones((2, _CANDIDATES), np.float32)
         self._before_creak = np.zeros(3)

@@ -1,6 +1,6 @@
 """Laying a rhythm out as a musician writes it: bars, ties, rests, beams, accidentals and a clef.
 
-Lengths are in ticks, twelve to the quarter note. MusicXML and the studio's staff both draw on this.
+Lengths are in ticks. Swing is written as even eighths.
 """
 
 from collections.abc import Iterator
@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from itertools import groupby
 from statistics import median
 
-from hmmhum.notes import Key, Transcription
+import numpy as np
 
-TICKS = 12
+from hmmhum._metre import TICKS, beat_ticks, is_swung
+from hmmhum._music import FIFTHS
+from hmmhum.notes import Key, Transcription
 
 _SHAPES = {  # Length: the shape, whether it is dotted, and whether it belongs to a triplet.
     48: ("whole", False, False),
@@ -26,7 +28,8 @@ _SHAPES = {  # Length: the shape, whether it is dotted, and whether it belongs t
     2: ("16th", False, True),
     1: ("32nd", False, True),
 }
-_FIFTHS = "FCGDAEB"
+# The highest middle pitch that each clef takes, and the octaves by which it sounds higher than it looks.
+_CLEFS = ((53.9, "bass", 0), (60.9, "treble", -1), (79.9, "treble", 0), (91.9, "treble", 1), (np.inf, "treble", 2))
 
 
 @dataclass
@@ -59,28 +62,38 @@ class Sign:
 
 @dataclass(frozen=True)
 class Staff:
-    """A line of music. `clef` is "treble" or "bass"; a first bar that is a pickup begins after its bar line."""
+    """A line of music. `clef` is "treble" or "bass", and sounds `clef_octave` octaves higher than it looks. A first bar
+    that is a pickup begins after its bar line."""
 
     clef: str
     fifths: int
     mode: str
     beats_per_bar: int
     bars: list[list[Sign]]
+    metre: str
+    clef_octave: int
+    swing: bool
 
 
 def engrave(result: Transcription) -> Staff:
     """Lay out notes whose `beat` and `value` are known."""
     key, bar = result.key or Key(0), result.beats_per_bar * TICKS
     spans: list[tuple[int, int, int | None]] = []
-    now = round((result.notes[0].beat or 0) * TICKS) // TICKS * TICKS if result.notes else 0
-    for index, note in enumerate(result.notes):
-        start = max(round((note.beat or 0) * TICKS), now)
-        spans += [(now, start, None), (start, now := start + max(round((note.value or 1) * TICKS), 1), index)]
+    beat, places = beat_ticks(result.metre), np.array([(note.beat or 0, note.value or 1) for note in result.notes])
+    edges = np.rint(places.reshape(-1, 2).cumsum(axis=1) * TICKS).astype(int)
+    swing = beat == TICKS and is_swung(edges[:, 0])
+    if swing:  # A beat that is divided in three stays a triplet.
+        edges -= 2 * ((edges % TICKS == 8) & ~np.isin(edges // TICKS, edges[edges % TICKS == 4] // TICKS))
+    now = int(edges[0, 0]) if result.notes else 0
+    now -= now % (6 if now % 3 == 0 else TICKS)
+    for index, (start, end) in enumerate(edges.tolist()):
+        start = max(start, now)
+        spans += [(now, start, None), (start, now := max(end, start + 1), index)]
     spans.append((now, max(now + -now % bar, bar), None))
 
     bars: dict[int, list[Sign]] = {}
     for start, end, number in spans:
-        for position, length in _pieces(start, end, bar, rest=number is None):
+        for position, length in _pieces(start, end, bar, beat, rest=number is None):
             sign = Sign(position % bar, length, *_SHAPES[length], note=number)
             if number is not None:
                 sign.step, sign.alter, sign.octave = _spell(result.notes[number].midi, key)
@@ -88,24 +101,30 @@ def engrave(result: Transcription) -> Staff:
             bars.setdefault(position // bar, []).append(sign)
     for signs in bars.values():
         _mark_accidentals(signs, key.fifths)
-        _mark_beams(signs)
-    low = bool(result.notes) and median(note.midi for note in result.notes) < 59
-    return Staff("bass" if low else "treble", key.fifths, key.mode, result.beats_per_bar, list(bars.values()))
+        _mark_beams(signs, beat)
+    middle = median([note.midi for note in result.notes] or [67])
+    clef, octave = next((clef, octave) for highest, clef, octave in _CLEFS if middle <= highest)
+    return Staff(clef, key.fifths, key.mode, result.beats_per_bar, list(bars.values()), result.metre, octave, swing)
 
 
-def _pieces(start: int, end: int, bar: int, *, rest: bool) -> Iterator[tuple[int, int]]:
+def _pieces(start: int, end: int, bar: int, beat: int, *, rest: bool) -> Iterator[tuple[int, int]]:
     """Cut a span into (position, length) pieces that each have a shape and leave the beats plain to see."""
     while start < end:
         at = start % bar
         left = min(end - start, bar - at)
-        length = next(length for length in _SHAPES if length <= left and _is_readable(at, length, left, bar, rest))
+        readable = _is_readable if beat == TICKS else _is_readable_in_six
+        length = next(length for length in _SHAPES if length <= left and readable(at, length, left, bar, rest))
         yield start, length
         start += length
 
 
 def _is_readable(at: int, length: int, left: int, bar: int, rest: bool) -> bool:
-    if at % TICKS + length <= TICKS or length == bar:
+    if length == bar:
         return True
+    if at % TICKS + length <= TICKS:  # Triplets are filled with triplets.
+        return _SHAPES[length][2] or (
+            at % 3 == 0 and (length == TICKS or (at + left) % 3 == 0 or at % TICKS + left > TICKS)
+        )
     if rest:
         return length == 24 and bar == 48 and at % 24 == 0
     if at % TICKS == 0 and length % TICKS == 0:
@@ -114,31 +133,38 @@ def _is_readable(at: int, length: int, left: int, bar: int, rest: bool) -> bool:
     return at % 6 == 0 and length == left <= 18 and not (bar == 48 and at < 24 < at + length)
 
 
+def _is_readable_in_six(at: int, length: int, left: int, bar: int, rest: bool) -> bool:
+    """In 6/8 nothing but a whole bar crosses its middle, and a quarter begins on an eighth."""
+    if _SHAPES[length][2]:
+        return length == 1 or left < 3
+    return length == bar or (at % 18 + length <= 18 and (length <= 6 or at % 6 == 0))
+
+
 def _spell(midi: int, key: Key) -> tuple[str, int, int]:
     """The spelling nearest the key on the line of fifths, where F is 0: from E flat to G sharp in C major."""
     lowest = key.fifths - (1 if key.mode == "minor" else 2)
     place = lowest + (7 * midi + 1 - lowest) % 12
     alter = place // 7
-    return _FIFTHS[place % 7], alter, (midi - alter) // 12 - 1
+    return FIFTHS[place % 7], alter, (midi - alter) // 12 - 1
 
 
 def _mark_accidentals(signs: list[Sign], fifths: int) -> None:
     in_force: dict[tuple[str, int], int] = {}
     for sign in signs:
         if sign.note is not None and not sign.tied_from:
-            signature = (fifths - _FIFTHS.index(sign.step) + 6) // 7
+            signature = (fifths - FIFTHS.index(sign.step) + 6) // 7
             sign.accidental = sign.alter != in_force.get((sign.step, sign.octave), signature)
             in_force[sign.step, sign.octave] = sign.alter
 
 
-def _mark_beams(signs: list[Sign]) -> None:
+def _mark_beams(signs: list[Sign], beat: int) -> None:
     """Join the flagged notes within a beat."""
 
     def group(sign: Sign) -> int | None:
-        return sign.start // TICKS if sign.note is not None and sign.shape in ("eighth", "16th", "32nd") else None
+        return sign.start // beat if sign.note is not None and sign.shape in ("eighth", "16th", "32nd") else None
 
-    for beat, members in groupby(signs, group):
+    for number, members in groupby(signs, group):
         run = list(members)
-        if beat is not None and len(run) > 1:
+        if number is not None and len(run) > 1:
             for sign, beam in zip(run, ["begin", *["continue"] * (len(run) - 2), "end"], strict=True):
                 sign.beam = beam

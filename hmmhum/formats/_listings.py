@@ -51,7 +51,7 @@ def summary(result: Transcription) -> str:
     if result.key:
         parts += [str(result.key), f"{round(result.tuning):+d} cents"]
     if result.tempo:
-        parts.append(f"{result.tempo:.0f} bpm in {result.beats_per_bar}/4")
+        parts.append(f"{result.tempo:.0f} bpm in {result.metre}")
     return ", ".join(parts + remarks(result))
 
 
@@ -84,6 +84,8 @@ def to_dict(result: Transcription) -> dict[str, Any]:
         "tuning": round(float(result.tuning), 1),
         "tempo": result.tempo,
         "beats_per_bar": result.beats_per_bar,
+        "metre": result.metre,
+        "given": _given(result),
         "kind": result.kind,
         "ignored": [[round(float(start), 4), round(float(end), 4)] for start, end in result.ignored],
         "symbols": result.symbols,
@@ -91,6 +93,17 @@ def to_dict(result: Transcription) -> dict[str, Any]:
         "rests": [[round(float(start), 4), round(float(end), 4)] for start, end in result.rests],
         "notes": [note_fields(note, flats=uses_flats(result)) for note in result.notes],
     }
+
+
+def _given(result: Transcription) -> dict[str, Any]:
+    """What somebody chose, rather than hmmhum found."""
+    chosen = result._choices
+    given = vars(chosen) | {
+        "key": chosen.key and str(chosen.key),
+        "beat_at_start": result._origin,
+        "notes": not result._respell,
+    }
+    return {name: value for name, value in given.items() if value or (name == "pickup" and value is not None)}
 
 
 def to_json(result: Transcription) -> str:

@@ -34,8 +34,7 @@ _QUARTERS = {"whole": 4.0, "half": 2.0, "quarter": 1.0, "eighth": 0.5, "16th": 0
 
 def read_musicxml(path: StrPath) -> Score:
     """A score's title, and a part for each staff."""
-    data = read_bytes(path, limit=MAX_XML_BYTES)
-    root = _parse(path, _unpack(path, data) if data.startswith(b"PK") else data)
+    root = _root(path)
     measures: dict[str, list[Element]] = defaultdict(list)
     if root.tag == "score-partwise":
         for part in root.iterfind("part"):
@@ -53,6 +52,18 @@ def read_musicxml(path: StrPath) -> Score:
     titles = (clean_title(root.findtext(place) or "") for place in ("work/work-title", "movement-title"))
     parts = play(path, staves)
     return Score(next(filter(may_be_title, titles), ""), parts, all_syllables(parts), ("part", "staff"))
+
+
+def read_bars(path: StrPath) -> tuple[list[str], list[Bar]]:
+    """The time signatures of a partwise score, and the bars of its first staff as they are written."""
+    root = _root(path)
+    metres = [f"{time.findtext('beats')}/{time.findtext('beat-type')}" for time in root.iter("time")]
+    return metres, _staves(path, root.findall("part[1]/measure")).get(1, [])
+
+
+def _root(path: StrPath) -> Element:
+    data = read_bytes(path, limit=MAX_XML_BYTES)
+    return _parse(path, _unpack(path, data) if data.startswith(b"PK") else data)
 
 
 def _unpack(path: StrPath, data: bytes) -> bytes:

@@ -1,8 +1,9 @@
-"""Writing MusicXML 4.0."""
+"""Writing MusicXML 4.0, with nothing that version 3.0 lacks."""
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from hmmhum.formats._engraving import TICKS, Sign, Staff, engrave
+from hmmhum._metre import TICKS
+from hmmhum.formats._engraving import Sign, Staff, engrave
 from hmmhum.formats._text import clean_title
 from hmmhum.notes import Transcription
 
@@ -20,7 +21,8 @@ def to_musicxml(result: Transcription, title: str = "") -> str:
     if title := clean_title(title):
         _add(score, "work", work_title=title)
     _add(SubElement(score, "identification"), "encoding", software="hmmhum")
-    _add(SubElement(score, "part-list"), "score-part", part_name="Voice").set("id", "P1")
+    listed = SubElement(SubElement(score, "part-list"), "score-part", id="P1")
+    SubElement(listed, "part-name", {"print-object": "no"}).text = "Voice"
     part = SubElement(score, "part", id="P1")
     pickup = staff.bars[0][0].start > 0
     for index, signs in enumerate(staff.bars):
@@ -46,12 +48,25 @@ def _add(parent: Element, tag: str, **children: object) -> Element:
 def _add_opening(measure: Element, staff: Staff, tempo: float | None) -> None:
     attributes = _add(measure, "attributes", divisions=TICKS)
     _add(attributes, "key", fifths=staff.fifths, mode=staff.mode)
-    _add(attributes, "time", beats=staff.beats_per_bar, beat_type=4)
+    upper, lower = staff.metre.split("/")
+    _add(attributes, "time", beats=upper, beat_type=lower)
     sign, line = ("G", 2) if staff.clef == "treble" else ("F", 4)
-    _add(attributes, "clef", sign=sign, line=line)
+    _add(
+        attributes,
+        "clef",
+        sign=sign,
+        line=line,
+        **({"clef_octave_change": staff.clef_octave} if staff.clef_octave else {}),
+    )
+    if not (tempo or staff.swing):
+        return
+    direction = SubElement(measure, "direction", placement="above")
+    if staff.swing:
+        SubElement(SubElement(direction, "direction-type"), "words", {"font-weight": "bold"}).text = "Swing"
     if tempo:
-        direction = SubElement(measure, "direction", placement="above")
-        _add(SubElement(direction, "direction-type"), "metronome", beat_unit="quarter", per_minute=round(tempo))
+        dotted = {"beat_unit_dot": ""} if staff.metre == "6/8" else {}
+        beats = round(tempo / (1.5 if dotted else 1))
+        _add(SubElement(direction, "direction-type"), "metronome", beat_unit="quarter", **dotted, per_minute=beats)
         SubElement(direction, "sound", tempo=f"{tempo:g}")
 
 

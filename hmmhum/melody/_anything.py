@@ -2,16 +2,19 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import chain
+from pathlib import Path
 
 import numpy as np
 
 from hmmhum.formats._audio import RATE, AudioSource, audio_blocks
 from hmmhum.melody._extraction import extract_melody
 from hmmhum.melody._kind import check_kind, kind_of
-from hmmhum.notes import Transcription
-from hmmhum.transcription._rhythm import checked_tempo, with_rhythm
+from hmmhum.melody._reopening import is_saved, reopen
+from hmmhum.notes import Key, Transcription
+from hmmhum.transcription._rewriting import as_chosen, checked_choices
 from hmmhum.transcription._transcriber import Transcriber
 
 _OPENING = 60 * RATE  # Samples that tell the kind. The rest of a solo is never held in memory at once.
@@ -23,31 +26,44 @@ def transcribe(
     kind: str | None = None,
     sample_rate: float | None = None,
     tempo: float | None = None,
+    key: Key | str | None = None,
+    metre: str | None = None,
+    pickup: float | None = None,
+    transpose: int = 0,
+    click: bool = False,
     transcriber: Transcriber | None = None,
 ) -> Transcription:
     """The notes of a voice or a whistle, or of the melody of a full song. The result's `kind` says which it was.
 
     Args:
-        source: A path, bytes, a file object, or an array whose `sample_rate` is given.
+        source: A path, bytes, a file object, or an array whose `sample_rate` is given. A path may also name a
+            transcription saved as JSON, or a MIDI file.
         kind: "solo" or "mix", where telling them apart should not be left to hmmhum.
-        tempo: Quarter notes a minute; estimated unless given.
+        tempo, key, metre, pickup, transpose, click: As for `Transcription.rewritten`; worked out unless given.
         transcriber: For a solo, in place of the default one.
     """
     check_kind(kind)
-    tempo, rewind = checked_tempo(tempo), _rewinder(source)
+    if isinstance(source, str | os.PathLike) and is_saved(source):
+        saved = reopen(source)
+        if tempo and not click and Path(source).suffix.lower() != ".json":  # Its grid is that of its own tempo.
+            saved = replace(saved, _choices=replace(saved._choices, click=False))
+        return saved.rewritten(
+            key=key, metre=metre, tempo=tempo, pickup=pickup, transpose=transpose, click=click or None
+        )
+    chosen = checked_choices(key=key, metre=metre, tempo=tempo, pickup=pickup, transpose=transpose, click=click)
+    rewind = _rewinder(source)
     if kind != "mix":
         blocks, opening = audio_blocks(source, sample_rate=sample_rate), [np.zeros(0, np.float32)]
         while kind is None and sum(map(len, opening)) < _OPENING and (block := next(blocks, None)) is not None:
             opening.append(block)
         if (kind or kind_of(np.concatenate(opening))) == "solo":
-            return (transcriber or Transcriber())._transcribe_blocks(chain(opening, blocks), tempo)
+            return (transcriber or Transcriber())._transcribe_blocks(chain(opening, blocks), chosen)
         if rewind:  # The melody is found best from the source itself, with its channels.
             del blocks
             rewind()
         else:
             source, sample_rate = np.concatenate([*opening, *blocks]), RATE
-    result = extract_melody(source, sample_rate=sample_rate).transcription
-    return with_rhythm(result, tempo=tempo) if tempo and result.notes else result
+    return as_chosen(extract_melody(source, sample_rate=sample_rate).transcription, chosen)
 
 
 def _rewinder(source: AudioSource) -> Callable[[], object] | None:

@@ -40,6 +40,11 @@ _GENTLY, _FIRMLY = _Correction(1, 12, 12, 0.08, 30.0, 0.02, 1.0), _Correction(5,
 def fit_classifier(examples: Examples, *, live: bool, rounds: int, seed: int) -> FrameClassifier:
     """Boost `rounds` trees a class, and fit a full-covariance GMM to each class."""
     names = _tree_cues(live)
+    return FrameClassifier(names, [fit_trees(examples, names, rounds, seed=seed)], _fit_mixtures(examples, seed))
+
+
+def fit_trees(examples: Examples, names: tuple[str, ...], rounds: int, *, seed: int) -> Forest:
+    """The trees alone, over the named cues."""
     trees = HistGradientBoostingClassifier(
         max_iter=rounds,
         learning_rate=min(18 / rounds, 0.25),
@@ -51,8 +56,7 @@ def fit_classifier(examples: Examples, *, live: bool, rounds: int, seed: int) ->
         early_stopping=False,
         random_state=seed,
     )
-    forest = Forest.fit(trees, examples.columns(names), examples.classes, examples.weights)
-    return FrameClassifier(names, [forest], _fit_mixtures(examples, seed))
+    return Forest.fit(trees, examples.columns(names), examples.classes, examples.weights)
 
 
 def adapt_classifier(base: FrameClassifier, examples: Examples, replay: Examples, seed: int) -> FrameClassifier:

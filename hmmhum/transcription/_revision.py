@@ -23,7 +23,7 @@ def revise(
     rows, revised = sorted(notes), []
     times, curve = original.pitch_track.times, hz_to_midi(original.pitch_track.f0)
     measured = {(round(note.onset, 3), round(note.offset, 3)): note.pitch for note in original.notes}
-    free_from = 0.0
+    free_from, shift = 0.0, original._choices.transpose
     for (onset, offset, midi, velocity), symbol in zip(rows, step_symbols([row[2] for row in rows]), strict=True):
         if not (free_from - _ROUNDING <= onset <= offset - _SHORTEST and offset <= original.duration + 0.1):
             raise HmmhumError(
@@ -35,9 +35,15 @@ def revise(
         sung = curve[slice(*np.searchsorted(times, [onset, offset]))]
         sung = sung[np.isfinite(sung)]
         pitch = measured.get((round(onset, 3), round(offset, 3)), float(np.median(sung)) if len(sung) else np.inf)
-        if abs(pitch - midi) > _FARTHEST:
-            pitch = midi + original.tuning / 100
+        if abs(pitch + shift - midi) > _FARTHEST:
+            pitch = midi - shift + original.tuning / 100
         revised.append(Note(max(onset, free_from), offset, pitch, midi, symbol, velocity))
         free_from = offset
-    key, tuning = (find_key(revised), np.median([n.pitch - n.midi for n in revised])) if revised else (None, 0.0)
-    return with_rhythm(replace(original, notes=revised, key=key, tuning=100 * float(tuning)), tempo=tempo)
+    key, tuning = (
+        (original._choices.key or find_key(revised), np.median([n.pitch + shift - n.midi for n in revised]))
+        if revised
+        else (None, 0.0)
+    )
+    return with_rhythm(
+        replace(original, notes=revised, key=key, tuning=100 * float(tuning), _respell=False), tempo=tempo
+    )

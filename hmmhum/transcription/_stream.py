@@ -11,8 +11,9 @@ from hmmhum._music import step_symbol
 from hmmhum.errors import HmmhumError
 from hmmhum.features._frames import HOP
 from hmmhum.formats._audio import RATE, Converter
-from hmmhum.notes import Note, PitchTrack, Transcription
+from hmmhum.notes import Note, PitchTrack, Transcription, _Choices
 from hmmhum.transcription._listener import Listener
+from hmmhum.transcription._player import LivePlayer
 from hmmhum.transcription._segments import Segment
 from hmmhum.transcription._writer import Writer
 
@@ -24,11 +25,16 @@ class Stream:
     """A transcription in progress; get one from `Transcriber.stream`. Use each from one thread at a time."""
 
     def __init__(
-        self, sample_rate: float, listener: Callable[[bool], Listener], writer: Writer, tempo: float | None
+        self,
+        sample_rate: float,
+        listener: Callable[[bool], Listener],
+        writer: Writer,
+        chosen: _Choices,
+        player: LivePlayer | None = None,
     ) -> None:
         self._converter = Converter(sample_rate)
         self._live, self._final = _Batched(listener(True), 2 * HOP), _Batched(listener(False), RATE)
-        self._writer, self._tempo = writer, tempo
+        self._writer, self._chosen, self._player = writer, chosen, player
         self._recent: list[tuple[Segment, int]] = []
         self._heard: deque[Segment] = deque(maxlen=_RECENT)
         self._traits: deque[np.ndarray] = deque(maxlen=_COMPANY)
@@ -42,6 +48,8 @@ class Stream:
         if self._result is not None:
             raise HmmhumError("the stream is finished; start another with Transcriber.stream()")
         mono = self._converter.push(samples)
+        if self._player:
+            self._player.push(mono)
         self._final.push(mono)
         notes = []
         for segment in self._live.push(mono):
@@ -59,8 +67,11 @@ class Stream:
     def finish(self) -> Transcription:
         """End the stream, and return what `Transcriber.transcribe` gives for the same audio."""
         if self._result is None:
-            segments = self._final.push(self._converter.finish(), last=True)
-            self._result = self._writer.transcription(self._final.listener, segments, self._tempo)
+            rest = self._converter.finish()
+            if self._player:
+                self._player.push(rest, last=True)
+            segments = self._final.push(rest, last=True)
+            self._result = self._writer.transcription(self._final.listener, segments, self._chosen)
         return self._result
 
     def _spell(self, segment: Segment, confidence: float) -> Note:
@@ -72,7 +83,7 @@ class Stream:
         midi = int(np.clip(midi, round(segment.pitch) - 1, round(segment.pitch) + 1))
         symbol = step_symbol(midi - self._recent[-1][1] if self._recent else 0)
         self._recent = [*self._recent[-_RECENT:], (segment, midi)]
-        return replace(notes[-1], midi=midi, symbol=symbol)
+        return replace(notes[-1], midi=min(max(midi + self._chosen.transpose, 0), 127), symbol=symbol)
 
 
 class _Batched:

@@ -1,6 +1,6 @@
 """The front door to transcription."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -15,12 +15,13 @@ from hmmhum.features._tracker import PitchRange, Tracker, resolve_range
 from hmmhum.features._yin import YinTracker
 from hmmhum.formats._audio import AudioSource, audio_blocks
 from hmmhum.formats._files import StrPath
-from hmmhum.notes import Transcription
+from hmmhum.notes import Key, NoteEvent, Transcription, _Choices
 from hmmhum.transcription._foreground import shipped_judge
 from hmmhum.transcription._intervals import IntervalModel, observations
 from hmmhum.transcription._listener import Listener
 from hmmhum.transcription._model import Model, check_method, load_model, shipped_model
-from hmmhum.transcription._rhythm import checked_tempo
+from hmmhum.transcription._player import LivePlayer
+from hmmhum.transcription._rewriting import checked_choices
 from hmmhum.transcription._segments import Segment, pitch_spread
 from hmmhum.transcription._stream import Stream
 from hmmhum.transcription._tune import intended_notes
@@ -69,7 +70,8 @@ class Transcriber:
             tracker = "yin" if joint else "autocorrelation"
         if tracker not in TRACKERS:
             raise HmmhumError(f"unknown pitch tracker {tracker!r}; choose from {', '.join(TRACKERS)}")
-        self._tracker = partial(TRACKERS[tracker], resolve_range(pitch_range))
+        self._range = resolve_range(pitch_range)
+        self._tracker = partial(TRACKERS[tracker], self._range)
         trained = shipped_model() if model is None else model if isinstance(model, Model) else load_model(model)
         segmenter = trained.joint if joint else trained.two_stage
         if segmenter is None:
@@ -77,29 +79,58 @@ class Transcriber:
         self._segmenter, self._intervals = segmenter, trained.intervals
         spell = partial(intended_notes, intervals=trained.intervals) if tune else nearest_notes
         judge = partial(shipped_judge, method)
-        self._writer = Writer(spell if joint else trained.intervals.written_notes, judge, joint and bool(foreground))
+        self._writer = Writer(
+            spell if joint else trained.intervals.written_notes, judge, joint and bool(foreground), joint and bool(tune)
+        )
 
     def transcribe(
-        self, source: AudioSource, *, sample_rate: float | None = None, tempo: float | None = None
+        self,
+        source: AudioSource,
+        *,
+        sample_rate: float | None = None,
+        tempo: float | None = None,
+        key: Key | str | None = None,
+        metre: str | None = None,
+        pickup: float | None = None,
+        transpose: int = 0,
+        click: bool = False,
     ) -> Transcription:
         """Transcribe a path, bytes, a file object, or an array whose `sample_rate` is given.
 
-        `tempo`, in quarter notes a minute, is estimated unless given. Raises `HmmhumError` for unreadable audio.
+        The other arguments are those of `Transcription.rewritten`, and are worked out unless given. Raises
+        `HmmhumError` for unreadable audio.
         """
-        return self._transcribe_blocks(audio_blocks(source, sample_rate=sample_rate), checked_tempo(tempo))
+        chosen = checked_choices(key=key, metre=metre, tempo=tempo, pickup=pickup, transpose=transpose, click=click)
+        return self._transcribe_blocks(audio_blocks(source, sample_rate=sample_rate), chosen)
 
-    def _transcribe_blocks(self, blocks: Iterable[np.ndarray], tempo: float | None) -> Transcription:
+    def _transcribe_blocks(self, blocks: Iterable[np.ndarray], chosen: _Choices) -> Transcription:
         listener, held = self._listener(False), np.zeros(0, np.float32)
         for block in blocks:
             if len(held) and len(block) > 4096:  # The short last blocks are not worth a pass of their own.
                 listener.push(held)
                 held = held[:0]
             held = np.concatenate([held, block])
-        return self._writer.transcription(listener, listener.push(held, last=True), tempo)
+        return self._writer.transcription(listener, listener.push(held, last=True), chosen)
 
-    def stream(self, sample_rate: float, *, tempo: float | None = None) -> Stream:
-        """Start transcribing audio that arrives in chunks."""
-        return Stream(sample_rate, self._listener, self._writer, checked_tempo(tempo))
+    def stream(
+        self,
+        sample_rate: float,
+        *,
+        tempo: float | None = None,
+        key: Key | str | None = None,
+        metre: str | None = None,
+        pickup: float | None = None,
+        transpose: int = 0,
+        click: bool = False,
+        on_event: Callable[[NoteEvent], object] | None = None,
+    ) -> Stream:
+        """Start transcribing audio that arrives in chunks. The choices are those of `transcribe`.
+
+        `on_event` is called, from within `push`, as each note begins, bends and ends.
+        """
+        chosen = checked_choices(key=key, metre=metre, tempo=tempo, pickup=pickup, transpose=transpose, click=click)
+        player = LivePlayer(self._range, on_event, chosen.transpose) if on_event else None
+        return Stream(sample_rate, self._listener, self._writer, chosen, player)
 
     @property
     def interval_models(self) -> list[IntervalModel]:

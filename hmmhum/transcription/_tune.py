@@ -12,8 +12,9 @@ import numpy as np
 
 from hmmhum._jit import jit
 from hmmhum._viterbi import Decoder, Graph
+from hmmhum.notes import Key
 from hmmhum.transcription._intervals import STEPS, WIDEST, Intervals, observations
-from hmmhum.transcription._key import shipped_prior
+from hmmhum.transcription._key import MODES, shipped_prior
 from hmmhum.transcription._segments import Segment, median
 
 _DIVISIONS = 5  # Places for the tonic in a semitone.
@@ -26,11 +27,13 @@ _WORST_ERROR = 0.48  # Semitones.
 _TAIL = 12.0  # Degrees of freedom of the pitch error's Student t: anybody can fluff a note.
 _INTERVAL_WEIGHT = 0.2  # Small, since the interval repeats what the two notes' own pitches say.
 _SCALE_COSTS = np.array([0.0, 1.0, 2.0, 4.0])  # Major, minor, none, chromatic.
+# With a given key: of a tonic's straying past a quarter tone, a note and semitone; and of keeping to no scale.
+_ASTRAY_COST, _OFF_KEY_COST = 3.0, 3.0
 _CHROMATIC_SHARE = 0.7  # Of the steps of a chromatic line, which are semitones.
 
 
-def intended_notes(segments: Sequence[Segment], intervals: Intervals) -> list[int]:
-    """The written MIDI number of each of one or more notes."""
+def intended_notes(segments: Sequence[Segment], intervals: Intervals, key: Key | None = None) -> list[int]:
+    """The written MIDI number of each of one or more notes; in `key`, if it is known."""
     sung = np.array([segment.pitch for segment in segments])
     lengths = np.array([segment.offset - segment.onset for segment in segments])
     error = _singing_error(sung)
@@ -49,6 +52,11 @@ def intended_notes(segments: Sequence[Segment], intervals: Intervals) -> list[in
     heard = np.vstack([np.zeros((1, len(STEPS)), np.float32), heard])
     drift = -0.5 * (np.array(_MOVES) / _DIVISIONS / (0.05 + 0.15 * error)) ** 2
 
+    if key:
+        astray = np.abs((np.arange(_PLACES) / _DIVISIONS - key.tonic + 6) % 12 - 6)
+        fit -= (0.3 * astray**2 + _ASTRAY_COST * np.maximum(astray - 0.5, 0))[:, None].astype(np.float32)
+        first_scores = first_scores - np.array([*(np.array(MODES) != key.mode) * 1e4, _OFF_KEY_COST, 0])[:, None]
+
     decoder = Decoder(graph)
     for begin in range(0, len(sung), _BLOCK):
         scores = fit[begin : begin + _BLOCK, place, choice]
@@ -60,7 +68,8 @@ def intended_notes(segments: Sequence[Segment], intervals: Intervals) -> list[in
 
     tonic = np.unwrap(place[path], period=_PLACES)
     line = written[np.arange(len(path)), place[path], choice[path]] - 12 * np.rint((tonic - place[path]) / _PLACES)
-    return [int(midi) for midi in line + round(median(sung - line))]
+    offset = median(sung - line)
+    return [int(midi) for midi in line + (key.tonic + 12 * round((offset - key.tonic) / 12) if key else round(offset))]
 
 
 def _singing_error(sung: np.ndarray) -> float:

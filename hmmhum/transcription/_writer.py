@@ -1,20 +1,21 @@
 """From notes as sung to notes as written."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress, pairwise
 
 import numpy as np
 
 from hmmhum._music import step_symbols
-from hmmhum.notes import Note, PitchTrack, Transcription
+from hmmhum.notes import Key, Note, PitchTrack, Transcription, _Choices
 from hmmhum.transcription._foreground import Judge
 from hmmhum.transcription._key import find_key
 from hmmhum.transcription._listener import Listener
-from hmmhum.transcription._rhythm import with_rhythm
+from hmmhum.transcription._rewriting import as_chosen
 from hmmhum.transcription._segments import Segment, median
 
 _USUAL_VELOCITY = 84
+_QUARTER_TONE, _NOTES_FOR_A_KEY = 0.4, 4  # From this far off concert pitch, the simpler of two keys is written.
 _SAME_SOUND = 0.7  # Seconds of pause within which ignored notes count as one sound.
 
 
@@ -29,11 +30,13 @@ class Writer:
     spell: Chooses the MIDI numbers for one or more notes.
     judge: Gives the `Judge` for `live=True` or `live=False`.
     foreground: Whether to leave out what it does not take for the singer's.
+    tuned: Whether `spell` aims at the tune that was meant, so that the key has a say in the notes.
     """
 
     spell: Callable[[Sequence[Segment]], list[int]]
     judge: Callable[..., Judge]
     foreground: bool
+    tuned: bool
 
     def notes(self, segments: Sequence[Segment], confidences: np.ndarray) -> list[Note]:
         """Notes without rhythm. Velocity follows General MIDI's curve, 40 dB for a factor of ten."""
@@ -46,28 +49,40 @@ class Writer:
             for segment, number, symbol, velocity, confidence in rows
         ]
 
-    def transcription(self, listener: Listener, segments: list[Segment], tempo: float | None) -> Transcription:
+    def transcription(self, listener: Listener, segments: list[Segment], chosen: _Choices) -> Transcription:
         """The whole result, once `listener` has heard everything."""
         if not segments:
-            return Transcription([], listener.seconds, listener.pitch_track(segments=[]))
+            return as_chosen(Transcription([], listener.seconds, listener.pitch_track(segments=[])), chosen)
         verdict = self.judge(live=False)(listener.traits(segments))
         kept = verdict.kept | (not self.foreground)
         sung, others = (list(compress(segments, chosen)) for chosen in (kept, ~kept))
         notes = self.notes(sung, verdict.confidence[kept]) if sung else []
-        tuning = median(np.array([note.pitch - note.midi for note in notes] or [0]))
+        tuning, key = (
+            median(np.array([note.pitch - note.midi for note in notes] or [0])),
+            find_key(notes) if notes else None,
+        )
+        if self.tuned and key and len(notes) >= _NOTES_FOR_A_KEY and abs(tuning) >= _QUARTER_TONE:
+            step = 1 if tuning > 0 else -1
+            if abs((other := Key((key.tonic + step) % 12, key.mode)).fifths) < abs(key.fifths):
+                notes, tuning, key = (
+                    [replace(note, midi=min(note.midi + step, 127)) for note in notes],
+                    tuning - step,
+                    other,
+                )
         strays = zip(others, verdict.confidence[~kept].tolist(), strict=True)
         seconds = np.array([other.offset - other.onset for other in others])
         result = Transcription(
             notes,
             listener.seconds,
             _singer_alone(listener.pitch_track(segments=sung), segments, kept),
-            find_key(notes) if notes else None,
+            key,
             100 * tuning,
             ignored=_ignored_spans(segments, kept),
             _ignored_notes=[Note(*one[:3], round(one.pitch - tuning), confidence=sure) for one, sure in strays],
             _talk=bool(seconds @ verdict.talk[~kept] > seconds.sum() / 2),
+            _respell=self.tuned,
         )
-        return with_rhythm(result, tempo=tempo) if notes else result
+        return as_chosen(result, chosen)
 
 
 def _ignored_spans(segments: Sequence[Segment], kept: np.ndarray) -> list[tuple[float, float]]:

@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, Note, Transcription
+from hmmhum.training._fit_rhythm import fit_rhythm
+from hmmhum.training._written import Written
 from hmmhum.transcription._rhythm import with_rhythm
 
 TWINKLE = [1, 1, 1, 1, 1, 1, 2] * 4
@@ -34,7 +38,7 @@ def test_a_drifting_tempo_is_followed():
 
 def test_triplets():
     values = [1, 1, 1 / 3, 1 / 3, 1 / 3, 1] * 3
-    assert [note.value for note in with_rhythm(sung(values, 90, jitter=0.003)).notes] == pytest.approx(values)
+    assert [note.value for note in with_rhythm(sung(values, 90, jitter=0.003), tempo=90).notes] == pytest.approx(values)
 
 
 @pytest.mark.parametrize(("tempo", "scale"), [(55, 0.5), (110, 1), (220, 2)])
@@ -74,3 +78,46 @@ def test_written_notes_have_length_and_never_overlap(spans, tempo):
         assert note.value > 0
         assert note.beat >= free_from - 1e-9
         free_from = note.beat + note.value
+
+
+def test_dotted_eighths_across_the_beat():
+    values = [0.75, 0.75, 0.5] * 8
+    assert [note.value for note in with_rhythm(sung(values, 100), tempo=100).notes][:-1] == values[:-1]
+
+
+def test_syncopation():
+    values = [0.5, 1, 0.5, 1.5, 0.5, 0.5, 1, 1, 1.5] * 3
+    result = with_rhythm(sung(values))
+    assert [note.value for note in result.notes][:-1] == values[:-1]
+
+
+def test_a_jig_is_in_six_eight():
+    bars = [[1, 0.5, 1, 0.5], [0.5, 0.5, 0.5, 1.5], [1, 0.5, 0.5, 0.5, 0.5], [1.5, 1.5]] * 3
+    result = with_rhythm(sung([value for bar in bars for value in bar], 150))
+    assert (result.metre, result.beats_per_bar, result.notes[0].beat) == ("6/8", 3, 0)
+
+
+def test_loudness_tells_the_downbeat_of_even_notes():
+    def first_place(accented):
+        notes = [replace(n, velocity=105 if i % 4 == accented else 75) for i, n in enumerate(sung([1] * 33).notes)]
+        return with_rhythm(Transcription(notes)).notes[0].beat % 2
+
+    assert [first_place(0), first_place(1)] == [0, 1]
+
+
+def test_the_prior_can_be_counted_again_from_any_melodies():
+    def written(values, metre):
+        ticks = np.rint(12 * np.cumsum([0, *values]))
+        return Written("pop", metre, 110, np.c_[ticks[:-1], ticks[1:], 60 + ticks[1:] % 7, np.full(len(values), 80)])
+
+    habit = [0.25, 0.5, 0.25, 0.75, 0.25, 2]
+    patterns = (
+        (habit, "4/4"),
+        ([2, 1], "3/4"),
+        ([1, 0.5, 1.5], "6/8"),
+        ([1, 0.5, 0.5], "2/4"),
+        ([2 / 3, 1 / 3, 1], "4/4"),
+    )
+    prior = fit_rhythm([written(values * 12, metre) for values, metre in patterns for _ in range(7)])
+    np.testing.assert_allclose(prior.gaps.sum(axis=3)[prior.gaps.any(axis=3)], 1, atol=1e-3)
+    assert [note.value for note in with_rhythm(sung(habit * 3), prior=prior).notes] == habit * 3

@@ -1,0 +1,137 @@
+"""Reading a transcription back from the JSON or MIDI that it was saved as."""
+
+import io
+import json
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from hmmhum._metre import METRES, TICKS
+from hmmhum._music import step_symbol
+from hmmhum.errors import HmmhumError
+from hmmhum.formats._files import StrPath, read_bytes
+from hmmhum.formats._listings import JSON_VERSION
+from hmmhum.formats._text import read_text
+from hmmhum.formats._tune import MAX_SONG_SECONDS, check_size
+from hmmhum.notes import Key, Note, Transcription, _Choices
+
+_MAX_MIDI_BYTES = 16 * 2**20
+_MOST_BEATS = 200_000
+
+
+def read_json(path: StrPath, parse_key: Callable[[str], Key]) -> Transcription:
+    """A transcription's JSON. It has no pitch curve."""
+    try:
+        values = json.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise HmmhumError(f"{path}: not JSON: {str(error)[:80]}") from None
+    return from_dict(values, str(path), parse_key)
+
+
+def from_dict(values: Any, name: str, parse_key: Callable[[str], Key]) -> Transcription:
+    """The inverse of `_listings.to_dict`. What the first release did not write takes its default."""
+    if not isinstance(values, dict) or not isinstance(values.get("notes"), list) or "format_version" not in values:
+        raise HmmhumError(f"{name}: not a transcription that hmmhum saved")
+    try:
+        if (version := _number(values, "format_version", 1, 1e9)) > JSON_VERSION:
+            raise ValueError(
+                f"format version {version:g} is newer than this hmmhum reads ({JSON_VERSION}); upgrade hmmhum"
+            )
+        check_size(name, len(values["notes"]))
+        notes, given = _notes(values["notes"]), dict(values.get("given") or {})
+        metre = values.get("metre") or f"{values.get('beats_per_bar', 4)}/4"
+        if (
+            metre not in METRES
+            or given.get("metre") not in (None, *METRES)
+            or values.get("kind", "solo") not in ("solo", "mix")
+        ):
+            raise ValueError(f"the metre must be one of {', '.join(METRES)}, and the kind solo or mix")
+        chosen = _Choices(
+            parse_key(given["key"]) if given.get("key") else None,
+            given.get("metre"),
+            _optional(given, "tempo", 20, 400),
+            _optional(given, "pickup", 0, 4),
+            int(_optional(given, "transpose", -127, 127) or 0),
+            bool(given.get("click") and given.get("tempo")),
+        )
+        return Transcription(
+            notes,
+            max(_optional(values, "duration", 0, MAX_SONG_SECONDS) or 0, notes[-1].offset if notes else 0),
+            key=parse_key(values["key"]) if values.get("key") else None,
+            tuning=_optional(values, "tuning", -1e4, 1e4) or 0.0,
+            tempo=_optional(values, "tempo", 20, 400),
+            beats_per_bar=METRES[metre] // TICKS,
+            kind=values.get("kind", "solo"),
+            ignored=[(float(start), float(end)) for start, end in values.get("ignored", [])],
+            _compound=metre == "6/8",
+            _choices=chosen,
+            _origin=_optional(given, "beat_at_start", 0, 4) or 0.0,
+            _respell=not given.get("notes"),
+        )
+    except (TypeError, ValueError, OverflowError, HmmhumError) as error:
+        raise HmmhumError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None
+
+
+def _notes(rows: list[Any]) -> list[Note]:
+    notes: list[Note] = []
+    for number, row in enumerate(rows, 1):
+        try:
+            onset, offset = (_number(row, name, 0, MAX_SONG_SECONDS) for name in ("onset", "offset"))
+            if not (notes[-1].offset if notes else 0) - 1e-3 <= onset < offset:
+                raise ValueError("it must end after it begins, and begin after the one before has ended")
+            midi, sure = round(_number(row, "midi", 0, 127)), _optional(row, "confidence", 0, 1)
+            pitch, velocity = _optional(row, "pitch", 0, 140) or midi, round(_optional(row, "velocity", 0, 127) or 80)
+            beat, value = _optional(row, "beat", 0, _MOST_BEATS), _optional(row, "value", 0, _MOST_BEATS)
+        except ValueError as error:
+            raise ValueError(f"note {number}: {error}") from None
+        symbol = step_symbol(midi - notes[-1].midi if notes else 0)
+        notes.append(Note(onset, offset, pitch, midi, symbol, velocity, beat, value, 1.0 if sure is None else sure))
+    return notes
+
+
+def _number(values: Any, name: str, low: float, high: float) -> float:
+    value = values.get(name) if isinstance(values, dict) else None
+    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high or math.isnan(value):
+        raise ValueError(f"{name} must be a number from {low:g} to {high:g}, got {str(value)[:20]!r}")
+    return float(value)
+
+
+def _optional(values: Any, name: str, low: float, high: float) -> float | None:
+    return None if values.get(name) is None else _number(values, name, low, high)
+
+
+@dataclass
+class MidiSettings:
+    """What a MIDI file says beside its notes' times and pitches. `velocities` are by (milliseconds, pitch)."""
+
+    velocities: dict[tuple[int, int], int]
+    tempo: float | None = None
+    metre: str | None = None
+    key: str | None = None
+
+    def velocity(self, note: Note) -> int:
+        """The one that a note was played with, if that could be read."""
+        near = ((round(1000 * note.onset) + step, note.midi) for step in (0, -1, 1))
+        return next((self.velocities[one] for one in near if one in self.velocities), note.velocity)
+
+
+def read_midi_settings(path: StrPath) -> MidiSettings:
+    """The first tempo, metre and key; as much as can be read of a damaged file, whose notes are read otherwise."""
+    import mido
+
+    found, now = MidiSettings({}), 0.0
+    data = read_bytes(path, limit=_MAX_MIDI_BYTES)
+    with suppress(Exception):  # mido raises a dozen types.
+        for message in mido.MidiFile(file=io.BytesIO(data[max(data.find(b"MThd"), 0) :]), clip=True):
+            now += message.time
+            if message.type == "note_on" and message.velocity:
+                found.velocities[round(1000 * now), message.note] = message.velocity
+            elif message.type == "set_tempo" and message.tempo:
+                found.tempo = found.tempo or round(mido.tempo2bpm(message.tempo), 3)
+            elif message.type == "time_signature":
+                found.metre = found.metre or f"{message.numerator}/{message.denominator}"
+            elif message.type == "key_signature":
+                found.key = found.key or message.key
+    return found

@@ -1,0 +1,132 @@
+"""The musician's last word: key, metre, tempo, pickup and transposition."""
+
+import re
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from hmmhum._metre import METRES, TICKS
+from hmmhum._music import FIFTHS, step_symbols
+from hmmhum.errors import HmmhumError
+from hmmhum.notes import Key, Transcription, _Choices
+from hmmhum.transcription._model import shipped_model
+from hmmhum.transcription._rhythm import checked_tempo, with_rhythm
+from hmmhum.transcription._segments import Segment, median
+from hmmhum.transcription._tune import intended_notes
+
+_KEY = re.compile(r"([A-Ga-g])[ -]?((?i:#|♯|sharp|b|♭|flat))? *(m|M|(?i:maj|min|major|minor))?")
+_WIDEST_TRANSPOSITION = 48
+_USUAL_SPREAD = 0.2  # Of the pitch within a note, in semitones.
+_CORRECTED = 1.0  # Semitones from what was sung; a note written further off was put there by somebody.
+
+
+def checked_choices(
+    earlier: _Choices | None = None,
+    *,
+    key: Key | str | None = None,
+    metre: str | None = None,
+    tempo: float | None = None,
+    pickup: float | None = None,
+    transpose: int = 0,
+    click: bool | None = None,
+) -> _Choices:
+    """`earlier` choices with the given ones in their place. Its `transpose` is what is asked for now."""
+    if metre is not None and (metre := str(metre).replace(" ", "")) not in METRES:
+        raise HmmhumError(f"unknown metre {metre!r}; choose from {', '.join(METRES)}")
+    if transpose is not None and (not isinstance(transpose, Integral) or abs(int(transpose)) > _WIDEST_TRANSPOSITION):
+        raise HmmhumError(
+            f"transpose must be whole semitones, at most {_WIDEST_TRANSPOSITION} either way, got {transpose!r}"
+        )
+    given: dict[str, Any] = {
+        "key": None if key is None else parse_key(key),
+        "metre": metre,
+        "tempo": checked_tempo(tempo),
+    }
+    given |= {"pickup": pickup, "click": None if click is None else bool(click)}
+    chosen = replace(earlier or _Choices(), **{name: value for name, value in given.items() if value is not None})
+    if chosen.click and not chosen.tempo:
+        raise HmmhumError("a take sung to a click needs the click's tempo")
+    if chosen.pickup is not None and not _is_pickup(chosen.pickup, chosen.metre or "4/4"):
+        if pickup is not None:
+            bar = METRES[chosen.metre or "4/4"] // TICKS
+            raise HmmhumError(f"the pickup must be 0 to {bar} quarter notes, in sixteenths or triplets, got {pickup!r}")
+        chosen = replace(chosen, pickup=None)  # It was for a longer bar.
+    return replace(
+        chosen, pickup=None if chosen.pickup is None else float(chosen.pickup), transpose=int(transpose or 0)
+    )
+
+
+def parse_key(key: Key | str) -> Key:
+    """A key from a name such as "E minor", "F#m" or "Bb"."""
+    if isinstance(key, Key) and key.tonic in range(12) and key.mode in ("major", "minor"):
+        return key
+    if not isinstance(key, str) or not (match := _KEY.fullmatch(key.strip())):
+        raise HmmhumError(f"unknown key {key!r}; give one such as 'E minor', 'F#m' or 'Bb major'")
+    letter, sign, mode = match[1].upper(), (match[2] or "").lower(), match[3] or ""
+    place = FIFTHS.index(letter) - 1 + (0 if not sign else 7 if sign in ("#", "♯", "sharp") else -7)
+    minor = mode == "m" or mode.lower().startswith("min")
+    signature = place - 3 * minor
+    return Key(7 * place % 12, "minor" if minor else "major", signature if abs(signature) <= 7 else None)
+
+
+def rewritten(result: Transcription, **given: Any) -> Transcription:
+    """See `Transcription.rewritten`."""
+    earlier = result._choices
+    chosen = checked_choices(
+        replace(earlier, tempo=earlier.tempo or (result.tempo if given.get("click") else None)), **given
+    )
+    result = replace(result, _choices=replace(chosen, transpose=earlier.transpose))
+    if given.get("key") is not None and chosen.key:
+        result = _in_key(result, chosen.key)
+    unwritten = any(note.beat is None for note in result.notes)
+    if unwritten or any(given.get(name) is not None for name in ("metre", "tempo", "pickup", "click")):
+        result = with_rhythm(result)
+    return _transposed(result, chosen.transpose) if chosen.transpose else result
+
+
+def _is_pickup(pickup: object, metre: str) -> bool:
+    if not isinstance(pickup, Real) or not 0 <= float(pickup) * TICKS <= METRES[metre]:
+        return False
+    ticks = float(pickup) * TICKS
+    return any(abs(ticks - step * round(ticks / step)) < 0.1 for step in ((3,) if metre == "6/8" else (3, 4)))
+
+
+def _in_key(result: Transcription, key: Key) -> Transcription:
+    if not result.notes or not result._respell:
+        return replace(result, key=key if result.notes else None)
+    sung = np.array([note.pitch for note in result.notes]) + result._choices.transpose
+    old = np.array([note.midi for note in result.notes])
+    corrected = ~(np.abs(sung - old - result.tuning / 100) <= _CORRECTED)
+    sung = np.where(corrected, old + result.tuning / 100, sung)
+    segments = [
+        Segment(n.onset, n.offset, pitch, _USUAL_SPREAD, 0) for n, pitch in zip(result.notes, sung, strict=True)
+    ]
+    midi = np.clip(intended_notes(segments, shipped_model().intervals, key), 0, 127)
+    return _with_midi(replace(result, key=key, tuning=100 * median(sung - midi)), midi.tolist())
+
+
+def _transposed(result: Transcription, semitones: int) -> Transcription:
+    midi = [note.midi + semitones for note in result.notes]
+    if not all(12 <= number <= 127 for number in midi):
+        raise HmmhumError(f"transposing by {semitones} would take a note outside MIDI's range")
+
+    def moved(key: Key | None) -> Key | None:
+        return Key((key.tonic + semitones) % 12, key.mode) if key and semitones % 12 else key
+
+    chosen = replace(result._choices, key=moved(result._choices.key), transpose=result._choices.transpose + semitones)
+    others = [replace(note, midi=note.midi + semitones) for note in result._ignored_notes]
+    return _with_midi(replace(result, key=moved(result.key), _choices=chosen, _ignored_notes=others), midi)
+
+
+def _with_midi(result: Transcription, midi: list[int]) -> Transcription:
+    rows = zip(result.notes, midi, step_symbols(midi), strict=True)
+    return replace(result, notes=[replace(note, midi=number, symbol=symbol) for note, number, symbol in rows])
+
+
+def as_chosen(result: Transcription, chosen: _Choices) -> Transcription:
+    """A new transcription, with or without a rhythm, in the checked choices of whoever asked for it."""
+    return rewritten(
+        result, **{name: value for name, value in vars(chosen).items() if value is not None and value is not False}
+    )
