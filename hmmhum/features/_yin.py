@@ -81,9 +81,8 @@ def _block_difference(stretch: np.ndarray, begin: int, hop: int, difference: np.
 
 
 @jit
-def _bottom(difference: np.ndarray, lag: int, period: float) -> tuple[float, float]:
+def _bottom(before: float, here: float, after: float, lag: int, period: float) -> tuple[float, float]:
     """Where between samples a dip lies, and its value there. `period` is that of the sound, or 0 if it is the dip's."""
-    before, here, after = difference[lag - 1], difference[lag], difference[lag + 1]
     shift = 0.5 * (before - after) / (before - 2 * here + after)
     if lag >= 16 and not period:
         return shift, here - 0.25 * (before - after) * shift
@@ -105,7 +104,7 @@ def _refined(difference: np.ndarray, period: float) -> float:
         lag += int(difference[lag + 1] < difference[lag]) - int(difference[lag - 1] < difference[lag])
         if not difference[lag - 1] > difference[lag] <= difference[lag + 1]:
             break
-        closer = (lag + _bottom(difference, lag, period)[0]) / count
+        closer = (lag + _bottom(difference[lag - 1], difference[lag], difference[lag + 1], lag, period)[0]) / count
         if not abs(closer - period) < 0.1 * period:
             break
         period = closer
@@ -124,8 +123,8 @@ def _dips(
     blocks = np.zeros((3, longest + 2), np.float32)
     difference = np.zeros(longest + 2, np.float32)
     weights = np.arange(longest + 2) ** (_OCTAVE_SLOPE / np.log(2))
-    means = np.ones(longest + 2, np.float32)
-    costs, lags = np.empty(_CANDIDATES), np.empty(_CANDIDATES)
+    totals = np.ones(longest + 2)
+    costs, lags, depths = np.empty(_CANDIDATES), np.empty(_CANDIDATES), np.empty(_CANDIDATES)
     for t in range(frames):
         # A frame is three hops, and shares two with the frame before.
         for block in range(0 if t == 0 else t + 2, t + 3):
@@ -134,26 +133,28 @@ def _dips(
         for lag in range(len(difference)):
             difference[lag] = np.float32(0.7) * (first[lag] + final[lag]) + middle[lag]
 
-        costs[:], lags[:] = np.inf, longest
+        costs[:], lags[:], depths[:] = np.inf, longest, 1
         running, whistle, whistle_depth, deepest = 0.0, 0.0, 1.0, 1.0
         for lag in range(1, longest + 1):
             before, here, after = difference[lag - 1], difference[lag], difference[lag + 1]
             running += here
-            means[lag] = running / lag
+            totals[lag] = running
             if not (here < before and here <= after and lag >= shortest and before > _SILENCE):
                 continue
-            shift, bottom = _bottom(difference, lag, 0.0)
+            shift, bottom = _bottom(before, here, after, lag, 0.0)
             depth = min(max(bottom * lag / running, 0.0), 1.0)
             if lag >= filtered:
                 deepest = min(deepest, depth)
-                _offer(costs, lags, dips[t, _DEPTH], (depth + _DEPTH_FLOOR) * weights[lag], lag + shift, depth)
+                cost = (depth + _DEPTH_FLOOR) * weights[lag]
+                if cost < costs[-1]:
+                    _offer(costs, lags, depths, cost, lag + shift, depth)
             elif not whistle and depth < _WHISTLE_DEPTH and lag + shift > _SHORTEST_PERIOD:
                 whistle, whistle_depth = lag + shift, depth
         if whistle and whistle_depth < 2 * deepest + _WHISTLE_MARGIN:
             cost = (whistle_depth + _DEPTH_FLOOR) * weights[int(whistle + 0.5)]
-            _offer(costs, lags, dips[t, _DEPTH], cost, whistle, whistle_depth)
+            _offer(costs, lags, depths, cost, whistle, whistle_depth)
         for place in range(_CANDIDATES):
-            period = lags[place]
+            period, dips[t, _DEPTH, place] = lags[place], depths[place]
             if period < _SHORT_LAG and dips[t, _DEPTH, place] < _WHISTLE_DEPTH:
                 period = _refined(difference, period)
             dips[t, _PITCH, place] = 69 + 12 * np.log2(np.float32(hop * FRAME_RATE / 440 / period))
@@ -161,7 +162,7 @@ def _dips(
                 scores[t, place] = -np.log(np.float32(costs[place]))
                 for row, lag in ((_HALF_DEPTH, int(period / 2 + 0.5)), (_DOUBLE_DEPTH, int(2 * period + 0.5))):
                     if 0 < lag <= longest:
-                        dips[t, row, place] = difference[lag] / (means[lag] + np.float32(1e-37))
+                        dips[t, row, place] = difference[lag] * lag / (totals[lag] + _SILENCE)
     return dips, scores
 
 

@@ -1,5 +1,6 @@
 """One pass over a recording: 16 kHz chunks in, measured notes out."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
@@ -10,10 +11,12 @@ from hmmhum._viterbi import Decoder
 from hmmhum.features._frames import FRAME_RATE, Conditioner
 from hmmhum.features._tracker import Tracker
 from hmmhum.features._traits import ROWS, VOICED_BELOW, traits
+from hmmhum.formats._audio import RATE
 from hmmhum.notes import PitchTrack
 from hmmhum.transcription._segments import Segment, Segmenter, SpanFinder, median, pitch_spread
 
 _FEWEST_VOICED = 3  # Frames.
+_LARGEST_CHUNK = 32 * RATE
 _TRAIT_BLOCK = 1024  # Notes; it keeps memory flat on long files.
 _MAINS = hz_to_midi([50, 60, 100, 120, 150, 180]).tolist()
 _MAINS_TOLERANCE = 0.3  # Semitones; the nearest notes at concert pitch are 0.35 away.
@@ -89,16 +92,17 @@ class Listener:
     def _measure(self, onset: float, offset: float) -> Segment | None:
         """None for a stretch that has no pitch, or is the mains."""
         frames = self._frames.all[:3, self._span(onset, offset)]
-        pitch, aperiodicity, power = frames[:, frames[1] < VOICED_BELOW]
-        if len(pitch) < max(_FEWEST_VOICED, 0.2 * frames.shape[1]):
+        voiced = frames.compress(frames[1] < VOICED_BELOW, axis=1)
+        if voiced.shape[1] < max(_FEWEST_VOICED, 0.2 * frames.shape[1]):
             return None
+        pitch, aperiodicity, power = voiced[0], voiced[1], voiced[2]
         middle = median(pitch)
         if min(abs(middle - hum) for hum in _MAINS) < _MAINS_TOLERANCE and self._is_background(onset, offset, middle):
             return None
         centre = self._segmenter.note_pitch(pitch, aperiodicity)
         start = self._conditioner.start
         times = round(start + onset, 6), round(min(start + offset, self.seconds), 6)
-        return Segment(*times, centre, pitch_spread(pitch, centre), 10 * float(np.log10(median(power))))
+        return Segment(*times, centre, pitch_spread(pitch, centre), 10 * math.log10(median(power)))
 
     def _is_background(self, onset: float, offset: float, pitch: float) -> bool:
         """Whether this tone goes on around the stretch: a singer stops or moves on, and the mains do neither.
@@ -113,6 +117,26 @@ class Listener:
         power = np.convolve(power, np.ones(6) / 6, "valid") / frames[2, span].mean()
         elsewhere = (aperiodicity < 0.1) & (np.abs((pitches - pitch + 6) % 12 - 6) > 0.6)
         return bool(power.min() > 0.3 and np.sum(elsewhere[2:-3] & (power < 2)) < _ANOTHER_NOTE)
+
+
+class Batched:
+    """Spares a `Listener` chunks that are too small to be worth its while, or too large for memory."""
+
+    def __init__(self, listener: Listener, fewest: int = _LARGEST_CHUNK // 2) -> None:
+        self.listener, self._fewest = listener, fewest
+        self._held: list[np.ndarray] = []
+        self._count = 0
+
+    def push(self, samples: np.ndarray, *, last: bool = False) -> list[Segment]:
+        """As `Listener.push`, once at least `fewest` samples are in."""
+        self._held.append(samples)
+        self._count += len(samples)
+        if self._count < self._fewest and not last:
+            return []
+        *early, final = np.array_split(np.concatenate(self._held), self._count // (_LARGEST_CHUNK + 1) + 1)
+        self._held, self._count = [], 0
+        found = [segment for piece in early for segment in self.listener.push(piece)]
+        return found + self.listener.push(final, last=last)
 
 
 class _Columns:

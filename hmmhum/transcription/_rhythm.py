@@ -37,6 +37,8 @@ def with_rhythm(
     if not notes:
         return _in_metre(replace(transcription, tempo=None), chosen.metre or "4/4")
     rows = np.array([(note.onset, note.offset, note.midi, note.velocity) for note in notes], float)
+    if not np.isfinite(rows).all():
+        raise HmmhumError("a note's times must be finite numbers")
     onsets, prior = rows[:, 0], prior or shipped_rhythm()
     heard = onsets, prior.accents(accent_cues(rows, transcription.key or find_key(notes))), echoes(onsets, rows[:, 2])
 

@@ -59,6 +59,7 @@ TO_A_CLICK = Manner(0.035, 0.0, 0.0, 0.0)
 
 _GIVEN_TEMPO_SPREAD = 0.07
 _FIRST_PATHS = 6  # Times as many as later.
+_MOST_OFFERED = 4000  # New paths at one note, before the best are chosen.
 _FIRST_TEMPI = np.exp(0.15 * np.arange(-5, 5))  # Against the usual one.
 _BIN, _BINS = 0.07, 64  # Paths that agree in all else are merged if their log tempi fall in one bin.
 _LOOSEST = 1.5  # The most that a manner's variances are scaled by; a looser singer has another manner.
@@ -142,10 +143,10 @@ def place_onsets(
             np.zeros((2, kept, 2, MEMORY), np.uint8),
         ),
         (
-            np.empty((room, 7)),
-            np.empty((room, 5), np.int64),
-            np.full(room, -1, np.int32),
-            np.empty(room, np.int32),
+            np.empty((_MOST_OFFERED, 7)),
+            np.empty((_MOST_OFFERED, 5), np.int64),
+            np.full(room, -1, np.int16),
+            np.empty(_MOST_OFFERED, np.int32),
             np.zeros(64, np.int64),
         ),
         (offsets, parents, gaps, paces),
@@ -299,6 +300,8 @@ def _extend(
             tempo_bin = min(max(int((log_pace + new_pace / pace - 1) / _BIN + _BINS / 2), 0), _BINS - 1)
             slot = ((style * len(manners) + manner) * LONGEST_BAR + after) * _BINS + tempo_bin
             if slots[slot] < 0:
+                if found == len(used):
+                    continue
                 slots[slot], used[found], found = found, slot, found + 1
             elif new[slots[slot], _SCORE] >= result:
                 continue

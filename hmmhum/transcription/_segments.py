@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from hmmhum._jit import jit
 from hmmhum._viterbi import Graph
 from hmmhum.features._tracker import Tracker
 
@@ -101,12 +102,16 @@ class SpanFinder:
 
 def median(values: np.ndarray) -> float:
     """As NumPy's, with a tenth of the overhead on short arrays."""
-    ordered = np.sort(values)
+    ordered = values.copy()
+    ordered.sort()
     return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
 
+@jit
 def pitch_spread(pitch: np.ndarray, centre: float) -> float:
     """The standard deviation once frames more than a semitone off are moved back to `centre` (Shih et al., 3.3)."""
-    deviation = pitch - centre
-    deviation[np.abs(deviation) > 1] = 0
-    return max(float(deviation @ deviation) / len(pitch) - (float(deviation.sum()) / len(pitch)) ** 2, 0) ** 0.5
+    total = squares = 0.0
+    for value in pitch:
+        deviation = value - centre if abs(value - centre) <= 1 else 0.0
+        total, squares = total + deviation, squares + deviation * deviation
+    return max(squares / len(pitch) - (total / len(pitch)) ** 2, 0.0) ** 0.5

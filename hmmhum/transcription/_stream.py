@@ -12,7 +12,7 @@ from hmmhum.errors import HmmhumError
 from hmmhum.features._frames import HOP
 from hmmhum.formats._audio import RATE, Converter
 from hmmhum.notes import Note, PitchTrack, Transcription, _Choices
-from hmmhum.transcription._listener import Listener
+from hmmhum.transcription._listener import Batched, Listener
 from hmmhum.transcription._player import LivePlayer
 from hmmhum.transcription._segments import Segment
 from hmmhum.transcription._writer import Writer
@@ -33,7 +33,7 @@ class Stream:
         player: LivePlayer | None = None,
     ) -> None:
         self._converter = Converter(sample_rate)
-        self._live, self._final = _Batched(listener(True), 2 * HOP), _Batched(listener(False), RATE)
+        self._live, self._final = Batched(listener(True), 2 * HOP), Batched(listener(False), RATE)
         self._writer, self._chosen, self._player = writer, chosen, player
         self._recent: list[tuple[Segment, int]] = []
         self._heard: deque[Segment] = deque(maxlen=_RECENT)
@@ -84,20 +84,3 @@ class Stream:
         symbol = step_symbol(midi - self._recent[-1][1] if self._recent else 0)
         self._recent = [*self._recent[-_RECENT:], (segment, midi)]
         return replace(notes[-1], midi=min(max(midi + self._chosen.transpose, 0), 127), symbol=symbol)
-
-
-class _Batched:
-    """Spares a `Listener` chunks that are too small to be worth its while, or too large for memory."""
-
-    def __init__(self, listener: Listener, fewest: int) -> None:
-        self.listener, self._fewest = listener, fewest
-        self._held = np.zeros(0, np.float32)
-
-    def push(self, samples: np.ndarray, *, last: bool = False) -> list[Segment]:
-        self._held = np.concatenate([self._held, samples])
-        if len(self._held) < self._fewest and not last:
-            return []
-        *early, final = np.array_split(self._held, len(self._held) // (10 * RATE) + 1)
-        self._held = self._held[:0].copy()
-        found = [segment for piece in early for segment in self.listener.push(piece)]
-        return found + self.listener.push(final, last=last)

@@ -18,7 +18,7 @@ from hmmhum.formats._files import StrPath
 from hmmhum.notes import Key, NoteEvent, Transcription, _Choices
 from hmmhum.transcription._foreground import shipped_judge
 from hmmhum.transcription._intervals import IntervalModel, observations
-from hmmhum.transcription._listener import Listener
+from hmmhum.transcription._listener import Batched, Listener
 from hmmhum.transcription._model import Model, check_method, load_model, shipped_model
 from hmmhum.transcription._player import LivePlayer
 from hmmhum.transcription._rewriting import checked_choices
@@ -104,13 +104,10 @@ class Transcriber:
         return self._transcribe_blocks(audio_blocks(source, sample_rate=sample_rate), chosen)
 
     def _transcribe_blocks(self, blocks: Iterable[np.ndarray], chosen: _Choices) -> Transcription:
-        listener, held = self._listener(False), np.zeros(0, np.float32)
+        batched = Batched(self._listener(False))
         for block in blocks:
-            if len(held) and len(block) > 4096:  # The short last blocks are not worth a pass of their own.
-                listener.push(held)
-                held = held[:0]
-            held = np.concatenate([held, block])
-        return self._writer.transcription(listener, listener.push(held, last=True), chosen)
+            batched.push(block)
+        return self._writer.transcription(batched.listener, batched.push(np.zeros(0, np.float32), last=True), chosen)
 
     def stream(
         self,
