@@ -13,6 +13,7 @@ from hmmhum.formats._audio import RATE
 _HALF_WINDOW = 320  # 20 ms
 _REACH = 1100  # Samples either side of a frame: its window, a lag, and the slowest filter's delay.
 _OCTAVE_SLOPE = 0.3
+_WHISTLE_FROM = 1000.0  # Hertz.
 
 
 class AlsTracker:
@@ -55,6 +56,10 @@ class AlsTracker:
             angle, errors[band] = _prony(passed, frames, middle, lag)
             hertz[band] = np.clip(angle * RATE / (2 * np.pi * lag), *self._range)
         aperiodicity = np.array([_aperiodicity(stretch, RATE / row) for row in hertz])
+        # Any low sound is like itself after so short a time as a whistle's period, but only a tone is unlike at half.
+        for band in np.flatnonzero(self._centres > _WHISTLE_FROM):
+            halfway = _aperiodicity(stretch, RATE / hertz[band] / 2)
+            aperiodicity[band] = np.minimum(aperiodicity[band] / (halfway + 1e-9), 1)
         cost = np.log(aperiodicity + 0.05) + 0.1 * np.log(errors + 1e-3) - _OCTAVE_SLOPE * np.log2(hertz)
         best = cost.argmin(axis=0), np.arange(frames)
         return np.array([hz_to_midi(hertz[best]), aperiodicity[best]], np.float32)

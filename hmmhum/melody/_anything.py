@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from hmmhum.formats._audio import RATE, AudioSource, audio_blocks
-from hmmhum.melody._extraction import extract_melody
+from hmmhum.melody._extraction import extract_tune
 from hmmhum.melody._kind import check_kind, kind_of
 from hmmhum.melody._reopening import is_saved, reopen
 from hmmhum.notes import Key, Transcription
@@ -33,7 +33,7 @@ def transcribe(
     click: bool = False,
     transcriber: Transcriber | None = None,
 ) -> Transcription:
-    """The notes of a voice or a whistle, or of the melody of a full song. The result's `kind` says which it was.
+    """The notes of a voice or a whistle, or of a full song's singer or else its lead. `kind` says which it was.
 
     Args:
         source: A path, bytes, a file object, or an array whose `sample_rate` is given. A path may also name a
@@ -63,7 +63,7 @@ def transcribe(
             rewind()
         else:
             source, sample_rate = np.concatenate([*opening, *blocks]), RATE
-    return as_chosen(extract_melody(source, sample_rate=sample_rate).transcription, chosen)
+    return as_chosen(extract_tune(source, sample_rate=sample_rate).transcription, chosen)
 
 
 def _rewinder(source: AudioSource) -> Callable[[], object] | None:

@@ -108,14 +108,20 @@ def extract_melody(
     return follow(load_audio(source, sample_rate=sample_rate, stereo=method != "svm"), shipped_model()[method], lead)
 
 
-def follow(sound: np.ndarray, model: TreeModel | SvmModel, lead: str = "voice") -> Melody:
-    """The melody of 16 kHz audio, mono or stereo."""
+def extract_tune(source: AudioSource, *, sample_rate: float | None = None) -> Melody:
+    """The singer's melody; or, of an instrumental, the lead instrument's."""
+    return follow(load_audio(source, sample_rate=sample_rate, stereo=True), shipped_model()["trees"], None)
+
+
+def follow(sound: np.ndarray, model: TreeModel | SvmModel, lead: str | None = "voice") -> Melody:
+    """The melody of 16 kHz audio, mono or stereo. With no `lead`, the voice if anybody sings at all."""
     if isinstance(model, SvmModel):
         mix = mono(sound)
         pieces = [np.array(model.follow(for_analysis(samples)))[:, kept] for samples, kept in _sections(mix)]
         pitch, confidence = if_lasting(np.concatenate([np.zeros((2, 0)), *pieces], axis=1), _SVM_SURE, _SVM_SUNG_SHARE)
         return Melody(np.arange(len(pitch)) / FRAME_RATE, midi_to_hz(pitch), confidence, mix)
     chances = judge(sound, model)
+    lead = lead or ("voice" if chances.sung_line[1].any() else "any")
     pitch, confidence = line = chances.line(lead)
     played = None if lead == "voice" else np.where((confidence > 0) & ~chances.singing, chances.levels(line), np.nan)
     times, singing = np.arange(len(pitch)) / FRAME_RATE, bool(chances.sung_line[1].any())
