@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint clean FORCE
+.PHONY: models demo test lint clean FORCE
 
 demo: .venv/.core
 	$(BIN)/hmmhum demo
@@ -15,6 +15,10 @@ lint: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# Refits the shipped models, each after those that it learns from: make models DATA=path [NAMES="kind search"]
+models: .venv/.core
+	$(BIN)/python -m hmmhum.training "$(DATA)" models $(NAMES)
 
 clean:
 	rm -rf .venv build dist *.egg-info

@@ -3,8 +3,8 @@ indexing a four-minute stereo song costs. It fails if that is over 5 s of proces
 
     python benchmarks/melody.py DATA
 
-Accuracy and speed are measured on DATA/polyphonic/test. Melodia needs `pip install essentia`, and is left out
-without it. Speed is seconds of audio a second of processor time, reading the file included.
+Accuracy and speed are measured on DATA/polyphonic/test and DATA/records. Melodia needs `pip install essentia`, and is
+left out without it. Speed is seconds of audio a second of processor time, reading the file included.
 """
 
 import argparse
@@ -30,9 +30,9 @@ Extractor = Callable[[Path], tuple[np.ndarray, np.ndarray]]
 MOST_SECONDS, MOST_KILOBYTES = 5, 150  # To index a four-minute stereo song.
 
 
-def ours(method: str) -> Extractor:
+def ours(method: str, lead: str = "voice") -> Extractor:
     def extract(path: Path) -> tuple[np.ndarray, np.ndarray]:
-        melody = extract_melody(path, method=method)
+        melody = extract_melody(path, method=method, lead=lead)
         return melody.times, melody.f0
 
     return extract
@@ -47,8 +47,12 @@ def melodia(path: Path) -> tuple[np.ndarray, np.ndarray]:
     return np.arange(len(f0)) * 128 / 44_100, f0
 
 
-def compare(paths: list[Path]) -> None:
-    extractors = {"trees": ours("trees"), "svm": ours("svm"), **({"Melodia": melodia} if find_spec("essentia") else {})}
+def compare(folder: Path, extractors: dict[str, Extractor]) -> None:
+    print(folder.name)
+    paths, extractors = (
+        sorted(folder.glob("*.ogg")),
+        extractors | ({"Melodia": melodia} if find_spec("essentia") else {}),
+    )
     for name, extract in extractors.items():
         extract(paths[0])
         rows, cost = [], 0.0
@@ -56,7 +60,7 @@ def compare(paths: list[Path]) -> None:
             start = time.process_time()
             found = extract(path)
             cost += time.process_time() - start
-            times, f0 = np.loadtxt(path.parents[1] / f"test-f0/{path.stem}.csv", delimiter=",", skiprows=1).T
+            times, f0 = np.loadtxt(f"{path.parent}-f0/{path.stem}.csv", delimiter=",", skiprows=1).T
             scores, sung = mir_eval.melody.evaluate(times, f0, *found), np.mean(f0 > 0)
             voicing = sung * scores["Voicing Recall"] + (1 - sung) * (1 - scores["Voicing False Alarm"])
             rows.append((scores["Overall Accuracy"], scores["Raw Pitch Accuracy"], voicing))
@@ -115,13 +119,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("--indexing", action="store_true", help="measure only that")
+    parser.add_argument("--hold-out", nargs="+", metavar="ARTIST", help="only fit a model without these, and score it")
     arguments = parser.parse_args()
+    if arguments.hold_out:
+        from hmmhum.training._fit_melody import fit_melody
+
+        with tempfile.TemporaryDirectory() as scratch:
+            return fit_melody(arguments.data, Path(scratch, "melody.npz"), arguments.hold_out, print)
     paths = sorted((arguments.data / "polyphonic/test").glob("*.ogg"))
     if not arguments.indexing:
         long_songs(paths)
     with threadpool_limits(1):
         if not arguments.indexing:
-            compare(paths)
+            compare(arguments.data / "polyphonic/test", {"trees": ours("trees"), "svm": ours("svm")})
+            compare(arguments.data / "records/sung", {"trees": ours("trees")})
+            compare(arguments.data / "records/played", {"any lead": ours("trees", "any")})
         if not indexing(arguments.data):
             sys.exit(f"over the limit of {MOST_SECONDS} s or {MOST_KILOBYTES} kB")
 

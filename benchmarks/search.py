@@ -5,12 +5,13 @@ has met, and queries that were "not tuned on" but whose singer may have been.
 """
 
 import argparse
+import csv
 import time
 from pathlib import Path
 
 import numpy as np
 
-from hmmhum import Library, Transcriber
+from hmmhum import Library, Note, Transcriber, Voice, synthesize_hum
 from hmmhum.formats._audio import RATE, load_audio
 from hmmhum.training._queries import HELD_OUT, UNCLEAN, split_queries
 
@@ -19,16 +20,30 @@ SETS = {  # name: the query list, and the folders searched
     "ioacas": ("ioacas", ["search/songs"]),
     "hums": ("hums", ["search/hummed-songs"]),
     "recordings": ("recordings", ["search/songs", "polyphonic/test"]),
+    "records": ("records", ["search/songs", "records/songs", "records/sung", "records/played"]),
+    **{name: (name, ["search/songs", f"written/{name}"]) for name in ("pop", "hymns", "piano")},
     "recordings-alone": ("recordings", ["polyphonic/test"]),
 }
 FOLDS = 5  # The songs asked for are taken out a fifth at a time.
 
 
+def hummed(text: str, seed: int) -> np.ndarray:
+    """A query given as onset:offset:midi, on a synthetic voice that is out of tune, goes flat and has its own tempo."""
+    pace, rows = (0.88, 1.0, 1.15)[seed // 3 % 3], [map(float, note.split(":")) for note in text.split()]
+    notes = [Note(0.3 + pace * onset, 0.3 + pace * offset, midi, int(midi)) for onset, offset, midi in rows]
+    voice = Voice(syllable=("da", "la", "hum", "hum")[seed % 4], centre=50 + 6 * (seed % 3), error=0.4, drift=-0.4)
+    return synthesize_hum(notes, voice, seed=seed).samples
+
+
 def transcribed(data: Path, name: str) -> tuple[list, list[str], np.ndarray, float]:
     """The queries, their songs, their parts, and the CPU seconds that transcribing one takes."""
-    rows, transcriber = split_queries(data, name), Transcriber()
-    transcriber.transcribe(rows[0][0])
-    sounds = [load_audio(path) for path, _, _ in rows]
+    table, transcriber = list(csv.DictReader((data / "search" / f"{name}.csv").read_text().splitlines())), Transcriber()
+    rows = split_queries(data, name) if "notes" not in table[0] else [(None, row["song"], HELD_OUT) for row in table]
+    sounds = [
+        load_audio(data / "search" / row["query"]) if row["query"] else hummed(row["notes"], n)
+        for n, row in enumerate(table)
+    ]
+    transcriber.transcribe(sounds[0], sample_rate=RATE)
     start = time.process_time()
     hums = [transcriber.transcribe(sound, sample_rate=RATE) for sound in sounds]
     seconds = (time.process_time() - start) / len(rows)
@@ -36,12 +51,12 @@ def transcribed(data: Path, name: str) -> tuple[list, list[str], np.ndarray, flo
 
 
 def searched(library: Library, hums: list, songs: list[str], method: str = "cascade") -> tuple[np.ndarray, np.ndarray]:
-    """The rank of each right song, infinite past 20, and the confidence of each first match."""
+    """The rank of each right song or its copy, infinite past 20, and the confidence of each first match."""
     results = []
     for hum, song in zip(hums, songs, strict=True):
         matches = library.search(hum, top=20, method=method)
-        names = [Path(match.source).stem for match in matches]
-        results.append((names.index(song) + 1 if song in names else np.inf, matches[0].confidence if matches else 0))
+        right = [any(Path(one.source).stem == song for one in (match, *match.copies)) for match in matches]
+        results.append((right.index(True) + 1 if any(right) else np.inf, matches[0].confidence if matches else 0))
     return tuple(np.array(results).reshape(-1, 2).T)
 
 

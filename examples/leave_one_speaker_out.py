@@ -4,6 +4,7 @@ Every fold trains a new model. With no corpus it runs on eight synthetic speaker
 """
 
 import argparse
+import csv
 import sys
 import tempfile
 from pathlib import Path
@@ -12,7 +13,6 @@ import numpy as np
 
 from hmmhum import HmmhumError
 from hmmhum.evaluation import NoteScores, leave_one_speaker_out
-from hmmhum.formats._listings import csv_text
 from hmmhum.training import write_synthetic_corpus
 
 COLUMNS = ("speaker", "N", "D", "S", "I", "CRR", "AR", "COnP")
@@ -23,6 +23,10 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("corpus", nargs="?", type=Path, help="a folder with a sub-folder for each speaker")
     parser.add_argument("--method", choices=("joint", "two-stage"), default="joint")
     parser.add_argument("--also-train-on", nargs="+", default=[], metavar="CORPUS", help="added to every fold")
+    parser.add_argument("--states", type=int, default=3, help="of each of the two-stage method's HMMs")
+    parser.add_argument("--mixtures", type=int, default=2, help="Gaussians in each state")
+    parser.add_argument("--iterations", type=int, default=10, help="rounds of Baum-Welch")
+    parser.add_argument("--hop-ms", type=float, default=3.0, help="time between its frames")
     parser.add_argument("--effort", type=float, default=1.0, help="below 1, the joint method trains sooner")
     parser.add_argument("--jobs", type=int, default=-1, help="folds at once (default: one on each core)")
     parser.add_argument("--seed", type=int, default=0)
@@ -41,6 +45,11 @@ def table(scores: NoteScores) -> list[list[object]]:
     rows = [(speaker, figures(one)) for speaker, one in scores.by_speaker.items()]
     rows += [("mean", np.mean([row for _, row in rows], axis=0).tolist()), ("pooled", figures(scores))]
     return [[name, *(round(n, 1) for n in row[:4]), *(round(rate, 3) for rate in row[4:])] for name, row in rows]
+
+
+def as_text(name: object) -> str:
+    """With an apostrophe before whatever a spreadsheet would run as a formula."""
+    return f"'{name}" if str(name).lstrip(" ").startswith(tuple("=+-@\t\r")) else str(name)
 
 
 def show_progress(stage: str, fraction: float) -> None:
@@ -65,6 +74,10 @@ def main() -> None:
             also_train_on=arguments.also_train_on,
             jobs=arguments.jobs,
             seed=arguments.seed,
+            states=arguments.states,
+            mixtures=arguments.mixtures,
+            iterations=arguments.iterations,
+            hop_ms=arguments.hop_ms,
             effort=arguments.effort,
             progress=show_progress,
         )
@@ -73,7 +86,8 @@ def main() -> None:
     for name, *cells in rows:
         print(f"{name!s:<14}" + "".join(f"{cell!s:>8}" for cell in cells))
     if arguments.csv:
-        arguments.csv.write_text(csv_text(rows), encoding="utf-8", newline="")
+        with arguments.csv.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows([as_text(name), *cells] for name, *cells in rows)
     if arguments.plot:
         from hmmhum import plot
 

@@ -20,7 +20,9 @@ __all__ = [
     "NoteEvent",
     "PitchTrack",
     "Song",
+    "States",
     "Stream",
+    "TrainedModel",
     "Transcriber",
     "Transcription",
     "Voice",
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from hmmhum.melody import Melody, extract_melody
     from hmmhum.melody._anything import transcribe
     from hmmhum.search import IndexReport, Library, Match, Song
+    from hmmhum.transcription._inspection import States, TrainedModel
     from hmmhum.transcription._stream import Stream
     from hmmhum.transcription._transcriber import Transcriber
 else:
@@ -49,6 +52,8 @@ else:
         "Library": "hmmhum.search",
         "Match": "hmmhum.search",
         "Song": "hmmhum.search",
+        "States": "hmmhum.transcription._inspection",
+        "TrainedModel": "hmmhum.transcription._inspection",
         "Stream": "hmmhum.transcription._stream",
         "Transcriber": "hmmhum.transcription._transcriber",
     }

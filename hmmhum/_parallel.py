@@ -12,6 +12,7 @@ from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Generic, TypeVar, cast
 
@@ -43,17 +44,27 @@ class Outcome(Generic[Result]):
         return cast(Result, self.result)
 
 
+def process_count(jobs: int | None) -> int:
+    """What `jobs` means everywhere: that many processes; -1 or None for one a core, -2 for one fewer, and so on."""
+    if jobs is not None and (not isinstance(jobs, Integral) or jobs == 0):
+        raise HmmhumError(f"jobs must be 1 or more, or -1 for every core; got {jobs!r}")
+    if jobs is not None and jobs > 0:
+        return int(jobs)
+    import joblib
+
+    return max(int(joblib.cpu_count() + 1 + (jobs or -1)), 1)
+
+
 def map_files(
     function: Callable[[str], Result], paths: Sequence[str], *, jobs: int | None = 1, scheduler: str | None = None
 ) -> Generator[Outcome[Result], None, None]:
     """Yield the outcome of `function(path)` for each path, in order. No file's failure stops the others.
 
-    `jobs` is the number of processes, None for one a core. With a `scheduler` address the files' bytes are sent to
+    `jobs` is as for `process_count`. With a `scheduler` address the files' bytes are sent to
     its workers, which need hmmhum but no shared disk. Either way `function` must be importable, or a partial of
     such a function, and its warnings are raised here.
     """
-    if jobs is not None and jobs < 1:
-        raise HmmhumError(f"jobs must be 1 or more, got {jobs}")
+    jobs = process_count(jobs)
     if scheduler is not None:
         outcomes = _on_cluster(function, paths, scheduler)
     elif jobs == 1 or len(paths) < 2:
@@ -140,11 +151,11 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
 
 
 def _on_cores(
-    function: Callable[[str], Result], paths: Sequence[str], jobs: int | None
+    function: Callable[[str], Result], paths: Sequence[str], jobs: int
 ) -> Generator[Outcome[Result], None, None]:
     import joblib
 
-    workers = min(jobs or joblib.cpu_count(), len(paths))
+    workers = min(jobs, len(paths))
     done = suspects = 0
     while done < len(paths):
         # After a crash the next files go one at a time, to find the one that causes it.

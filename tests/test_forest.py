@@ -3,6 +3,7 @@ import pytest
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from hmmhum._forest import Forest
+from hmmhum.training._trees import boosting
 
 FEATURES = np.random.default_rng(0).normal(size=(1500, 6)).astype(np.float32)
 CLASSES = (FEATURES[:, 0] > 0.3).astype(int) + (FEATURES[:, 1] * FEATURES[:, 2] > 0)
@@ -28,3 +29,16 @@ def test_indices_out_of_range_are_refused(model, name):
     arrays = Forest.from_sklearn(model).to_arrays("")
     with pytest.raises(ValueError, match="outside"):
         Forest.from_arrays(arrays | {name: arrays[name] + 5000}, "")
+
+
+def test_joined_forests_add_up():
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(600, 4)).astype(np.float32)
+    forests = [
+        Forest.fit(
+            boosting(5, leaves, bins=bins, regression=True), features[n::2], features[n::2, n] ** 2 + features[n::2, 2]
+        )
+        for n, (leaves, bins) in enumerate([(4, 15), (9, 40)])
+    ]
+    expected = sum(forest.scores(features) for forest in forests)
+    np.testing.assert_allclose(Forest.join(forests).scores(features), expected, atol=1e-5)

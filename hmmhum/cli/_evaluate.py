@@ -10,7 +10,6 @@ import typer
 from hmmhum._saving import picture_format, save_picture
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import printable, progress_bar
-from hmmhum.cli._options import Method
 from hmmhum.cli._report import Report, ReportOption
 from hmmhum.cli._search import Matcher, evaluate_retrieval
 from hmmhum.errors import HmmhumError
@@ -33,21 +32,21 @@ _HEADINGS = {
 }
 
 
+@options.with_groups
 def evaluate(
+    *,
     corpus: Annotated[
         str, typer.Argument(help="A folder of audio with a label file beside each; or, with --library, a query list.")
     ],
     report: ReportOption = Report.TABLE,
     plot: Annotated[str | None, typer.Option(metavar="PICTURE", help="Save a confusion plot, or an ROC curve.")] = None,
+    estimates: Annotated[
+        str | None,
+        typer.Option(metavar="FOLDER", help="Score another system's label files, named as the corpus's are."),
+    ] = None,
     library: Annotated[str | None, typer.Option(metavar="FILE", help="Score search in this library.")] = None,
     matcher: Annotated[Matcher, typer.Option(help="With --library: the search method.")] = Matcher.CASCADE,
-    method: options.MethodOption = Method.JOINT,
-    model: options.ModelOption = None,
-    pitch_range: options.RangeOption = "auto",
-    tracker: options.TrackerOption = None,
-    tune: options.TuneOption = True,
-    foreground: options.ForegroundOption = True,
-    shortest_note: options.ShortestOption = None,
+    hearing: options.Hearing,
 ) -> None:
     """Score transcription or search against the right answers.
 
@@ -62,14 +61,19 @@ def evaluate(
 
     if plot:
         picture_format(plot)
-        options.check_outputs([plot], [model, library, corpus])
-    transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune, foreground, shortest_note)
+        options.check_outputs([plot], [hearing.model, library, corpus])
+    transcriber = hearing.transcriber()
+    if library is not None and estimates is not None:
+        raise typer.BadParameter("give --library or --estimates, not both.")
     if library is not None:
         return evaluate_retrieval(corpus, library, matcher, transcriber, report, plot)
     if os.path.isfile(corpus):  # noqa: PTH113 (never raises)
         raise HmmhumError(f"{corpus}: is a file; give a corpus folder, or a query list together with --library")
-    with progress_bar() as progress:
-        scores = evaluation.evaluate(corpus, transcriber=transcriber, progress=progress)
+    if estimates is not None:
+        scores = evaluation.compare_folders(corpus, estimates)
+    else:
+        with progress_bar() as progress:
+            scores = evaluation.evaluate(corpus, transcriber=transcriber, progress=progress)
     _print(scores, report)
     if plot:
         save_picture(confusion(scores.confusion), plot)

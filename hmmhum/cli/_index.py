@@ -9,7 +9,7 @@ import typer
 
 from hmmhum.cli._console import printable, progress_bar, say
 from hmmhum.cli._hints import check_library_first, is_meant_as_library
-from hmmhum.cli._options import JobsOption, Kind, Method, SchedulerOption, make_transcriber
+from hmmhum.cli._options import Hearing, JobsOption, Kind, SchedulerOption
 from hmmhum.cli._report import Report, ReportOption, print_csv, print_table
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._text import clock_time
@@ -53,7 +53,7 @@ def index(
             raise typer.BadParameter("give files or folders to add, or --builtin.")
         raise typer.BadParameter(f"give a library, then what to add: hmmhum index songs.db {shlex.quote(library)}.")
     check_library_first("index", library, paths or [])
-    transcriber = make_transcriber(Method.JOINT, None, pitch_range, None, True) if pitch_range else None
+    transcriber = Hearing(pitch_range=pitch_range).transcriber() if pitch_range else None
     with Library(library, transcriber=transcriber) as songs, progress_bar() as progress:
         reports = [songs.add_builtin()] if builtin else []
         if paths:

@@ -20,7 +20,7 @@ from hmmhum._saving import output_format
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import complain, say
 from hmmhum.cli._midi_port import VIRTUAL, midi_port
-from hmmhum.cli._options import Format, Method
+from hmmhum.cli._options import Format
 from hmmhum.errors import HmmhumError
 from hmmhum.formats import _listings
 from hmmhum.formats._audio import MAX_CHANNELS
@@ -39,7 +39,9 @@ class Encoding(StrEnum):
     U8 = "u8"
 
 
+@options.with_groups
 def listen(
+    *,
     arguments: Annotated[
         list[str] | None,
         typer.Argument(metavar="[-|PORT]", help="- reads standard input, as a pipe is anyway. PORT is for --midi."),
@@ -56,21 +58,8 @@ def listen(
     rate: Annotated[int, typer.Option(metavar="HZ", help="Sample rate of bare samples on standard input.")] = 16_000,
     channels: Annotated[int, typer.Option(metavar="N", min=1, max=MAX_CHANNELS, help="Their channels.")] = 1,
     encoding: Annotated[Encoding, typer.Option(help="Their type.")] = Encoding.S16LE,
-    method: options.MethodOption = Method.JOINT,
-    model: options.ModelOption = None,
-    pitch_range: options.RangeOption = "auto",
-    tracker: options.TrackerOption = None,
-    tune: options.TuneOption = True,
-    foreground: options.ForegroundOption = True,
-    shortest_note: options.ShortestOption = None,
-    tempo: options.TempoOption = None,
-    key: options.KeyOption = None,
-    metre: options.MetreOption = None,
-    pickup: options.PickupOption = None,
-    transpose: options.TransposeOption = 0,
-    click: options.ClickOption = False,
-    quantize: options.QuantizeOption = False,
-    bends: options.BendsOption = False,
+    hearing: options.Hearing,
+    writing: options.Writing,
 ) -> None:
     """Print notes while you hum; Ctrl-C stops and saves.
 
@@ -84,12 +73,11 @@ def listen(
         raise HmmhumError(
             f"{names[-1]}: listen reads the microphone or standard input; give files to hmmhum transcribe"
         )
-    given: dict[str, Any] = {"tempo": tempo, "key": key, "metre": metre, "pickup": pickup, "transpose": transpose}
-    checked_choices(**given, click=click)
+    checked_choices(**writing.choices)
     for path in output or []:
         output_format(path)
-    options.check_outputs(output or [], ["-", model], new_folders=True)
-    transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune, foreground, shortest_note)
+    options.check_outputs(output or [], ["-", hearing.model], new_folders=True)
+    transcriber = hearing.transcriber()
     failed, shown_until = False, 0.0
     with ExitStack() as stack:
         play = stack.enter_context(midi_port(names[0] if names else VIRTUAL)) if midi else None
@@ -112,7 +100,7 @@ def listen(
                 complain(error)
                 connected, failed = False, True
 
-        stream = transcriber.stream(rate, click=click, on_event=sending if midi else None, **given)
+        stream = transcriber.stream(rate, on_event=sending if midi else None, **writing.choices)
         show = _live_printer(print_format)
         try:
             for block in blocks:
@@ -130,8 +118,7 @@ def listen(
     with suppress(KeyboardInterrupt), _uninterrupted():
         result = stream.finish()
         for path in output or []:
-            options.make_folder_for(path)
-            result.save(path, quantize=quantize, bends=bends)
+            writing.save(result, path)
         show([note for note in result.notes if note.onset + note.duration / 2 > shown_until])
         if print_format is Format.SYMBOLS:
             print()

@@ -1,18 +1,22 @@
 """Options and checks that several commands share."""
 
+import inspect
 import os
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields
 from enum import StrEnum
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import AudioSource
 from hmmhum.formats._files import StrPath
+from hmmhum.notes import Transcription
 from hmmhum.transcription._transcriber import Transcriber
 
 
@@ -37,6 +41,12 @@ class Format(StrEnum):
     SYMBOLS = "symbols"
     CSV = "csv"
     JSON = "json"
+
+
+def _checked_jobs(jobs: int | None) -> int | None:
+    if jobs == 0:
+        raise typer.BadParameter("give 1 or more, or -1 for every core.")
+    return jobs
 
 
 MethodOption = Annotated[Method, typer.Option(help="joint is the more accurate; two-stage is Shih et al. (2003).")]
@@ -79,33 +89,89 @@ QuantizeOption = Annotated[
     bool, typer.Option("--quantize", help="Make MIDI and WAV play the written rhythm, not the recording's timing.")
 ]
 JobsOption = Annotated[
-    int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Processes to use; by default one a core.")
+    int | None,
+    typer.Option(
+        "--jobs",
+        "-j",
+        metavar="N",
+        callback=_checked_jobs,
+        help="Processes to use; by default, or with -1, one a core.",
+    ),
 ]
 SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Have the workers of this Dask scheduler do the work.")
 ]
 
 
-def make_transcriber(
-    method: Method,
-    model: str | None,
-    pitch_range: str,
-    tracker: Tracker | None,
-    tune: bool,
-    foreground: bool = True,
-    shortest_note: float | None = None,
-) -> Transcriber:
-    """The transcriber that the options describe."""
-    pair = re.fullmatch(r"(\d+\.?\d*) *[-:,] *(\d+\.?\d*)", pitch_range)
-    return Transcriber(
-        method.value,
-        model=model,
-        pitch_range=(float(pair[1]), float(pair[2])) if pair else pitch_range,
-        tracker=tracker.value if tracker else None,
-        tune=tune,
-        foreground=foreground,
-        shortest_note=shortest_note,
-    )
+@dataclass(frozen=True)
+class Hearing:
+    """The options that make a transcriber."""
+
+    method: MethodOption = Method.JOINT
+    model: ModelOption = None
+    pitch_range: RangeOption = "auto"
+    tracker: TrackerOption = None
+    tune: TuneOption = True
+    foreground: ForegroundOption = True
+    shortest_note: ShortestOption = None
+
+    def transcriber(self) -> Transcriber:
+        """The one that they describe."""
+        pair = re.fullmatch(r"(\d+\.?\d*) *[-:,] *(\d+\.?\d*)", self.pitch_range)
+        return Transcriber(
+            self.method.value,
+            model=self.model,
+            pitch_range=(float(pair[1]), float(pair[2])) if pair else self.pitch_range,
+            tracker=self.tracker.value if self.tracker else None,
+            tune=self.tune,
+            foreground=self.foreground,
+            shortest_note=self.shortest_note,
+        )
+
+
+@dataclass(frozen=True)
+class Writing:
+    """The options that say how the notes are to be written down and saved."""
+
+    tempo: TempoOption = None
+    key: KeyOption = None
+    metre: MetreOption = None
+    pickup: PickupOption = None
+    transpose: TransposeOption = 0
+    click: ClickOption = False
+    quantize: QuantizeOption = False
+    bends: BendsOption = False
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """Those that transcribing takes."""
+        return {name: value for name, value in vars(self).items() if name not in ("quantize", "bends")}
+
+    def save(self, result: Transcription, path: str) -> None:
+        """Write one output, and the folder that it names."""
+        make_folder_for(path)
+        result.save(path, quantize=self.quantize, bends=self.bends)
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of each `Hearing` or `Writing` parameter as options of the command."""
+    parameters = inspect.signature(command).parameters
+    groups = {name: one.annotation for name, one in parameters.items() if one.annotation in (Hearing, Writing)}
+
+    @wraps(command)
+    def gathered(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
+        command(**given)
+
+    flat = [
+        inner.replace(kind=inner.KEYWORD_ONLY)
+        for name, one in parameters.items()
+        for inner in (inspect.signature(groups[name]).parameters.values() if name in groups else [one])
+    ]
+    gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {one.name: one.annotation for one in flat}
+    return gathered
 
 
 def audio_argument(name: str) -> AudioSource:

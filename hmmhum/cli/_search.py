@@ -73,7 +73,7 @@ def search(
         options.check_outputs([plot], [library, *queries, model])
         if len(queries) > 1:
             raise typer.BadParameter("--plot takes one query at a time.")
-    transcriber = options.make_transcriber(options.Method.JOINT, model, pitch_range, None, True, foreground)
+    transcriber = options.Hearing(model=model, pitch_range=pitch_range, foreground=foreground).transcriber()
     failures = 0
     with Library(library) as songs:
         if library is None:

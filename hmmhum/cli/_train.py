@@ -23,6 +23,9 @@ def train(
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed and corpus give the same model.")] = 0,
     hop_ms: Annotated[float, typer.Option(metavar="MS", help="Time between the two-stage method's frames.")] = 3.0,
+    states: Annotated[int, typer.Option(metavar="N", help="States in each of its two HMMs.")] = 3,
+    mixtures: Annotated[int, typer.Option(metavar="N", help="Gaussians in each of their states.")] = 2,
+    iterations: Annotated[int, typer.Option(metavar="N", help="Rounds of Baum-Welch.")] = 10,
     effort: Annotated[
         float, typer.Option(metavar="X", help="Below 1, the joint method trains sooner and a little less well.")
     ] = 1.0,
@@ -45,6 +48,9 @@ def train(
             start_from=start_from,
             seed=seed,
             hop_ms=hop_ms,
+            states=states,
+            mixtures=mixtures,
+            iterations=iterations,
             effort=effort,
             progress=progress,
         )

@@ -4,6 +4,7 @@ import json
 import os
 import sys
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,7 +16,7 @@ from hmmhum._saving import output_format
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import complain, printable, progress_bar, say
 from hmmhum.cli._hints import check_recordings
-from hmmhum.cli._options import Format, Method
+from hmmhum.cli._options import Format
 from hmmhum.errors import HmmhumError
 from hmmhum.formats import _listings
 from hmmhum.formats._audio import AUDIO_EXTENSIONS
@@ -28,7 +29,9 @@ from hmmhum.transcription._transcriber import Transcriber
 _WORTH_WORKERS = 4 * 2**20  # Bytes of audio; less is done before a second process could start.
 
 
+@options.with_groups
 def transcribe(
+    *,
     files: Annotated[
         list[str],
         typer.Argument(
@@ -47,21 +50,8 @@ def transcribe(
     ] = None,
     print_format: options.FormatOption = Format.TABLE,
     kind: options.KindOption = None,
-    method: options.MethodOption = Method.JOINT,
-    model: options.ModelOption = None,
-    pitch_range: options.RangeOption = "auto",
-    tracker: options.TrackerOption = None,
-    tune: options.TuneOption = True,
-    foreground: options.ForegroundOption = True,
-    shortest_note: options.ShortestOption = None,
-    tempo: options.TempoOption = None,
-    key: options.KeyOption = None,
-    metre: options.MetreOption = None,
-    pickup: options.PickupOption = None,
-    transpose: options.TransposeOption = 0,
-    click: options.ClickOption = False,
-    quantize: options.QuantizeOption = False,
-    bends: options.BendsOption = False,
+    hearing: options.Hearing,
+    writing: options.Writing,
     jobs: options.JobsOption = None,
     scheduler: options.SchedulerOption = None,
     resume: Annotated[bool, typer.Option("--resume", help="Pass over files whose outputs are up to date.")] = False,
@@ -73,16 +63,15 @@ def transcribe(
     hmmhum transcribe takes/ -o 'scores/{name}.musicxml'
     hmmhum transcribe hum.json --metre 6/8 --transpose 2 -o hum.score.svg
     """
-    given: dict[str, Any] = {"tempo": tempo, "key": key, "metre": metre, "pickup": pickup, "transpose": transpose}
-    checked_choices(**given, click=click and not all(map(is_saved, files)))
+    checked_choices(**(replace(writing, click=False) if all(map(is_saved, files)) else writing).choices)
     check_recordings(files, output or [])
     several = len(files) > 1 or any(map(os.path.isdir, files))
     inputs, unread = _inputs(files)
     files, targets = [file for file, _ in inputs], _targets([name for _, name in inputs], output or [])
-    options.check_outputs([path for paths in targets for path in paths], [*files, model], new_folders=True)
+    options.check_outputs([path for paths in targets for path in paths], [*files, hearing.model], new_folders=True)
     if resume and not output:
         raise typer.BadParameter("--resume needs --output, to tell which files are done.")
-    transcriber = options.make_transcriber(method, model, pitch_range, tracker, tune, foreground, shortest_note)
+    transcriber = hearing.transcriber()
     due = [(file, paths) for file, paths in zip(files, targets, strict=True) if not (resume and _is_done(file, paths))]
     if len(due) < len(files):
         say(f"{len(files) - len(due)} of {len(files)} files are already done")
@@ -91,7 +80,7 @@ def transcribe(
         jobs = 1
     if "-" in names and scheduler:
         raise HmmhumError("standard input cannot be sent to a cluster; save it as a file")
-    work = partial(_transcribe_file, transcriber, given | {"click": click, "kind": kind and kind.value})
+    work = partial(_transcribe_file, transcriber, writing.choices | {"kind": kind and kind.value})
     printer, failures = Printer(print_format, several=several), 0
     with ExitStack() as stack:
         progress = stack.enter_context(progress_bar()) if len(due) > 1 and sys.stderr.isatty() else None
@@ -100,8 +89,7 @@ def transcribe(
             try:
                 result = outcome.unwrap()
                 for path in paths:
-                    options.make_folder_for(path)
-                    result.save(path, quantize=quantize, bends=bends)
+                    writing.save(result, path)
                 printer.show(file, result)
             except HmmhumError as error:
                 complain(error)

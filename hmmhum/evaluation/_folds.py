@@ -1,12 +1,13 @@
 """The experiment of Shih et al. (2003): train on every speaker but one, test on that one, for each in turn."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from hmmhum._extras import require
+from hmmhum._parallel import process_count
 from hmmhum.errors import HmmhumError
 from hmmhum.evaluation._notes import NoteScores, score_clip, summarise
-from hmmhum.formats._files import StrPath
+from hmmhum.features._functions import hop_samples
 from hmmhum.training._corpus import Clip, Corpora, read_corpora
 from hmmhum.transcription._transcriber import Transcriber
 
@@ -16,36 +17,42 @@ if TYPE_CHECKING:
 
 
 def leave_one_speaker_out(
-    corpus: StrPath,
+    corpus: Corpora,
     *,
     method: str = "joint",
     also_train_on: Corpora = (),
-    jobs: int = 1,
+    jobs: int | None = 1,
     seed: int = 0,
+    hop_ms: float = 3.0,
+    states: int = 3,
+    mixtures: int = 2,
+    iterations: int = 10,
     effort: float = 1.0,
     progress: Callable[[str, float], None] | None = None,
 ) -> NoteScores:
     """Score each speaker of a corpus with a model trained afresh on the others.
 
     Args:
-        corpus: A folder with a sub-folder for each speaker.
+        corpus: A folder with a sub-folder for each speaker; or takes as (samples, sample rate, labels, speaker).
         method: "joint" or "two-stage".
         also_train_on: Corpora of other people, added to the training of every fold.
-        jobs: Folds to run at once; -1 for one on each core. More than 1 needs the `parallel` extra.
-        seed, effort: As for `train`.
+        jobs: Folds to run at once; -1 or None for one on each core.
+        seed, hop_ms, states, mixtures, iterations, effort: As for `train`.
         progress: Called with the name of a stage and the fraction of it that is done.
     """
+    from hmmhum.training._fit_two_stage import Design
     from hmmhum.training._material import Recipe, prepare  # Brings in scikit-learn and hmmlearn.
 
-    if jobs == 0:
-        raise HmmhumError("jobs must be 1 or more, or -1 for every core")
+    jobs, design = process_count(jobs), Design(hop_samples(hop_ms), states, mixtures, iterations)
     clips, extra = read_corpora(corpus), read_corpora(also_train_on)
     speakers = list(dict.fromkeys(clip.speaker for clip in clips))
     if len(speakers) < 2:
-        raise HmmhumError(f"{corpus}: leaving a speaker out needs two or more sub-folders, one for each speaker")
-    if shared := {clip.path.resolve() for clip in clips} & {clip.path.resolve() for clip in extra}:
+        name = corpus if isinstance(corpus, str | os.PathLike) else "the takes"
+        raise HmmhumError(f"{name}: leaving a speaker out needs two or more sub-folders, one for each speaker")
+    tested_files, extra_files = ({c.path.resolve() for c in some if c.samples is None} for some in (clips, extra))
+    if shared := tested_files & extra_files:
         raise HmmhumError(f"{min(shared)}: would be both trained and tested on")
-    recipe, report = Recipe((method,), seed, effort=effort), progress or (lambda stage, fraction: None)
+    recipe, report = Recipe((method,), seed, design, effort=effort), progress or (lambda stage, fraction: None)
     materials, synthetic = prepare(extra + clips, recipe, report, never_held_out=len(extra))
     owners = [None] * len(extra) + [clip.speaker for clip in clips]
     tested = [[clip for clip in clips if clip.speaker == speaker] for speaker in speakers]
@@ -57,7 +64,8 @@ def leave_one_speaker_out(
     if jobs == 1:
         results = (_run_fold(*fold) for fold in folds)
     else:
-        joblib = require("joblib", "parallel", "Running folds in parallel")
+        import joblib
+
         parallel = joblib.Parallel(jobs, return_as="generator", pre_dispatch="n_jobs")
         results = parallel(joblib.delayed(_run_fold)(*fold) for fold in folds)
     scored: list[NoteScores] = []
@@ -65,7 +73,7 @@ def leave_one_speaker_out(
     for done, scores in enumerate(results, 1):
         scored += scores
         report("Training and testing folds", done / len(speakers))
-    return summarise([clip for held in tested for clip in held], scored)
+    return summarise([clip.speaker for held in tested for clip in held], scored)
 
 
 def _run_fold(

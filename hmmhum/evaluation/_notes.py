@@ -14,6 +14,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hmmhum._music import midi_to_hz
+from hmmhum.formats._audio import RATE
 from hmmhum.notes import Note
 from hmmhum.training._corpus import Clip, Corpora, read_corpora
 from hmmhum.transcription._transcriber import Transcriber
@@ -81,21 +82,25 @@ def evaluate(
         scored.append(score_clip(clip, transcriber))
         if progress:
             progress("Transcribing", len(scored) / len(clips))
-    return summarise(clips, scored)
+    return summarise([clip.speaker for clip in clips], scored)
 
 
 def score_clip(clip: Clip, transcriber: Transcriber) -> NoteScores:
     """The scores of one clip."""
-    found = transcriber.transcribe(clip.path)
+    found = (
+        transcriber.transcribe(clip.path)
+        if clip.samples is None
+        else transcriber.transcribe(clip.samples, sample_rate=RATE)
+    )
     pairs = align_symbols([note.symbol for note in clip.labels.notes], found.symbols)
     return NoteScores(1, Counter(pairs), *note_f1s(clip.labels.notes, found.notes))
 
 
-def summarise(clips: Sequence[Clip], scored: Sequence[NoteScores]) -> NoteScores:
+def summarise(speakers: Sequence[str], scored: Sequence[NoteScores]) -> NoteScores:
     """Pool the scores of single clips, overall and by speaker."""
     groups: dict[str, list[NoteScores]] = {}
-    for clip, scores in zip(clips, scored, strict=True):
-        groups.setdefault(clip.speaker, []).append(scores)
+    for speaker, scores in zip(speakers, scored, strict=True):
+        groups.setdefault(speaker, []).append(scores)
     return replace(_pool(scored), by_speaker={speaker: _pool(group) for speaker, group in groups.items()})
 
 
@@ -139,8 +144,8 @@ def note_f1s(wanted: Sequence[Note], got: Sequence[Note]) -> tuple[float, float,
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="mir_eval")  # Of an empty side, which rightly scores 0.
         onset = transcription.onset_precision_recall_f1(spans, found_spans)[2]
-        if not hertz.all():
-            return onset, math.nan, math.nan
+        if not (hertz.all() and found_hertz.all()):
+            return float(onset), math.nan, math.nan
         both = spans, hertz, found_spans, found_hertz
         pitch = transcription.precision_recall_f1_overlap(*both, offset_ratio=None)[2]
-        return onset, pitch, transcription.precision_recall_f1_overlap(*both)[2]
+        return float(onset), float(pitch), float(transcription.precision_recall_f1_overlap(*both)[2])

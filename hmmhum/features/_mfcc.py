@@ -6,11 +6,18 @@ from hmmhum.features._frames import Context, Framer
 from hmmhum.features._rolling import delta, rolling_max, rolling_min, shifted
 from hmmhum.formats._audio import RATE
 
-FEATURES = 39
+_STATIC = (*(f"mfcc {number}" for number in range(1, 13)), "energy")
+NAMES = tuple(prefix + name for prefix in ("", "delta ", "delta delta ") for name in _STATIC)
+FEATURES = len(NAMES)
 _WINDOW = 320  # 20 ms
 _ENERGY_FLOOR = -50 * np.log(10) / 10  # HTK's: 50 dB below the peak.
 _PEAK_SECONDS = 4.0
 _KNOCK_SECONDS = 0.08
+
+
+def delta_reach(hop: int, seconds: float = 0.03) -> int:
+    """Frames either side for the deltas. HTK's two would span less than a low voice's period at a 3 ms hop."""
+    return max(round(seconds * RATE / hop), 1)
 
 
 class MfccFeatures:

@@ -9,6 +9,8 @@ from hmmhum.errors import HmmhumError
 PITCH_RANGES = {"auto": (55.0, 3600.0), "voice": (55.0, 1100.0), "whistle": (400.0, 4200.0)}
 LOWEST_HZ, HIGHEST_HZ = 30.0, 5000.0
 
+CLEAR_BELOW = 0.3  # The aperiodicity of a frame that has a pitch, where no note vouches for it.
+
 PitchRange = tuple[float, float]
 
 

@@ -1,1 +1,5 @@
-"""Bytes to values and back: audio, MIDI, labels, scores and model files. Internal."""
+"""Bytes to values and back: sound, written songs and tables."""
+
+from hmmhum.formats._reading import Labels, WrittenSong, load_audio, read_labels, read_songs
+
+__all__ = ["Labels", "WrittenSong", "load_audio", "read_labels", "read_songs"]

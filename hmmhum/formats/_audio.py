@@ -125,7 +125,7 @@ class Converter:
     def __init__(
         self, sample_rate: float | None, rate: int = RATE, *, name: str = "audio", start: float = 0.0, sides: str = ""
     ) -> None:
-        self._sample_rate, self._name, self._start = _checked_rate(sample_rate, name), name, start
+        self._sample_rate, self._name, self._start = checked_rate(sample_rate, name), name, start
         self._shape = (2,) if sides else ()
         self._panning = np.array([_PANNING[side] for side in sides], np.float32)
         self._resampler = None
@@ -186,7 +186,8 @@ class Converter:
         return samples @ (weights[:, None] * self._panning if self._shape else weights)
 
 
-def _checked_rate(sample_rate: Any, name: str) -> float:
+def checked_rate(sample_rate: Any, name: str) -> float:
+    """A sample rate within the limits."""
     if sample_rate is None:
         raise HmmhumError(f"{name}: an array of samples needs its sample rate: pass sample_rate=")
     if not isinstance(sample_rate, Real) or not MIN_RATE <= float(sample_rate) <= MAX_RATE:
@@ -228,7 +229,7 @@ def _as_float(samples: np.ndarray) -> np.ndarray:
 
 
 def _array_recording(source: Any, sample_rate: float | None) -> Recording:
-    rate = _checked_rate(sample_rate, "audio")
+    rate = checked_rate(sample_rate, "audio")
     frames = _as_frames(source, "audio")
     step = int(rate * _BLOCK_SECONDS)
     blocks = (frames[begin : begin + step] for begin in range(0, len(frames), step))

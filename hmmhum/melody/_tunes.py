@@ -13,7 +13,9 @@ from hmmhum.formats import _labels
 from hmmhum.formats._files import StrPath
 from hmmhum.formats._midi_read import read_midi
 from hmmhum.formats._parts import Part, Score
+from hmmhum.formats._reading import WrittenSong
 from hmmhum.formats._songs import read_scores, song_format
+from hmmhum.formats._titles import says_more
 from hmmhum.formats._tune import to_notes, top_line
 from hmmhum.melody._arrangement import Line, tune_lines
 from hmmhum.notes import Note
@@ -58,6 +60,17 @@ def read_tunes(path: StrPath, *, track: int | str | None = None, channel: int | 
     for fault in errors:
         warnings.warn(f"{fault}; that tune is left out", HmmhumWarning, stacklevel=2)
     return tunes
+
+
+def read_songs(path: StrPath, *, track: int | str | None = None, channel: int | None = None) -> list[WrittenSong]:
+    """See `hmmhum.formats.read_songs`."""
+    if song_format(path) == "audio":
+        raise HmmhumError(f"{path}: is a recording, not a written song; give it to hmmhum.transcribe")
+    tunes, name, songs = read_tunes(path, track=track, channel=channel), Path(path).stem, []
+    for number, tune in enumerate(tunes, 1):
+        own = "" if tune.title_in_doubt and says_more(name, tune.title) else tune.title
+        songs.append(WrittenSong(own or (f"{name} ({number})" if len(tunes) > 1 else name), to_notes(tune.lines[0])))
+    return songs
 
 
 def read_midi_melody(path: StrPath, *, track: int | str | None = None, channel: int | None = None) -> list[Note]:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,23 +13,30 @@ from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats._audio import AUDIO_EXTENSIONS, RATE, load_audio
 from hmmhum.formats._files import StrPath
 from hmmhum.formats._labels import LABEL_EXTENSIONS, Labels
+from hmmhum.formats._tune import to_notes
 from hmmhum.melody._tunes import read_labels
+from hmmhum.notes import Note
 
-Corpora = StrPath | Iterable[StrPath]
+# A folder, or several; or among them takes as (samples, sample rate, labels), with a speaker's name or without.
+Corpora = StrPath | Iterable[Any]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Clip:
-    """A labelled recording. Those that lie in the corpus folder itself have its name for their speaker."""
+    """A labelled recording. Those that lie in the corpus folder itself have its name for their speaker.
+
+    One that was given as an array has its 16 kHz `samples`, and paths that serve only to name it.
+    """
 
     path: Path
     label_path: Path
     speaker: str
     labels: Labels
+    samples: np.ndarray | None = None
 
     def load(self) -> np.ndarray:
         """The samples, at 16 kHz."""
-        samples = load_audio(self.path)
+        samples = load_audio(self.path) if self.samples is None else self.samples
         seconds = len(samples) / RATE
         if self.labels.notes and self.labels.notes[-1].onset > seconds + 0.5:
             last = self.labels.notes[-1].onset
@@ -37,29 +45,81 @@ class Clip:
 
 
 def read_corpora(corpora: Corpora) -> list[Clip]:
-    """The clips of one folder or several, in a fixed order."""
-    folders = [corpora] if isinstance(corpora, str | os.PathLike) else corpora
-    return [clip for folder in folders for clip in _read_corpus(Path(folder))]
+    """The clips of folders and of arrays, in a fixed order."""
+    clips = []
+    for number, one in enumerate([corpora] if isinstance(corpora, str | os.PathLike) else corpora, 1):
+        clips += _read_corpus(Path(one)) if isinstance(one, str | os.PathLike) else [_given(one, f"take {number}")]
+    return clips
+
+
+def as_labels(given: Any) -> Labels:
+    """From a label file's path, anything with `notes`, `Note`s, or rows of onset, offset and MIDI pitch."""
+    if isinstance(given, Labels | str | os.PathLike):
+        return given if isinstance(given, Labels) else read_labels(given)
+    try:
+        notes = list(getattr(given, "notes", given))
+        if not (written := all(isinstance(note, Note) for note in notes)):
+            rows = np.array(notes, float).reshape(len(notes), 3)
+            if not np.all((rows[:, 2] >= 0) & (rows[:, 2] <= 127)):
+                raise HmmhumError("pitches must be MIDI numbers from 0 to 127, not hertz")
+            notes, written = to_notes(rows[np.argsort(rows[:, 0])]), not np.any(rows[:, 2] % 1)
+    except (TypeError, ValueError):
+        raise HmmhumError("labels must be Notes, a label file, or rows of onset, offset and pitch") from None
+    for note in notes:
+        if not 0 <= note.onset < note.offset < np.inf:
+            raise HmmhumError(f"a note must end after it starts, got {note.onset:g} to {note.offset:g} s")
+    return Labels(sorted(notes, key=lambda note: note.onset), written)
+
+
+def label_files(folder: Path) -> dict[Path, Path]:
+    """The label files under a folder, by their path from it without the extension."""
+    files = [path for path in _files(folder) if path.suffix.lower() in LABEL_EXTENSIONS]
+    preferred = sorted(files, key=lambda path: -LABEL_EXTENSIONS.index(path.suffix.lower()))
+    return dict(sorted({path.relative_to(folder).with_suffix(""): path for path in preferred}.items()))
+
+
+def speaker_of(folder: Path, name: Path) -> str:
+    """For a path from the corpus folder."""
+    return name.parts[0] if len(name.parts) > 1 else folder.resolve().name
+
+
+def _given(take: Any, name: str) -> Clip:
+    if not (isinstance(take, tuple | list) and len(take) in (3, 4)):
+        raise HmmhumError(f"{name}: expected a folder, or (samples, sample rate, labels) and perhaps a speaker")
+    try:
+        samples, labels = load_audio(np.asarray(take[0]), sample_rate=take[1]), as_labels(take[2])
+    except HmmhumError as error:
+        raise HmmhumError(f"{name}: {str(error).removeprefix('audio: ')}") from None
+    return Clip(Path(name), Path(name), str(take[3]) if len(take) > 3 else "speaker", labels, samples)
+
+
+def _files(folder: Path) -> list[Path]:
+    """Those that are not hidden. Links are followed, but to no folder twice and to none that holds the corpus."""
+    if not folder.is_dir():
+        raise HmmhumError(f"{folder}: {'not a folder' if folder.exists() else 'no such folder'}")
+    root, files = folder.resolve(), []
+    seen = {root, *root.parents}
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        kept = []
+        for name in sorted(name for name in folders if name[0] != "."):
+            path = Path(parent, name)
+            real = path.resolve()
+            if real not in seen and not (path.is_symlink() and real.is_relative_to(root)):
+                seen.add(real)
+                kept.append(name)
+        folders[:] = kept
+        files += [Path(parent, name) for name in names if name[0] != "."]
+    return sorted(files)
 
 
 def _read_corpus(folder: Path) -> list[Clip]:
-    if not folder.is_dir():
-        raise HmmhumError(f"{folder}: {'not a folder' if folder.exists() else 'no such folder'}")
-    files = sorted(
-        Path(parent, name) for parent, _, names in os.walk(folder, followlinks=True) for name in names if name[0] != "."
-    )
-    files = [path for path in files if not any(part[0] == "." for part in path.relative_to(folder).parts)]
-    by_name = {(path.with_suffix(""), path.suffix.lower()): path for path in files}
-    clips, unlabelled = [], []
-    for path in files:
+    labels, clips, unlabelled = label_files(folder), [], []
+    for path in _files(folder):
         if path.suffix.lower() not in AUDIO_EXTENSIONS:
             continue
-        beside = (by_name.get((path.with_suffix(""), extension)) for extension in LABEL_EXTENSIONS)
-        if label_path := next(filter(None, beside), None):
-            parts = path.relative_to(folder).parts
-            clips.append(
-                Clip(path, label_path, parts[0] if len(parts) > 1 else folder.resolve().name, read_labels(label_path))
-            )
+        name = path.relative_to(folder).with_suffix("")
+        if label_path := labels.get(name):
+            clips.append(Clip(path, label_path, speaker_of(folder, name), read_labels(label_path)))
         else:
             unlabelled.append(path)
     if not clips:

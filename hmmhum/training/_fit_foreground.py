@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from sklearn.ensemble import HistGradientBoostingClassifier
 
 from hmmhum._forest import Forest
 from hmmhum.features._frames import FRAME_RATE, HOP
@@ -14,6 +13,7 @@ from hmmhum.features._traits import TRAITS, VOICED_BELOW
 from hmmhum.features._yin import YinTracker
 from hmmhum.training._augment import degrade
 from hmmhum.training._scenes import Scene, Stage
+from hmmhum.training._trees import boosting
 from hmmhum.transcription._company import features
 from hmmhum.transcription._foreground import OTHER, SINGER, TALK, Judge, probability
 from hmmhum.transcription._listener import Listener
@@ -118,15 +118,5 @@ def fit_judge(scenes: Sequence[Heard], *, live: bool, sources: bool = True) -> J
 def _fit(
     columns: np.ndarray, targets: np.ndarray, rounds: int, leaves: int, weights: np.ndarray | None = None
 ) -> Forest:
-    trees = HistGradientBoostingClassifier(
-        max_iter=rounds,
-        learning_rate=0.1,
-        max_leaf_nodes=leaves,
-        min_samples_leaf=40,
-        l2_regularization=10.0,
-        max_features=0.25,
-        max_bins=47,
-        early_stopping=False,
-        random_state=0,
-    )
+    trees = boosting(rounds, leaves, rate=0.1, least=40, ridge=10.0, features=0.25, bins=47)
     return Forest.fit(trees, columns, targets, weights)

@@ -9,7 +9,7 @@ from hmmhum.features._traits import VOICED_BELOW
 from hmmhum.formats._labels import Labels
 from hmmhum.training._examples import range_for
 from hmmhum.transcription._intervals import STEPS, Intervals, observations
-from hmmhum.transcription._segments import Segment, median, pitch_spread
+from hmmhum.transcription._segments import Segment
 
 _PRIOR_COUNT = 100  # Imagined observations of each interval, sung as all the others are.
 _GROSS_ERROR = 2.5  # Semitones; beyond it the tracker or the label is wrong.
@@ -30,10 +30,7 @@ def measure_notes(samples: np.ndarray, labels: Labels) -> list[Segment | None]:
     for note in labels.notes:
         span = slice(*(max(round((time - conditioner.start) * FRAME_RATE), 0) for time in (note.onset, note.offset)))
         voiced = pitch[span][aperiodicity[span] < VOICED_BELOW]
-        if len(voiced) < 3:
-            segments.append(None)
-        else:
-            segments.append(Segment(note.onset, note.offset, median(voiced), pitch_spread(voiced, median(voiced)), 0))
+        segments.append(Segment.of(note.onset, note.offset, voiced) if len(voiced) >= 3 else None)
     return segments
 
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
-from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
 from hmmhum._forest import Bins, Forest
 from hmmhum.training._examples import Examples
+from hmmhum.training._trees import boosting
 from hmmhum.transcription._joint import MIXTURE_CUES, FrameClassifier, cue_names
 from hmmhum.transcription._mixtures import Mixtures
 from hmmhum.transcription._topology import CLASSES
@@ -45,17 +45,7 @@ def fit_classifier(examples: Examples, *, live: bool, rounds: int, seed: int) ->
 
 def fit_trees(examples: Examples, names: tuple[str, ...], rounds: int, *, seed: int) -> Forest:
     """The trees alone, over the named cues."""
-    trees = HistGradientBoostingClassifier(
-        max_iter=rounds,
-        learning_rate=min(18 / rounds, 0.25),
-        max_leaf_nodes=40,
-        min_samples_leaf=40,
-        l2_regularization=20.0,
-        max_features=0.3,
-        max_bins=_BINS,
-        early_stopping=False,
-        random_state=seed,
-    )
+    trees = boosting(rounds, 40, rate=min(18 / rounds, 0.25), least=40, ridge=20.0, features=0.3, bins=_BINS, seed=seed)
     return Forest.fit(trees, examples.columns(names), examples.classes, examples.weights)
 
 
@@ -64,11 +54,11 @@ def adapt_classifier(base: FrameClassifier, examples: Examples, replay: Examples
     return _corrected(base, examples, replay, seed, _GENTLY)
 
 
-def harden_classifier(base: FrameClassifier, examples: Examples, seed: int) -> FrameClassifier:
+def harden_classifier(base: FrameClassifier, examples: Examples, seed: int, *, steps: int) -> FrameClassifier:
     """Teach `base` the `hard` examples, and change as little as can be of what it makes of the others."""
     hard, others = examples.take(examples.hard), np.flatnonzero(~examples.hard)
     replay = np.random.default_rng(seed).permutation(others)[: _REPLAYED * len(hard.classes)]
-    hardened = _corrected(base, hard, examples.take(replay), seed, _FIRMLY)
+    hardened = _corrected(base, hard, examples.take(replay), seed, _FIRMLY._replace(steps=steps))
     return replace(hardened, forests=[Forest.join(hardened.forests)])
 
 
@@ -85,16 +75,16 @@ def _corrected(
         believed = softmax(logits, axis=1)
         curvature = believed * (1 - believed) + how.damping
         for kind in range(CLASSES):
-            trees = HistGradientBoostingRegressor(
-                max_iter=how.trees,
-                learning_rate=how.rate,
-                max_leaf_nodes=how.leaves,
-                min_samples_leaf=30,
-                l2_regularization=how.ridge,
-                max_features=how.features,
-                max_bins=_BINS,
-                early_stopping=False,
-                random_state=seed + len(forests) // CLASSES,
+            trees = boosting(
+                how.trees,
+                how.leaves,
+                rate=how.rate,
+                least=30,
+                ridge=how.ridge,
+                features=how.features,
+                bins=_BINS,
+                seed=seed + len(forests) // CLASSES,
+                regression=True,
             )
             step = (wanted - believed)[:, kind] / curvature[:, kind]
             forest = Forest.fit(trees, binned, step, weights * curvature[:, kind])

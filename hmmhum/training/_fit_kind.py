@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
-from sklearn.ensemble import HistGradientBoostingClassifier
 
 from hmmhum._forest import Forest
 from hmmhum.features._texture import SECONDS, texture
@@ -13,6 +12,7 @@ from hmmhum.training._augment import change_speed, degrade
 from hmmhum.training._bands import render_bands
 from hmmhum.training._intrusions import loudness, steady_noise
 from hmmhum.training._scenes import Stage
+from hmmhum.training._trees import boosting
 
 Stems = tuple[np.ndarray, np.ndarray]  # An accompaniment and its lead.
 
@@ -35,15 +35,7 @@ def fit_kind(data: Path, progress: Callable[[str, float], None]) -> tuple[list[s
         if len(samples) >= RATE and samples.std() > 1e-6:
             rows.append(texture(samples))
             is_mix.append(number % 2)
-    trees = HistGradientBoostingClassifier(
-        max_iter=200,
-        max_leaf_nodes=12,
-        l2_regularization=5.0,
-        max_features=0.15,
-        max_bins=47,
-        early_stopping=False,
-        random_state=0,
-    )
+    trees = boosting(200, 12, ridge=5.0, features=0.15, bins=47)
     return list(rows[0]), Forest.fit(
         trees, np.array([list(row.values()) for row in rows], np.float32), np.array(is_mix)
     )

@@ -156,7 +156,10 @@ def fit_trees(parts: Sequence[list[Example]], rng: np.random.Generator, report: 
             table = context_cues(peaks, guesses[-1])
             context.append(Table(table.names, table.values.astype(np.float16)))
     second = _fit_judge([*parts[0], *parts[1]], context, guesses, _edges(context), _CONTEXT, rng)
-    return TreeModel(Judge(strangers[0].columns, _joined([one.forest for one in strangers], 0.5)), second)
+    both = Forest.join([one.forest for one in strangers])
+    return TreeModel(
+        Judge(strangers[0].columns, replace(both, leaves=both.leaves / 2, baseline=both.baseline / 2)), second
+    )
 
 
 def _edges(tables: Sequence[Table]) -> np.ndarray:
@@ -181,7 +184,7 @@ def _fit_judge(
     rng: np.random.Generator,
 ) -> Judge:
     """Fit on a sample. Candidates whose `guesses`, as logits, are already right are few in it, and weigh more."""
-    from sklearn.ensemble import HistGradientBoostingClassifier
+    from hmmhum.training._trees import boosting
 
     (rows, trees, learning_rate), forests = size, []
     for output, target in enumerate(TARGETS):
@@ -195,42 +198,18 @@ def _fit_judge(
         taken = [rng.random(priority.shape) < priority for priority in priorities]
         cues = np.concatenate([table.values[:, some] for table, some in zip(tables, taken, strict=True)], axis=1)
         bins = np.array([np.searchsorted(row, cue).astype(np.uint8) for row, cue in zip(cuts, cues, strict=True)])
-        model = HistGradientBoostingClassifier(
-            max_iter=trees,
-            learning_rate=learning_rate,
-            max_leaf_nodes=48,
-            min_samples_leaf=60,
-            l2_regularization=100,
-            max_features=0.25,
-            max_bins=_BINS + 1,
-            early_stopping=False,
-            random_state=0,
-        )
+        model = boosting(trees, 48, rate=learning_rate, least=60, ridge=100, features=0.25, bins=_BINS + 1)
         model.fit(bins.T, _picked((right for right, _ in answers), taken), 1 / _picked(priorities, taken))
         forest = Forest.from_sklearn(model)
         splits = forest.splits.copy()
         splits[:, 2] = forest.cuts[splits[:, 1], splits[:, 2]]  # From scikit-learn's bins of our bins, to ours.
         baseline = np.eye(len(TARGETS), dtype=np.float32)[output] * forest.baseline
         forests.append(replace(forest, cuts=cuts, splits=splits, output=forest.output + output, baseline=baseline))
-    return Judge(tables[0].names, _joined(forests, 1))
+    return Judge(tables[0].names, Forest.join(forests))
 
 
 def _picked(arrays: Iterable[np.ndarray], masks: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate([array[mask] for array, mask in zip(arrays, masks, strict=True)])
-
-
-def _joined(forests: Sequence[Forest], weight: float) -> Forest:
-    """One forest whose scores are the sum of theirs, times `weight`. They have the same cuts."""
-    nodes = max(forest.leaves.shape[1] for forest in forests)
-    sizes = np.concatenate([np.diff(forest.first_split) for forest in forests])
-    return Forest(
-        forests[0].cuts,
-        np.concatenate([forest.splits for forest in forests]),
-        np.concatenate([[0], np.cumsum(sizes)]).astype(np.int32),
-        np.concatenate([np.pad(f.leaves, ((0, 0), (0, nodes - f.leaves.shape[1]))) for f in forests]) * weight,
-        np.concatenate([forest.output for forest in forests]),
-        np.sum([forest.baseline for forest in forests], axis=0) * weight,
-    )
 
 
 def fit_svm(songs: list[Stem], rng: np.random.Generator) -> SvmModel:

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from sklearn.ensemble import HistGradientBoostingClassifier
 
 from hmmhum._forest import Forest
 from hmmhum._metre import LONGEST_BAR, METRES, TICKS, is_swung, strengths
 from hmmhum.formats._tune import to_notes
 from hmmhum.training._simple_songs import simple_song
+from hmmhum.training._trees import boosting
 from hmmhum.training._written import Written
 from hmmhum.transcription._key import find_key
 from hmmhum.transcription._rhythm_prior import (
@@ -210,15 +210,7 @@ def _fit_accents(explained: list[tuple[Written, np.ndarray]], performed: list[np
     weights = np.concatenate([np.full(len(one.notes), _WEIGHTS[one.collection]) for one, _ in explained])
 
     def fitted(columns: np.ndarray, rounds: int, leaves: int) -> Forest:
-        trees = HistGradientBoostingClassifier(
-            max_iter=rounds,
-            learning_rate=0.25,
-            max_leaf_nodes=leaves,
-            min_samples_leaf=150,
-            max_bins=31,
-            early_stopping=False,
-            random_state=0,
-        )
+        trees = boosting(rounds, leaves, rate=0.25, least=150, bins=31)
         return Forest.fit(trees, columns, wanted, weights)
 
     return fitted(cues, 40, 24), fitted(cues[:, : len(TIMING_CUES)], 15, 16)

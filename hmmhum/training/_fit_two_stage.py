@@ -1,20 +1,22 @@
 """Baum-Welch training of the note and rest HMMs of Shih et al. (2003)."""
 
 import logging
+import threading
 from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 from hmmlearn.hmm import GMMHMM
 
 from hmmhum.errors import HmmhumError
 from hmmhum.features._frames import Conditioner
-from hmmhum.features._mfcc import MfccFeatures
+from hmmhum.features._mfcc import MfccFeatures, delta_reach
 from hmmhum.formats._audio import RATE
+from hmmhum.transcription._inspection import left_to_right
 from hmmhum.transcription._mixtures import Mixtures
-from hmmhum.transcription._two_stage import STATES, TwoStageModel
+from hmmhum.transcription._two_stage import FEWEST_STATES, MOST_STATES, TwoStageModel
 
-_COMPONENTS = 2
-_ITERATIONS = 10
 _MOST_STRETCHES = 500  # Of each kind; twelve Gaussians learn nothing from more.
 _EDGE_SECONDS = 0.045  # Twice as long for rough labels.
 _LONGEST_REST = 0.3  # Seconds. The middle of a longer one is cut out.
@@ -24,12 +26,23 @@ _ADAPTATION_SECONDS = 5.0  # What the base model's means count for, in audio.
 Stretches = tuple[list[np.ndarray], list[np.ndarray]]  # The (frames, 39) of each note, and of each rest.
 
 
-def delta_reach(hop: int, rough: bool, base: TwoStageModel | None) -> int:
-    """Frames either side for the deltas. HTK's two would span less than a low voice's period at a 3 ms hop.
+@dataclass(frozen=True)
+class Design:
+    """The paper's choices: samples between frames, states of an HMM, Gaussians of a state; and rounds of training."""
 
-    Rough labels leave each note's consonant inside it, where wide deltas blur it away.
-    """
-    return base.reach if base else max(round((0.018 if rough else 0.03) * RATE / hop), 1)
+    hop: int = 48
+    states: int = 3
+    mixtures: int = 2
+    iterations: int = 10
+
+    def __post_init__(self) -> None:
+        for name, low, high in (("states", FEWEST_STATES, MOST_STATES), ("mixtures", 1, 16), ("iterations", 1, 200)):
+            if not (isinstance(value := getattr(self, name), Integral) and low <= int(value) <= high):
+                raise HmmhumError(f"{name} must be a whole number from {low} to {high}, got {value!r}")
+
+    def reach(self, rough: bool, base: TwoStageModel | None) -> int:
+        """Of the deltas. Rough labels leave each note's consonant inside it, where wide deltas blur it away."""
+        return base.reach if base else delta_reach(self.hop, 0.018) if rough else delta_reach(self.hop)
 
 
 def cut_stretches(samples: np.ndarray, times: np.ndarray, hop: int, reach: int) -> Stretches:
@@ -39,34 +52,35 @@ def cut_stretches(samples: np.ndarray, times: np.ndarray, hop: int, reach: int) 
     cuts = np.clip(np.rint((times.ravel() - conditioner.start) * RATE / hop), 0, len(features)).astype(int)
     pieces, half = np.split(features, cuts), round(_LONGEST_REST * RATE / hop / 2)
     rests = [np.vstack([rest[:half], rest[-half:]]) if len(rest) > 2 * half else rest for rest in pieces[::2]]
-    notes, rests = ([piece for piece in kind if len(piece) >= 2 * STATES] for kind in (pieces[1::2], rests))
-    return notes, rests
+    return pieces[1::2], rests
 
 
 def fit_two_stage(
-    stretches: Stretches, hop: int, seed: int, *, rough: bool, base: TwoStageModel | None
-) -> TwoStageModel:
-    """Train both HMMs. With a `base`, only move its means towards the data (MAP adaptation)."""
-    rng, fitted = np.random.default_rng(seed), []
-    for number, (name, pieces) in enumerate(zip(("notes", "rests"), stretches, strict=True)):
+    stretches: Stretches, design: Design, seed: int, *, rough: bool, base: TwoStageModel | None
+) -> tuple[TwoStageModel, dict[str, list[float]]]:
+    """Train both HMMs, and give each one's history. With a `base`, only move its means towards the data (MAP)."""
+    rng, fitted, history, hop = np.random.default_rng(seed), [], {}, design.hop
+    for number, (name, pieces) in enumerate(zip(("note", "rest"), stretches, strict=True)):
+        pieces = [piece for piece in pieces if len(piece) >= 2 * design.states]
         if not pieces and base is None:
-            raise HmmhumError(f"the corpus has no {name} to train the two-stage method on")
+            raise HmmhumError(f"the corpus has no {name}s to train the two-stage method on")
         pieces = [pieces[i] for i in rng.permutation(len(pieces))[:_MOST_STRETCHES]]
-        hmm = _first_guess(pieces) if base is None else _resume(base, slice(number * STATES, (number + 1) * STATES))
+        hmm = _first_guess(pieces, design) if base is None else _resume(base, number, design.iterations)
         hmm.edge = round(_EDGE_SECONDS * (2 if rough else 1) * RATE / hop)
-        if pieces:
-            _baum_welch(hmm, pieces)
+        history[name] = _baum_welch(hmm, pieces) if pieces else []
         stay = np.diag(hmm.transmat_).copy()
         if base is None:  # hmmlearn has no exit state, so the last state's stay comes from the time that is left.
             left = np.mean([len(piece) for piece in pieces]) - np.sum(1 / (1 - stay[:-1]))
             stay[-1] = 1 - 1 / max(left, 0.02 * RATE / hop, 2)
         else:
-            stay[-1] = base.stay[(number + 1) * STATES - 1]
+            stay[-1] = base.stay[(number + 1) * base.states - 1]
         fitted.append((hmm.weights_, hmm.means_, hmm.covars_, np.clip(stay, 0.01, 0.9999)))
     weights, means, variances, stay = map(np.concatenate, zip(*fitted, strict=True))
     if not all(np.isfinite(array).all() for array in (weights, means, variances, stay)) or variances.min() <= 0:
         raise HmmhumError("Baum-Welch training failed: the recordings vary too little")
-    return TwoStageModel(Mixtures.from_moments(weights, means, variances), stay, hop, delta_reach(hop, rough, base))
+    return TwoStageModel(
+        Mixtures.from_moments(weights, means, variances), stay, hop, design.reach(rough, base)
+    ), history
 
 
 class _LeftToRight(GMMHMM):
@@ -83,61 +97,79 @@ class _LeftToRight(GMMHMM):
         hmmlearn lets a sequence stop in any state. Left so, the states come to stand for vowels and singers, not for
         the start, middle and end of a note, and the loop cuts notes anywhere.
         """
-        components = [self._compute_log_weighted_gaussian_densities(X, state) for state in range(STATES)]
+        components = [self._compute_log_weighted_gaussian_densities(X, state) for state in range(self.n_components)]
         scores = np.logaddexp.reduce(components, axis=2).T.copy()  # Far quicker than SciPy on a short stretch.
-        scores[-1, :-1] = scores[self.edge :, 0] = scores[: -self.edge, -1] = -1e4
+        scores[-1, :-1] = scores[self.edge :, 0] = -1e4
+        if self.n_components > 2:  # Otherwise the last state has the middle to hold as well.
+            scores[: -self.edge, -1] = -1e4
         return scores
 
 
 def _new_hmm(
     stay: np.ndarray, weights: np.ndarray, means: np.ndarray, variances: np.ndarray, **options: object
 ) -> GMMHMM:
-    hmm = _LeftToRight(STATES, _COMPONENTS, n_iter=_ITERATIONS, tol=-np.inf, init_params="", **options)
-    hmm.startprob_ = np.eye(STATES)[0]
-    hmm.transmat_ = np.diag([*stay[:-1], 1.0]) + np.diag(1 - stay[:-1], 1)
-    hmm.weights_, hmm.means_, hmm.covars_ = weights, means, variances
-    return hmm
+    return left_to_right(
+        _LeftToRight(*weights.shape, tol=-np.inf, init_params="", **options), stay, weights, means, variances
+    )
 
 
-def _first_guess(pieces: Sequence[np.ndarray]) -> GMMHMM:
-    """Start, middle and end of each stretch for the states, and each Gaussian split in two as HTK does."""
-    parts = [np.split(piece, [max(len(piece) // 6, 1), -max(len(piece) // 6, 1)]) for piece in pieces]
+def _first_guess(pieces: Sequence[np.ndarray], design: Design) -> GMMHMM:
+    """Start, middle and end of each stretch for the states, and each Gaussian split as HTK does."""
+    states, mixtures = design.states, design.mixtures
+    edges = [max(len(piece) // 6, 1) for piece in pieces]
+    parts = [
+        np.split(piece, np.linspace(edge, len(piece) - edge, states - 1).astype(int))
+        for piece, edge in zip(pieces, edges, strict=True)
+    ]
     frames = [np.vstack(state).astype(float) for state in zip(*parts, strict=True)]
     floor = 0.05 * np.vstack(frames).var(axis=0) + 1e-4
     means = np.array([state.mean(axis=0) for state in frames])[:, None]
-    variances = np.array([[state.var(axis=0) + floor] * _COMPONENTS for state in frames])
+    variances = np.array([[state.var(axis=0) + floor] * mixtures for state in frames])
     return _new_hmm(
         np.array([1 - len(pieces) / (len(state) + 1) for state in frames]),
-        np.full((STATES, _COMPONENTS), 1 / _COMPONENTS),
-        means + np.sqrt(variances) * np.array([[-0.2], [0.2]]),
+        np.full((states, mixtures), 1 / mixtures),
+        means + np.sqrt(variances) * 0.4 * (np.arange(mixtures) - (mixtures - 1) / 2)[:, None],
         variances,
+        n_iter=design.iterations,
         params="tmcw",
         transmat_prior=2.0,
         weights_prior=2.0,
-        means_prior=np.repeat(means, _COMPONENTS, axis=1),
+        means_prior=np.repeat(means, mixtures, axis=1),
         means_weight=1.0,
         covars_prior=_PRIOR_FRAMES / 2,
         covars_weight=variances * _PRIOR_FRAMES / 2,
     )
 
 
-def _resume(base: TwoStageModel, states: slice) -> GMMHMM:
-    scales = np.diagonal(base.mixtures.whiteners[states], axis1=-2, axis2=-1).astype(float)
-    weights = base.mixtures.constants[states] - np.log(scales).sum(axis=-1)
-    weights = np.exp(weights - weights.max(axis=1, keepdims=True))
-    means = base.mixtures.means[states].astype(float)
+def _resume(base: TwoStageModel, number: int, iterations: int) -> GMMHMM:
+    stay, weights, means, variances = base.parameters(number)
+    counts_for = _ADAPTATION_SECONDS * RATE / base.hop
     return _new_hmm(
-        base.stay[states],
-        weights / weights.sum(axis=1, keepdims=True),
+        stay,
+        weights,
         means,
-        scales**-2,
+        variances,
+        n_iter=iterations,
         params="m",
         means_prior=means.copy(),
-        means_weight=_ADAPTATION_SECONDS * RATE / base.hop,
+        means_weight=counts_for,
     )
 
 
-def _baum_welch(hmm: GMMHMM, pieces: Sequence[np.ndarray]) -> None:
-    # Under priors the likelihood alone can dip from one iteration to the next, which hmmlearn logs as a fault.
-    logging.getLogger("hmmlearn.base").setLevel(logging.ERROR)
-    hmm.fit(np.vstack(pieces).astype(float), [len(piece) for piece in pieces])
+def _baum_welch(hmm: GMMHMM, pieces: Sequence[np.ndarray]) -> list[float]:
+    """The log likelihood as each round began."""
+    # Under priors the likelihood alone can dip from one round to the next, which hmmlearn logs as a fault. Only what
+    # this thread logs during the fit is held back.
+    thread, loggers = threading.get_ident(), [logging.getLogger(name) for name in ("hmmlearn.base", "hmmlearn.hmm")]
+
+    def of_other_threads(record: logging.LogRecord) -> bool:
+        return threading.get_ident() != thread
+
+    for logger in loggers:
+        logger.addFilter(of_other_threads)
+    try:
+        hmm.fit(np.vstack(pieces).astype(float), [len(piece) for piece in pieces])
+    finally:
+        for logger in loggers:
+            logger.removeFilter(of_other_threads)
+    return [float(value) for value in hmm.monitor_.history]

@@ -11,8 +11,9 @@ from hmmhum.training._corpus import Clip
 from hmmhum.training._examples import Examples, clip_examples, measure_cues, note_times, range_for, synthetic_examples
 from hmmhum.training._fit_intervals import fit_intervals, measure_notes, sung_steps
 from hmmhum.training._fit_joint import adapt_classifier, fit_classifier, harden_classifier
-from hmmhum.training._fit_two_stage import cut_stretches, delta_reach, fit_two_stage
+from hmmhum.training._fit_two_stage import Design, cut_stretches, fit_two_stage
 from hmmhum.training._hard_cases import beeping_examples, hard_examples
+from hmmhum.transcription._inspection import TrainedModel
 from hmmhum.transcription._joint import FrameClassifier, JointModel
 from hmmhum.transcription._model import Model, check_method
 
@@ -27,14 +28,14 @@ _HARD_SHARE = 0.4  # Hums of the hard kinds, against ordinary ones.
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to train. `hop` is the two-stage method's, in samples; `base` is a model to adapt.
+    """How to train. `design` is the two-stage method's; `base` is a model to adapt.
 
     `effort` scales the number of frames that the joint model's trees see, and with it the number of trees.
     """
 
     methods: tuple[str, ...]
     seed: int = 0
-    hop: int = 48
+    design: Design = field(default_factory=Design)
     base: Model | None = None
     effort: float = 1.0
 
@@ -86,8 +87,8 @@ def prepare(
         segments = measure_notes(samples, clip.labels)
         material.sung_notes, material.steps = sum(map(bool, segments)), sung_steps(segments, clip.labels)
         if "two-stage" in recipe.methods and material.sung_notes:
-            reach = delta_reach(recipe.hop, rough[i], recipe.base.two_stage if recipe.base else None)
-            material.notes, material.rests = cut_stretches(samples, times[i], recipe.hop, reach)
+            reach = recipe.design.reach(rough[i], recipe.base.two_stage if recipe.base else None)
+            material.notes, material.rests = cut_stretches(samples, times[i], recipe.design.hop, reach)
         if joint and not rough[i]:
             add_examples(i, samples, _COPIES)
     _check_enough(materials, recipe)
@@ -121,10 +122,10 @@ def prepare(
 
 def fit(
     materials: Sequence[Material], synthetic: Examples | None, recipe: Recipe, progress: Progress, *, live: bool = True
-) -> Model:
+) -> TrainedModel:
     """Fit the recipe's methods; a base model's others are kept. Without `live`, the model is not for streaming."""
     _check_enough(materials, recipe)
-    base = recipe.base
+    base, history = recipe.base, None
     joint, two_stage = (base.joint, base.two_stage) if base else (None, None)
     if "two-stage" in recipe.methods:
         progress("Training the two-stage HMMs", 0.0)
@@ -133,7 +134,7 @@ def fit(
         rough = 3 * sum(m.sung_notes for m in exact) < sum(m.sung_notes for m in materials)
         used = [material for material in materials if two_stage or material.rough == rough]
         stretches = [note for m in used for note in m.notes], [rest for m in used for rest in m.rests]
-        two_stage = fit_two_stage(stretches, recipe.hop, recipe.seed, rough=rough, base=two_stage)
+        two_stage, history = fit_two_stage(stretches, recipe.design, recipe.seed, rough=rough, base=two_stage)
     if synthetic is not None:
         classifiers: list[FrameClassifier] = []
         examples = _examples(materials, None if joint else synthetic)
@@ -146,10 +147,10 @@ def fit(
                 usual = examples.take(~examples.hard)
                 rounds = _rounds(usual) * (3 if is_live else 4) // 4
                 fitted = fit_classifier(usual, live=is_live, rounds=rounds, seed=recipe.seed)
-                classifiers.append(harden_classifier(fitted, examples, recipe.seed))
+                classifiers.append(harden_classifier(fitted, examples, recipe.seed, steps=max(_rounds(usual) // 40, 1)))
         joint = JointModel(classifiers[0], classifiers[-1])
     steps = np.vstack([material.steps for material in materials])
-    return Model(fit_intervals(steps, base.intervals if base else None), joint, two_stage)
+    return TrainedModel(Model(fit_intervals(steps, base.intervals if base else None), joint, two_stage), history)
 
 
 def _examples(materials: Sequence[Material], synthetic: Examples | None) -> Examples:

@@ -101,6 +101,10 @@ class JointModel:
         # A live path can leave a note early, so by default it is held to three quarters of the states.
         return StateSpace(note_loop(states), ages, FRAME_RATE, _LIVE_LAG, shortest or 0.75 * len(states) / FRAME_RATE)
 
+    def columns(self) -> tuple[str, ...]:
+        """See `Segmenter`."""
+        return "rest", "attack", "sustain", "release"
+
     def attacks(self, scores: np.ndarray) -> np.ndarray:
         """See `Segmenter`."""
         return np.asarray(scores[:, ATTACK] - np.delete(scores, ATTACK, axis=1).max(axis=1))

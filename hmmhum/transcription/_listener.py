@@ -9,11 +9,11 @@ import numpy as np
 from hmmhum._music import hz_to_midi, midi_to_hz
 from hmmhum._viterbi import Decoder
 from hmmhum.features._frames import FRAME_RATE, Conditioner
-from hmmhum.features._tracker import Tracker
+from hmmhum.features._tracker import CLEAR_BELOW, Tracker
 from hmmhum.features._traits import ROWS, VOICED_BELOW, traits
 from hmmhum.formats._audio import RATE
 from hmmhum.notes import PitchTrack
-from hmmhum.transcription._segments import Segment, Segmenter, SpanFinder, median, pitch_spread
+from hmmhum.transcription._segments import Segment, Segmenter, SpanFinder, median
 
 _FEWEST_VOICED = 3  # Frames.
 _LARGEST_CHUNK = 32 * RATE
@@ -69,7 +69,7 @@ class Listener:
         start, count = self._conditioner.start, len(self._frames)
         first = int(np.clip(np.ceil((since - start) * FRAME_RATE - 1e-6), -int(start * FRAME_RATE), count))
         pitch, aperiodicity, power = self._frames.all[:3, max(first, 0) :]
-        voiced = aperiodicity < 0.3
+        voiced = aperiodicity < CLEAR_BELOW
         if segments is not None:
             levels = np.array([segment.level for segment in segments])
             voiced &= power > (1e-3 * 10 ** (median(levels) / 10) if segments else np.inf)
@@ -102,7 +102,7 @@ class Listener:
         centre = self._segmenter.note_pitch(pitch, aperiodicity)
         start = self._conditioner.start
         times = round(start + onset, 6), round(min(start + offset, self.seconds), 6)
-        return Segment(*times, centre, pitch_spread(pitch, centre), 10 * math.log10(median(power)))
+        return Segment.of(*times, pitch, centre, 10 * math.log10(median(power)))
 
     def _is_background(self, onset: float, offset: float, pitch: float) -> bool:
         """Whether this tone goes on around the stretch: a singer stops or moves on, and the mains do neither.

@@ -19,6 +19,14 @@ class Segment(NamedTuple):
     spread: float
     level: float
 
+    @classmethod
+    def of(
+        cls, onset: float, offset: float, pitch: np.ndarray, centre: float | None = None, level: float = 0
+    ) -> "Segment":
+        """From the pitch of its voiced frames. Its `centre` is their median unless given."""
+        centre = median(pitch) if centre is None else centre
+        return cls(onset, offset, centre, pitch_spread(pitch, centre) if len(pitch) else 0.0, level)
+
 
 @dataclass(frozen=True, eq=False)
 class StateSpace:
@@ -55,6 +63,9 @@ class Segmenter(Protocol):
 
     def state_space(self, *, live: bool, shortest: float | None = None) -> StateSpace:
         """`shortest` is the seconds that a note must last; by default the method's own limit."""
+
+    def columns(self) -> tuple[str, ...]:
+        """The names of the observer's scores."""
 
     def attacks(self, scores: np.ndarray) -> np.ndarray:
         """The log odds that a note begins in each of these 10 ms frames; empty if the method does not give them."""

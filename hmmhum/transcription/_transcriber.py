@@ -8,26 +8,24 @@ from typing import Any
 import numpy as np
 
 from hmmhum._music import hz_to_midi
+from hmmhum._viterbi import decode
 from hmmhum.errors import HmmhumError
-from hmmhum.features._als import AlsTracker
-from hmmhum.features._autocorrelation import AutocorrelationTracker
-from hmmhum.features._tracker import PitchRange, Tracker, resolve_range
-from hmmhum.features._yin import YinTracker
+from hmmhum.features._functions import tracker_named, whole
+from hmmhum.features._tracker import PitchRange, resolve_range
 from hmmhum.formats._audio import AudioSource, audio_blocks
 from hmmhum.formats._files import StrPath
 from hmmhum.notes import Key, NoteEvent, Transcription, _Choices
 from hmmhum.transcription._foreground import shipped_judge
+from hmmhum.transcription._inspection import States, TrainedModel, parts_of
 from hmmhum.transcription._intervals import IntervalModel, observations
 from hmmhum.transcription._listener import Batched, Listener
-from hmmhum.transcription._model import Model, check_method, load_model, shipped_model
+from hmmhum.transcription._model import check_method
 from hmmhum.transcription._player import LivePlayer
 from hmmhum.transcription._rewriting import checked_choices
-from hmmhum.transcription._segments import Segment, pitch_spread
+from hmmhum.transcription._segments import Segment
 from hmmhum.transcription._stream import Stream
 from hmmhum.transcription._tune import intended_notes
 from hmmhum.transcription._writer import Writer, nearest_notes
-
-TRACKERS: dict[str, type[Tracker]] = {"yin": YinTracker, "autocorrelation": AutocorrelationTracker, "als": AlsTracker}
 
 
 class Transcriber:
@@ -35,7 +33,7 @@ class Transcriber:
 
     Args:
         method: "joint", or "two-stage" for the system of Shih, Narayanan and Kuo (2003).
-        model: A file from `hmmhum train`; the shipped model by default.
+        model: What `train` returns or writes; the shipped model by default.
         pitch_range: "auto" (55 to 3,600 Hz), "voice" (55 to 1,100), "whistle" (400 to 4,200), or (low, high) in hertz.
         tracker: "yin", "autocorrelation" or "als"; by default the first for "joint" and the second for "two-stage".
         tune: Whether "joint" writes the tune that was meant. If not, `midi` is `pitch` rounded.
@@ -47,7 +45,7 @@ class Transcriber:
         self,
         method: str = "joint",
         *,
-        model: StrPath | Model | None = None,
+        model: StrPath | TrainedModel | None = None,
         pitch_range: str | PitchRange = "auto",
         tracker: str | None = None,
         tune: bool = True,
@@ -68,14 +66,14 @@ class Transcriber:
         joint = method == "joint"
         if tracker is None:
             tracker = "yin" if joint else "autocorrelation"
-        if tracker not in TRACKERS:
-            raise HmmhumError(f"unknown pitch tracker {tracker!r}; choose from {', '.join(TRACKERS)}")
         self._range = resolve_range(pitch_range)
-        self._tracker = partial(TRACKERS[tracker], self._range)
-        trained = shipped_model() if model is None else model if isinstance(model, Model) else load_model(model)
+        self._tracker = partial(tracker_named(tracker), self._range)
+        trained = parts_of(model)
+        self._model = model if isinstance(model, TrainedModel) else TrainedModel(trained)
         segmenter = trained.joint if joint else trained.two_stage
         if segmenter is None:
-            raise HmmhumError(f"{model}: this model was not trained for the {method} method")
+            name = "" if isinstance(model, TrainedModel) else f"{model}: "
+            raise HmmhumError(f"{name}this model was not trained for the {method} method")
         self._segmenter, self._intervals = segmenter, trained.intervals
         spell = partial(intended_notes, intervals=trained.intervals) if tune else nearest_notes
         judge = partial(shipped_judge, method)
@@ -129,6 +127,19 @@ class Transcriber:
         player = LivePlayer(self._range, on_event, chosen.transpose) if on_event else None
         return Stream(sample_rate, self._listener, self._writer, chosen, player)
 
+    def states(self, source: AudioSource, *, sample_rate: float | None = None) -> States:
+        """The HMM's state in each frame of a recording, before any stretch is dropped as not a sung note."""
+        space = self._segmenter.state_space(live=False, shortest=self._shortest)
+        observer = self._segmenter.observer(self._tracker(), live=False, shortest=self._shortest)
+        scores, start = whole(source, sample_rate, lambda samples, last: observer.push(samples, last=last)[0].T)
+        path = space.graph.column[decode(space.graph, scores.T)].astype(int)
+        return States(start + np.arange(len(path)) / space.frame_rate, path, self._segmenter.columns(), scores.T)
+
+    @property
+    def model(self) -> TrainedModel:
+        """The model in use, which gives its HMMs and GMMs as hmmlearn's and scikit-learn's."""
+        return self._model
+
     @property
     def interval_models(self) -> list[IntervalModel]:
         """The Gaussian of each written step from two octaves down to two octaves up."""
@@ -140,9 +151,7 @@ class Transcriber:
         segments = []
         for note in transcription.notes:
             pitch = curve[slice(*np.searchsorted(times, [note.onset - 1e-4, note.offset - 1e-4]))]
-            pitch = pitch[np.isfinite(pitch)]
-            spread = pitch_spread(pitch, note.pitch) if len(pitch) else 0.0
-            segments.append(Segment(note.onset, note.offset, note.pitch, spread, 0.0))
+            segments.append(Segment.of(note.onset, note.offset, pitch[np.isfinite(pitch)], float(note.pitch)))
         return observations(segments)
 
     def _listener(self, live: bool) -> Listener:

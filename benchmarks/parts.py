@@ -1,0 +1,17 @@
+"""How often the tune of an arrangement is found: python benchmarks/parts.py DATA
+
+It fits the part model on four fifths of the training scores, and counts in the rest the runs of 14 notes that a line
+has with at most three wrong.
+"""
+
+import argparse
+from pathlib import Path
+
+from hmmhum.training._fit_parts import fit_part_model, measure
+from hmmhum.training._shipped import part_sources
+
+parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+parser.add_argument("data", type=Path)
+taught, held = part_sources(parser.parse_args().data).split(5)
+for kind, (songs, first, some, lines) in measure(fit_part_model(taught, say=print), held).items():
+    print(f"{kind}: {songs} songs; phrases in the first line {first:.3f}, in any {some:.3f}; {lines:.2f} lines")
