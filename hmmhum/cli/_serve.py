@@ -18,7 +18,7 @@ def serve(
     port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")] = 8765,
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
     folder: Annotated[
-        str, typer.Option(metavar="DIR", help="Where added songs, saved takes and the trained model go.")
+        str, typer.Option(metavar="DIR", help="Where takes, added songs and the trained model go.")
     ] = "hmmhum-studio",
     model: ModelOption = None,
     browser: Annotated[bool, typer.Option("--open", help="Open the page in a browser.")] = False,
@@ -35,10 +35,12 @@ def serve(
         workspace = Workspace(folder, library, model)
         if not is_loopback(host):
             say("hmmhum: warning: the studio has no password; anyone who can reach this address can use it")
+        if not workspace.keeps_takes:
+            say(f"hmmhum: warning: {workspace.folder}: cannot be written, so no take is kept; choose another --folder")
         say(f"The studio has {len(workspace.library):,} songs and saves into {workspace.folder}. Ctrl-C stops it.")
         print(address, flush=True)
         if browser:
             webbrowser.open(address)
         with suppress(KeyboardInterrupt):
             make_server(workspace, host).run([listener])
-        workspace.library.close()
+        workspace.close()

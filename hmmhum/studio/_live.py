@@ -1,80 +1,113 @@
-"""The WebSocket that transcribes a microphone."""
+"""The WebSocket that records and transcribes a microphone."""
 
 import asyncio
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
 
 import numpy as np
 from starlette.concurrency import run_in_threadpool
-from starlette.websockets import WebSocket, WebSocketDisconnect
+from starlette.websockets import WebSocket, WebSocketDisconnect, WebSocketState
 
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import RATE, Converter
 from hmmhum.formats._listings import note_fields
-from hmmhum.melody._anything import transcribe
-from hmmhum.melody._kind import kind_of
+from hmmhum.formats._text import parse_number
 from hmmhum.studio import _limits as limits
-from hmmhum.studio._views import Json, pitch_view, take_view
+from hmmhum.studio._disk import Json
+from hmmhum.studio._draft import check_choices
+from hmmhum.studio._take import Take
+from hmmhum.studio._views import pitch_view, take_view
 from hmmhum.studio._workspace import Workspace
 
 
-class _Recording:
-    """A take in the making."""
+class _Recording(ExitStack):
+    """A take in the making. Each message is on disk before it is listened to."""
 
-    def __init__(self, workspace: Workspace, rate: str) -> None:
+    def __init__(self, workspace: Workspace, query: Mapping[str, str]) -> None:
+        super().__init__()
+        rate = query.get("rate", "")
         if not (rate.isascii() and rate.isdecimal() and len(rate) < 9):
             raise HmmhumError("give the sample rate in the address, as in /api/listen?rate=48000")
-        self._workspace, self._converter = workspace, Converter(int(rate), name="microphone")
+        self._takes, self._rate, self._choices = workspace.takes, int(rate), _choices(query)
+        self._converter = Converter(self._rate, name="microphone")
         self._stream = workspace.transcriber.stream(RATE)
-        self._blocks: list[np.ndarray] = []
+        self._tape: tuple[Take, Callable[[bytes], None]] | None = None
         self._sent_until = 0.0
 
     @property
-    def is_full(self) -> bool:
-        return self._converter.seconds >= limits.MAX_RECORDING_SECONDS
+    def seconds(self) -> float:
+        return self._converter.seconds
 
-    def push(self, data: bytes) -> Json:
+    @property
+    def is_full(self) -> bool:
+        return self.seconds >= limits.MAX_RECORDING_SECONDS
+
+    def _begun(self) -> tuple[Take, Callable[[bytes], None]]:
+        self._tape = self._tape or self.enter_context(self._takes.recording(self._rate, self._choices))
+        return self._tape
+
+    def add(self, data: bytes) -> Json:
         if len(data) % 4:
             raise HmmhumError("samples must be whole 32-bit floats")
-        self._blocks.append(self._converter.push(np.frombuffer(data, "<f4")))
-        notes, curve = self._stream.push(self._blocks[-1]), self._stream.pitch_since(self._sent_until)
+        samples = self._converter.push(np.frombuffer(data, "<f4"))
+        take, append = self._begun()
+        append(data)
+        notes, curve = self._stream.push(samples), self._stream.pitch_since(self._sent_until)
         self._sent_until = curve.times[-1] + 0.005 if len(curve.times) else self._sent_until
         return {
             "type": "progress",
-            "seconds": round(self._converter.seconds, 3),
+            "id": take.id,
+            "seconds": round(self.seconds, 3),
             "notes": [note_fields(note) for note in notes],
             "pitch": pitch_view(curve),
         }
 
-    def finish(self) -> Json:
-        self._blocks.append(self._converter.finish())
-        self._stream.push(self._blocks[-1])
-        samples = np.concatenate(self._blocks)
-        is_mix = kind_of(samples) == "mix"  # The microphone was held to a loudspeaker.
-        heard = transcribe(samples, kind="mix", sample_rate=RATE) if is_mix else self._stream.finish()
-        take = self._workspace.takes.add(samples, heard)
-        return {"type": "take", "reached_limit": self.is_full, "take": take_view(take, self._workspace)}
+    def finish(self, cut_off: bool) -> Json:
+        self._stream.push(self._converter.finish())
+        take = self._takes.finish(self._begun()[0], self._stream.finish(), cut_off=cut_off)
+        self.close()
+        return {"type": "take", "reached_limit": self.is_full, "take": take_view(take)}
+
+
+def _choices(query: Mapping[str, str]) -> Json:
+    choices: Json = {name: query[name] for name in ("metre", "tempo") if name in query}
+    if "tempo" in choices:
+        choices["tempo"] = parse_number(choices["tempo"]) or 0
+    if query.get("click") in ("1", "true"):
+        if "tempo" not in choices:
+            raise HmmhumError("a take sung to a click needs the click's tempo")
+        choices["click"] = choices.pop("tempo")
+    check_choices(choices)
+    return choices
 
 
 async def listen(socket: WebSocket) -> None:
-    """Answer each message of samples with progress, and a text message or the length limit with the finished take."""
+    """Answer each message of samples with progress, and a text message or the length limit with the finished take.
+
+    If the other end goes away, all that it had sent still becomes a take.
+    """
     await socket.accept()
-    with suppress(WebSocketDisconnect):
-        try:
-            recording = _Recording(socket.app.state.workspace, socket.query_params.get("rate", ""))
+    try:
+        with _Recording(socket.app.state.workspace, socket.query_params) as recording:
             while not recording.is_full and (data := await _samples(socket)) is not None:
-                await socket.send_json(await run_in_threadpool(recording.push, data))
-            await socket.send_json(await run_in_threadpool(recording.finish))
-        except HmmhumError as error:
-            await socket.send_json({"type": "error", "error": str(error)})
+                await _tell(socket, await run_in_threadpool(recording.add, data))
+            gone = socket.client_state == WebSocketState.DISCONNECTED
+            if recording.seconds or not gone:
+                await _tell(socket, await run_in_threadpool(recording.finish, gone))
+    except HmmhumError as error:
+        await _tell(socket, {"type": "error", "error": str(error)})
+    with suppress(WebSocketDisconnect, RuntimeError):
         await socket.close()
 
 
+async def _tell(socket: WebSocket, message: Json) -> None:
+    with suppress(WebSocketDisconnect, RuntimeError):  # Nobody is listening, but samples may still be waiting.
+        await socket.send_json(message)
+
+
 async def _samples(socket: WebSocket) -> bytes | None:
-    """The next samples; None when the sender says stop or falls silent."""
+    """The next samples; None when the sender says stop, falls silent or goes away."""
     try:
-        message = await asyncio.wait_for(socket.receive(), limits.IDLE_SECONDS)
+        return (await asyncio.wait_for(socket.receive(), limits.IDLE_SECONDS)).get("bytes")
     except TimeoutError:
         return None
-    if message["type"] == "websocket.disconnect":
-        raise WebSocketDisconnect
-    return message.get("bytes")

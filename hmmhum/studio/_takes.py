@@ -1,65 +1,253 @@
-"""The recordings that the studio is working on. They live in memory only."""
+"""All the takes of a studio, a folder each: adding, listing, editing and deleting them."""
 
+import hashlib
 import io
+import os
+import re
 import secrets
-import threading
-from collections import OrderedDict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
+import soundfile
 
-from hmmhum.formats._audio import RATE, audio_blocks
+from hmmhum.errors import HmmhumError
+from hmmhum.formats._audio import AUDIO_EXTENSIONS, load_audio
+from hmmhum.formats._text import clean_title
+from hmmhum.melody._kind import kind_of
 from hmmhum.notes import Transcription
 from hmmhum.studio import _limits as limits
+from hmmhum.studio._disk import Json, locked, write, writing
+from hmmhum.studio._draft import Draft, Edit
 from hmmhum.studio._limits import Refusal
+from hmmhum.studio._take import DELETED, RECORD, TAPE, Take, read_heard, write_heard
+from hmmhum.studio._writing import followed_through, rows_of
 
+Hear = Callable[[np.ndarray, bytes | None, str | None], Transcription]  # As `_hearing.hear`, with the model in use.
 
-@dataclass(eq=False)
-class Take:
-    """16 kHz samples, their notes as `heard`, and as they stand after any corrections."""
-
-    samples: np.ndarray
-    heard: Transcription
-    current: Transcription
-    id: str = field(default_factory=lambda: secrets.token_hex(8))
+_ID = re.compile(r"[0-9a-f]{16}")
+_REMEMBERED_EDITS = 50
+_OUTLINE_NOTES = 20
+_SIGNATURES = {b"RIFF": ".wav", b"fLaC": ".flac", b"OggS": ".ogg", b"ID3": ".mp3", b"\x1aE\xdf\xa3": ".webm"}
 
 
 class Takes:
-    """The most recently used takes. Threads can share it."""
+    """Nothing is held only in memory, so threads, and other studios, can share the folder."""
 
-    def __init__(self) -> None:
-        self._takes: OrderedDict[str, Take] = OrderedDict()
-        self._lock = threading.Lock()
-
-    def add(self, samples: np.ndarray, heard: Transcription) -> Take:
-        """Keep a new take, forgetting old ones to make room."""
-        take = Take(samples, heard, heard)
-        with self._lock:
-            self._takes[take.id] = take
-            while (
-                len(self._takes) > limits.KEPT_TAKES
-                or sum(len(kept.samples) for kept in self._takes.values()) > limits.KEPT_SECONDS * RATE
-            ):
-                self._takes.popitem(last=False)
-        return take
+    def __init__(self, folder: Path, hear: Hear) -> None:
+        self.folder, self._hear = folder, hear
+        self._opened = lru_cache(maxsize=16)(lambda folder, _: Take.read(folder))
+        self._summaries: dict[str, tuple[object, Json]] = {}
 
     def __getitem__(self, take_id: str) -> Take:
-        with self._lock:
-            if take_id not in self._takes:
-                raise Refusal(404, "the studio no longer has this take; it was restarted, or newer takes replaced it")
-            self._takes.move_to_end(take_id)
-            return self._takes[take_id]
+        folder = self._folder(take_id)
+        if (folder / DELETED).exists():
+            raise Refusal(404, "this take was deleted; restore it from the list of takes")
+        if self._open(folder).recording_rate:  # Its studio was killed while recording it.
+            with locked(folder, limits.LOCK_SECONDS):
+                if (take := Take.read(folder)).recording_rate:
+                    self.finish(take, None, cut_off=True)
+        return self._open(folder)
+
+    def _folder(self, take_id: str) -> Path:
+        if not (_ID.fullmatch(take_id) and (self.folder / take_id / RECORD).exists()):
+            raise Refusal(404, "the studio no longer has this take")
+        return self.folder / take_id
+
+    def _open(self, folder: Path) -> Take:
+        """The same object while its file is the same, so that what has been worked out for it is kept."""
+        try:
+            return self._opened(folder, (folder / RECORD).read_bytes())
+        except OSError as error:
+            raise Refusal(404, f"{folder / RECORD}: {str(error.strerror).lower()}") from None
+
+    def summaries(self) -> list[Json]:
+        """A few facts about each take, deleted or not, newest first."""
+        found, listed = {}, []
+        with suppress(OSError), os.scandir(self.folder) as entries:
+            for entry in entries:  # Path objects would take most of the time.
+                with suppress(OSError):
+                    status, name = os.stat(f"{entry.path}/{RECORD}"), entry.name  # noqa: PTH116
+                    stamp, known = (status.st_ino, status.st_mtime_ns, status.st_size), self._summaries.get(name)
+                    if _ID.fullmatch(name):
+                        settled = known and known[0] == stamp and known[1].get("notes") is not None
+                        found[name] = known if known and settled else (stamp, _summary(self.folder / name))
+                        deleted = os.access(f"{entry.path}/{DELETED}", os.F_OK)
+                        listed.append({**found[name][1], "id": name, "deleted": deleted})
+        self._summaries = found
+        return sorted(listed, key=lambda summary: summary["created"], reverse=True)
+
+    def _new(self, name: str, choices: Json) -> Take:
+        if not name:
+            numbered = (re.fullmatch(r"Take (\d{1,9})", summary["name"]) for summary in self.summaries())
+            name = f"Take {max((int(found[1]) for found in numbered if found), default=0) + 1}"
+        return Take(self.folder / secrets.token_hex(8), name, _now(), Draft([], choices))
+
+    def add(self, data: bytes, file_name: str, samples: np.ndarray, heard: Transcription) -> Take:
+        """Keep an upload, byte for byte, under its file's name if it has one."""
+        stem, dot, extension = file_name.rpartition(".")
+        if (suffix := f"{dot}{extension}".lower()) not in AUDIO_EXTENSIONS:
+            known = (suffix for start, suffix in _SIGNATURES.items() if data.startswith(start))
+            stem, suffix = file_name, next(known, ".m4a" if data[4:8] == b"ftyp" else ".bin")
+        take = self._new(clean_title(stem), {})
+        try:
+            write(take.folder / f"audio{suffix}", data)
+            return self._first_draft(take, samples, heard)
+        except HmmhumError:
+            shutil.rmtree(take.folder, ignore_errors=True)
+            raise
+
+    def _first_draft(self, take: Take, samples: np.ndarray, heard: Transcription) -> Take:
+        heard = write_heard(take.folder, heard, samples)
+        draft = Draft(rows_of(heard), take.draft.choices | {"kind": heard.kind})
+        replace(take, draft=draft, duration=heard.duration, recording_rate=None).save()
+        return self._open(take.folder)
+
+    @contextmanager
+    def recording(self, rate: int, choices: Json) -> Iterator[tuple[Take, Callable[[bytes], None]]]:
+        """A new take, and what adds 32-bit floats to its tape. It is in the list at once, and locked until the end."""
+        take = replace(self._new("", {"kind": "solo"} | choices), recording_rate=rate)
+        with ExitStack() as held:
+            with writing(take.folder):
+                held.enter_context(locked(take.folder, limits.LOCK_SECONDS))
+                tape = held.enter_context((take.folder / TAPE).open("wb", buffering=0))
+
+            def append(data: bytes) -> None:
+                with writing(take.folder):
+                    while data:
+                        data = data[tape.write(data) :]
+
+            yield take.save(), append
+
+    def finish(self, take: Take, solo: Transcription | None, *, cut_off: bool) -> Take:
+        """Turn a locked take's tape into its sound and notes. `solo` is what was heard live, if that is to hand."""
+        rate, tape = take.recording_rate or 0, take.folder / TAPE
+        with writing(take.folder):
+            recorded = np.fromfile(tape, "<f4", tape.stat().st_size // 4)
+        samples = load_audio(recorded, sample_rate=rate) if len(recorded) else recorded
+        suffix, data = _packed(recorded, rate)
+        write(take.folder / f"audio{suffix}", data)
+        # A click from the loudspeaker is no band; without one, the microphone may have been held to a song.
+        if "click" in take.draft.choices or (solo and kind_of(samples) == "solo"):
+            heard = solo or self._hear(samples, None, "solo")
+        else:
+            heard = self._hear(samples, None, "mix" if solo else None)
+        take = self._first_draft(replace(take, cut_off=cut_off), samples, heard)
+        with suppress(OSError):
+            tape.unlink()
+        return take
+
+    def edit(self, take_id: str, edit: Edit) -> tuple[Take, Edit | None]:
+        """The take that now has an edit, and the edit as it was carried out, unless it had been already.
+
+        One that clashes with what has happened since its sender looked goes to a copy, so that both are kept.
+        """
+        self.restore(take_id)  # Somebody is still working on it.
+        take = self[take_id]
+        if "kind" in edit.choices and not take.has_heard(kind := edit.choices["kind"][1]):
+            if not take.duration:
+                raise HmmhumError("this take has no sound")
+            samples = take.samples()
+            write_heard(take.folder, self._hear(samples, take.audio.read_bytes(), kind), samples)
+        with locked(take.folder, limits.LOCK_SECONDS):
+            take = self._open(take.folder)
+            if edit.id in take.recent_edits:
+                return take, None
+            draft, clash = take.draft.edited(edit)
+            draft = followed_through(draft, edit, read_heard(take.folder, draft.choices["kind"]).result)
+            draft.check(take.duration)
+            if clash:
+                copy = self.folder / hashlib.sha256(f"{take.id} {edit.id}".encode()).hexdigest()[:16]
+                if (copy / RECORD).exists():
+                    return self._open(copy), None
+                take = _copied(take, copy)
+            return self._revised(take, draft, id=edit.id, undoes=edit.undoes)
+
+    def replace_draft(self, take_id: str, change: Callable[[Take], Draft]) -> Take:
+        """Put what `change` makes of the take in place of its draft, as one edit."""
+        folder = self[take_id].folder
+        with locked(folder, limits.LOCK_SECONDS):
+            take = self._open(folder)
+            (draft := change(take)).check(take.duration)
+            return self._revised(take, draft)[0] if draft != take.draft else take
+
+    def _revised(self, take: Take, draft: Draft, **names: str | None) -> tuple[Take, Edit]:
+        edit = take.draft.edit_to(draft, **names)
+        recent = (*take.recent_edits, edit.id)[-_REMEMBERED_EDITS:]
+        take = replace(take, draft=draft, revision=take.revision + 1, recent_edits=recent)
+        take.log(edit)
+        return self._open(take.save().folder), edit
+
+    def rename(self, take_id: str, name: str, was: str | None) -> Take:
+        """`was` is the name that the caller saw, if a newer one is not to be overwritten."""
+        if not (name := clean_title(name)):
+            raise HmmhumError("a take needs a name")
+        folder = self[take_id].folder
+        with locked(folder, limits.LOCK_SECONDS):
+            take = self._open(folder)
+            if was is not None and take.name not in (was, name):
+                raise Refusal(409, f"this take has meanwhile been renamed to “{take.name}”")
+            return replace(take, name=name).save()
+
+    def delete(self, take_id: str) -> None:
+        """Mark a take as deleted. Its files stay until `empty_bin`."""
+        folder = self._folder(take_id)
+        with locked(folder, limits.LOCK_SECONDS):
+            write(folder / DELETED, b"")
+
+    def restore(self, take_id: str) -> None:
+        """Undo `delete`."""
+        if (mark := self._folder(take_id) / DELETED).exists():
+            with writing(mark.parent):
+                mark.unlink(missing_ok=True)
+
+    def empty_bin(self) -> None:
+        """Erase the deleted takes."""
+        for summary in self.summaries():
+            if summary["deleted"]:
+                with writing(self.folder):
+                    shutil.rmtree(self.folder / summary["id"])
 
 
-def limited_blocks(data: bytes, name: str) -> Iterator[np.ndarray]:
-    """Decode an upload, stopping as soon as it proves too long."""
-    file, count = io.BytesIO(data), 0
-    file.name = name
-    for block in audio_blocks(file):
-        count += len(block)
-        if count > limits.MAX_RECORDING_SECONDS * RATE:
-            raise Refusal(
-                413, f"{name}: longer than the studio's limit of {limits.MAX_RECORDING_SECONDS / 60:g} minutes"
-            )
-        yield block
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+def _summary(folder: Path) -> Json:
+    try:
+        take = Take.read(folder)
+    except HmmhumError as error:
+        changed = datetime.fromtimestamp((folder / RECORD).stat().st_mtime, UTC)
+        return {"name": folder.name, "created": changed.isoformat(timespec="milliseconds"), "error": str(error)}
+    summary = {name: getattr(take, name) for name in ("name", "created", "duration", "revision", "cut_off")}
+    summary |= {"kind": take.draft.choices["kind"], "notes": len(take.draft.notes), "recording": False}
+    if take.recording_rate:
+        summary |= {"notes": None, "duration": (folder / TAPE).stat().st_size / 4 / take.recording_rate}
+        try:
+            with locked(folder, 0):
+                summary["cut_off"] = True
+        except Refusal as error:
+            summary["recording"] = error.status == 409
+    return summary | {"outline": [row[:3] for row in take.draft.notes[:_OUTLINE_NOTES]]}
+
+
+def _copied(take: Take, folder: Path) -> Take:
+    """The files of a take in another folder, which becomes a take when the result is saved."""
+    with writing(folder):
+        for path in take.folder.iterdir():
+            if path.name.startswith(("audio.", "heard-", "edits.")):
+                shutil.copyfile(path, folder / path.name)
+    return replace(take, folder=folder, name=clean_title(f"{take.name} (other version)"), created=_now())
+
+
+def _packed(samples: np.ndarray, rate: int) -> tuple[str, bytes]:
+    """The extension and the bytes of a file: FLAC wherever that can hold the samples."""
+    fits = len(samples) and -1 <= samples.min() <= samples.max() <= 1 and (rate < 2**16 or rate in (88_200, 96_000))
+    kind, subtype = ("FLAC", "PCM_24") if fits else ("WAV", "FLOAT")
+    soundfile.write(file := io.BytesIO(), samples, rate, subtype, format=kind)
+    return f".{kind.lower()}", file.getvalue()

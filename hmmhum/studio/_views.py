@@ -1,30 +1,26 @@
 """The studio's values as JSON."""
 
-from dataclasses import asdict
-from typing import Any
-
 import numpy as np
 
 import hmmhum
 from hmmhum._music import hz_to_midi, step_symbol
-from hmmhum.formats._engraving import engrave
 from hmmhum.formats._listings import remarks, to_dict
-from hmmhum.notes import Note, PitchTrack
-from hmmhum.search import Match, Song
+from hmmhum.notes import Note, PitchTrack, Transcription
+from hmmhum.search import Library, Match, Song
 from hmmhum.search._match import CONFIDENT
 from hmmhum.studio import _limits as limits
-from hmmhum.studio._takes import Take
+from hmmhum.studio._disk import Json
+from hmmhum.studio._draft import Row
+from hmmhum.studio._songs import playable
+from hmmhum.studio._take import Take
 from hmmhum.studio._workspace import Workspace
 
-Json = dict[str, Any]
-
-_WAVEFORM_STEP = 160  # samples
-_MOST_WAVEFORM_POINTS = 8000
 _SECONDS_TO_HEAR = 30
+_DOUBTFUL, _MOST_DOUBTFUL = 0.5, 0.25  # The confidence under which a note is marked, and the share that may be.
 
 
 def status_view(workspace: Workspace) -> Json:
-    """The library, the corpus, the model and the limits."""
+    """The library, the corpus, the model, the settings and the limits."""
     return {
         "version": hmmhum.__version__,
         "songs": len(workspace.library),
@@ -33,22 +29,27 @@ def status_view(workspace: Workspace) -> Json:
         "model": workspace.model,
         "has_trained_model": workspace.has_trained_model,
         "training": workspace.training,
+        "keeps_takes": workspace.keeps_takes,
+        "settings": workspace.settings.of_page(),
         "limits": {"upload_bytes": limits.MAX_UPLOAD_BYTES, "recording_seconds": limits.MAX_RECORDING_SECONDS},
     }
 
 
-def take_view(take: Take, workspace: Workspace) -> Json:
+def take_view(take: Take) -> Json:
     """A transcription's JSON, and under `drawing` what only the page needs."""
-    result = take.current
-    step = max(_WAVEFORM_STEP, len(take.samples) // _MOST_WAVEFORM_POINTS)
-    peaks = np.abs(take.samples[: len(take.samples) // step * step]).reshape(-1, step).max(axis=1)
+    result, heard = take.current, take.heard.result
+    confidences = sorted(note.confidence for note in heard.notes) or [1]
     drawing = {
         "remarks": remarks(result),
-        "waveform": _rounded(peaks / (peaks.max(initial=0) + 1e-4), 2),
-        "staff": asdict(engrave(result)),
-        "intervals": _rounded(workspace.transcriber.measure_intervals(result), 3),
+        "waveform": take.heard.waveform.tolist(),
+        "draft": vars(take.draft),
+        "history": take.history(),
+        "ignored_notes": list(map(Row.of, heard._ignored_notes)),
+        "doubtful_under": min(_DOUBTFUL, confidences[round(_MOST_DOUBTFUL * len(confidences))]),
+        "sung_tuning": heard.tuning,
     }
-    return {"id": take.id, **to_dict(result), "pitch": pitch_view(result.pitch_track), "drawing": drawing}
+    facts = {name: getattr(take, name) for name in ("id", "name", "created", "revision", "cut_off")}
+    return {**facts, **to_dict(result), "pitch": pitch_view(result.pitch_track), "drawing": drawing}
 
 
 def pitch_view(track: PitchTrack) -> list[list[float]]:
@@ -56,15 +57,16 @@ def pitch_view(track: PitchTrack) -> list[list[float]]:
     return _rounded(np.column_stack([track.times, hz_to_midi(track.f0)])[track.f0 > 0], 2)
 
 
-def matches_view(matches: list[Match]) -> Json:
+def matches_view(library: Library, query: Transcription) -> Json:
     """Search results, each with its notes laid over the hum, and as the song has them from that place on."""
+    matches = library.search(query)
+    plays = playable(library, [one.song_id for match in matches for one in (match, *match.copies)])
     views = [
         {
-            **_song_of(match),
-            "copies": list(map(_song_of, match.copies)),
+            **_song_of(match, plays),
+            "copies": [_song_of(copy, plays) for copy in match.copies],
             "score": round(match.score, 4),
             "confidence": round(match.confidence, 4),
-            "start": match.start,
             "end": match.end,
             "transposition": round(match.transposition, 2),
             "aligned_notes": _spans(match.aligned_notes),
@@ -75,8 +77,14 @@ def matches_view(matches: list[Match]) -> Json:
     return {"confident": bool(matches) and matches[0].confidence >= CONFIDENT, "matches": views}
 
 
-def _song_of(match: Match) -> Json:
-    return {name: getattr(match, name) for name in ("title", "artist", "song_id", "source", "missing")}
+def _song_of(match: Match, plays: set[int]) -> Json:
+    names = ("title", "artist", "song_id", "source", "missing", "start")
+    return {name: getattr(match, name) for name in names} | {"playable": match.song_id in plays}
+
+
+def song_view(song: Song) -> Json:
+    """A song of the library."""
+    return {name: getattr(song, name) for name in ("id", "title", "artist", "source", "kind", "duration", "missing")}
 
 
 def songs_view(songs: list[Song]) -> Json:

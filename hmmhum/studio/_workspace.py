@@ -1,10 +1,11 @@
-"""What the studio keeps: a library, a corpus and a model, all under one folder that is made when first needed."""
+"""What the studio keeps: takes, a library, a corpus and a model, all in one folder that is made when first needed."""
 
 import hashlib
 import io
-import re
+import tempfile
 import threading
 from collections import deque
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,29 +15,21 @@ import soundfile
 from hmmhum._synth import synthesize_hum
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import RATE
-from hmmhum.formats._files import StrPath, write_bytes
+from hmmhum.formats._files import StrPath
 from hmmhum.formats._listings import to_csv
 from hmmhum.formats._songs import song_format
-from hmmhum.formats._text import clean_title
-from hmmhum.melody._anything import transcribe
 from hmmhum.melody._kind import kind_of
 from hmmhum.notes import Transcription
 from hmmhum.search import Library, Song
+from hmmhum.studio._disk import can_write, safe_name, write, writing
+from hmmhum.studio._hearing import hear, limited_blocks
 from hmmhum.studio._limits import Refusal
-from hmmhum.studio._takes import Take, Takes, limited_blocks
+from hmmhum.studio._settings import Settings
+from hmmhum.studio._songs import Catalogue
+from hmmhum.studio._take import Take
+from hmmhum.studio._takes import Takes
 from hmmhum.training import train
 from hmmhum.transcription._transcriber import Transcriber
-
-_DEVICE_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)  # Windows keeps these for itself.
-
-
-def safe_name(name: str) -> str:
-    """A name that is one plain, visible file or folder name on any system."""
-    stem, dot, extension = re.sub(r'[<>:"/\\|?*]', "_", clean_title(name)).strip(". ").rpartition(".")
-    safe = "".join(part.encode()[:100].decode(errors="ignore") for part in (stem, dot, extension)).strip(". ")
-    if not safe:
-        raise HmmhumError("a name needs at least one letter or digit")
-    return f"_{safe}" if _DEVICE_NAMES.match(safe) else safe
 
 
 class Workspace:
@@ -47,10 +40,16 @@ class Workspace:
         if self.folder.exists() and not self.folder.is_dir():
             raise HmmhumError(f"{folder}: not a folder")
         self.corpus, self._trained = self.folder / "corpus", self.folder / "model.npz"
-        self.takes, self._lock = Takes(), threading.Lock()
-        self._base = model
+        # Where nothing can be written the studio still works, on takes that last only as long as it runs.
+        self.keeps_takes = can_write(self.folder) or (self.folder / "takes").is_dir()
+        self._scratch = None if self.keeps_takes else tempfile.TemporaryDirectory(prefix="hmmhum-")
+        home = Path(self._scratch.name) if self._scratch else self.folder
+        self.takes = Takes(home / "takes", lambda samples, data, kind: hear(samples, data, kind, self.transcriber))
+        self.settings, self.catalogue, self._lock = Settings(home / "settings.json"), Catalogue(), threading.Lock()
+        self._base = None if model is None else str(Path(model).absolute())
         self.transcriber, self.model = Transcriber(model=model), "original"
         self.training: dict[str, Any] = {"state": "idle"}
+        self._resume_model()
         own = self.folder / "songs.db"
         self._in_memory = library is None and not own.exists()
         self.library = Library(None if self._in_memory else library or own)
@@ -58,30 +57,44 @@ class Workspace:
             self.library.add_builtin()
         self._warm_up()
 
+    def close(self) -> None:
+        """Let go of the library, and of takes that had nowhere to be kept."""
+        self.library.close()
+        if self._scratch:
+            self._scratch.cleanup()
+
+    def _resume_model(self) -> None:
+        """Go on with the trained model, unless the original was chosen since, or another is given to start with."""
+        kept = self.settings.read()
+        if self.has_trained_model and kept.get("model") != "original" and kept.get("original_model") == self._base:
+            try:
+                self.transcriber, self.model = Transcriber(model=self._trained), "trained"
+            except HmmhumError as error:
+                self.training = {"state": "failed", "error": str(error)}
+
     def _warm_up(self) -> None:
-        """Compile, load the songs and find out about a bad library now, not during somebody's first hum."""
+        """Compile, load the songs and takes, and find out about a bad library now, not during the first hum."""
         stream = self.transcriber.stream(RATE)
         samples = synthesize_hum([(midi, 0.3) for midi in (60, 62, 64, 65, 67, 65, 64, 62)]).samples
         stream.push(samples)
         kind_of(samples)
         self.library.search(stream.finish())
+        self.takes.summaries()
 
     def hear(self, data: bytes, name: str, kind: str | None = None) -> tuple[np.ndarray, Transcription]:
         """The samples and the notes of an uploaded recording."""
         samples = np.concatenate(list(limited_blocks(data, name)))
-        if (kind := kind or kind_of(samples)) == "solo":
-            return samples, self.transcriber.transcribe(samples, sample_rate=RATE)
-        return samples, transcribe(data, kind=kind)
+        return samples, hear(samples, data, kind, self.transcriber)
 
     def add_song_file(self, data: bytes, name: str) -> list[Song]:
         """Keep an uploaded song and index it; none if it is already in. Nothing is kept of one that fails."""
         path = self.folder / "songs" / hashlib.sha256(data).hexdigest()[:12] / safe_name(name)
         if new := not path.exists():
-            _write(path, data)
+            write(path, data)
         try:
             if song_format(path) == "audio":
                 deque(limited_blocks(data, name), maxlen=0)
-            report = self._lasting_library().add(path)
+            report = self.lasting_library().add(path)
             for message in (*report.failed.values(), *(f"{name}: no melody found" for _ in report.instrumental)):
                 raise HmmhumError(message)
         except HmmhumError as error:
@@ -94,15 +107,15 @@ class Workspace:
 
     def add_take_as_song(self, take: Take, title: str) -> Song:
         """Teach the library a tune."""
-        return self._lasting_library().add_transcription(take.current, title)
+        return self.lasting_library().add_transcription(take.meant, title)
 
-    def _lasting_library(self) -> Library:
-        """The built-in tunes move from memory to a file when the first song joins them."""
+    def lasting_library(self) -> Library:
+        """The built-in tunes move from memory to a file when the library is first changed."""
         with self._lock:
             if self._in_memory:
-                _make_folder(self.folder)
-                library = Library(self.folder / "songs.db")
-                library.add_builtin()
+                with writing(self.folder):
+                    library = Library(self.folder / "songs.db")
+                    library.add_builtin()
                 self.library, self._in_memory = library, False
             return self.library
 
@@ -111,10 +124,11 @@ class Workspace:
         if not take.current.notes:
             raise HmmhumError("this take has no notes to learn from")
         path = self.corpus / safe_name(speaker) / f"take-{take.id}.flac"
-        sound = io.BytesIO()
-        soundfile.write(sound, take.samples / max(np.abs(take.samples).max(), 1), RATE, "PCM_24", format="FLAC")
-        _write(path.with_suffix(".csv"), to_csv(take.current).encode())  # First, so training never meets bare audio.
-        _write(path, sound.getvalue())
+        sound, samples = io.BytesIO(), take.samples()
+        soundfile.write(sound, samples / max(np.abs(samples).max(), 1), RATE, "PCM_24", format="FLAC")
+        as_sung = take.current.rewritten(transpose=-take.current._choices.transpose)
+        write(path.with_suffix(".csv"), to_csv(as_sung).encode())  # First, so that training never meets bare audio.
+        write(path, sound.getvalue())
         return path
 
     def speakers(self) -> dict[str, int]:
@@ -134,6 +148,9 @@ class Workspace:
         if which == "trained" and not self.has_trained_model:
             raise Refusal(409, "no model has been trained yet")
         self.transcriber, self.model = Transcriber(model=self._trained if which == "trained" else self._base), which
+        if self.has_trained_model:
+            with suppress(Refusal):  # In a folder that is read-only, the choice holds until the studio stops.
+                self.settings.update({"model": which, "original_model": self._base})
 
     def start_training(self) -> None:
         """Adapt the original model to the corpus in the background, then switch to the result."""
@@ -160,15 +177,3 @@ class Workspace:
             outcome["error"] = str(error)
         finally:
             self.training = outcome
-
-
-def _make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise HmmhumError(f"{folder}: cannot make this folder: {str(error.strerror).lower()}") from None
-
-
-def _write(path: Path, data: bytes) -> None:
-    _make_folder(path.parent)
-    write_bytes(path, data)

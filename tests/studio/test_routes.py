@@ -19,18 +19,8 @@ from websockets.sync.client import connect
 from hmmhum import HmmhumError
 from hmmhum.cli import main
 from hmmhum.studio import _limits as limits
-from hmmhum.studio._workspace import Workspace, safe_name
-
-
-@pytest.fixture
-def api(studio):
-    with httpx.Client(base_url=f"{studio.url}/api", timeout=60, trust_env=False) as client:
-        yield client
-
-
-@pytest.fixture
-def take(api, hums):
-    return api.post("/takes", content=hums["Twinkle"]).json()
+from hmmhum.studio._disk import safe_name
+from hmmhum.studio._workspace import Workspace
 
 
 def listen(studio, query="rate=16000", **options):
@@ -67,7 +57,7 @@ def test_corrections_reach_the_symbols_and_the_downloads(api, take):
     assert api.put(f"/takes/{take['id']}/notes", json={"notes": []}).json()["key"] is None
 
 
-def test_bad_requests_get_a_reason_and_change_nothing(studio, api, take):
+def test_bad_requests_get_a_reason_and_change_nothing(studio, api, take, hums):
     path, note = f"/takes/{take['id']}", {"onset": 1, "offset": 2, "midi": 60}
     for method, route, body, status, reason in [
         ("POST", "/takes?name=a.wav", b"words", 400, "a.wav: not an audio file"),
@@ -81,6 +71,24 @@ def test_bad_requests_get_a_reason_and_change_nothing(studio, api, take):
         ("PUT", f"{path}/notes", {"notes": [{**note, "onset": float("nan")}]}, 400, "needs an onset"),
         ("PUT", f"{path}/notes", {"notes": [{**note, "midi": 500}]}, 400, "12 to 127"),
         ("PUT", f"{path}/notes", {"notes": [note], "tempo": "x"}, 400, "tempo must be"),
+        ("PUT", f"{path}/notes", {"notes": [note], "revision": 7}, 409, "changed since"),
+        ("POST", "/takes?kind=choir", hums["Twinkle"], 400, "unknown kind"),
+        ("POST", f"{path}/edits", {"add": [[1, 2, 60]]}, 400, "needs an onset"),
+        ("POST", f"{path}/edits", {"add": [[1, 99, 60, 80, 1]]}, 400, "within the recording"),
+        ("POST", f"{path}/edits", {"choices": {"metre": [None, "7/8"]}}, 400, "unknown metre"),
+        ("POST", f"{path}/edits", {"choices": {"key": [None, "H"]}}, 400, "unknown key"),
+        ("POST", f"{path}/edits", {"choices": {"kind": ["solo", None]}}, 400, "solo or mix"),
+        ("POST", f"{path}/edits", {"choices": {"transpose": [None, -48]}}, 400, "once transposed"),
+        ("POST", f"{path}/edits", {"choices": {"bar_start": [None, float("inf")]}}, 400, "a number"),
+        ("POST", f"{path}/edits", {"choices": {"mood": [None, 1]}}, 400, "unknown choice"),
+        ("GET", f"{path}/score?width=wide", b"", 400, "whole number"),
+        ("PATCH", path, {"name": " "}, 400, "needs a name"),
+        ("PATCH", path, {"name": "Mine", "was": "Another"}, 409, "renamed"),
+        ("PATCH", "/settings", {"speed": 9}, 400, "cannot be"),
+        ("PATCH", "/settings", {"model": "trained"}, 400, "unknown setting"),
+        ("PATCH", "/songs/9999", {"title": "x"}, 404, "no song"),
+        ("DELETE", f"/songs/{10**30}", b"", 404, "no song"),
+        ("GET", "/songs/1/audio", b"", 404, "not a recording"),
         ("POST", f"{path}/corpus", {"speaker": 5}, 400, "as text"),
         ("POST", f"{path}/corpus", {"speaker": ".."}, 400, "at least one letter"),
         ("POST", "/training", b"", 409, "nothing to train on"),
@@ -90,7 +98,8 @@ def test_bad_requests_get_a_reason_and_change_nothing(studio, api, take):
         assert response.status_code == status
         assert reason in response.json()["error"]
     assert api.get(path).json() == take
-    assert not studio.folder.exists()
+    assert [path.name for path in studio.folder.glob("*/*")] == [take["id"]]
+    assert [path.name for path in studio.folder.iterdir()] == ["takes"]
 
 
 def test_other_sites_are_refused(studio, api):
@@ -124,14 +133,6 @@ def test_limits(studio, api, hums, monkeypatch):
         assert api.post("/takes", content=content).status_code == 413
 
 
-def test_the_least_used_take_is_forgotten(api, hums, take, monkeypatch):
-    monkeypatch.setattr(limits, "KEPT_TAKES", 2)
-    second = api.post("/takes", content=hums["Twinkle"]).json()
-    api.get(f"/takes/{take['id']}")
-    api.post("/takes", content=hums["Twinkle"])
-    assert [api.get(f"/takes/{one['id']}").status_code for one in (take, second)] == [200, 404]
-
-
 def test_the_websocket_gives_the_notes_of_an_upload(studio, hums, take):
     samples, _ = soundfile.read(io.BytesIO(hums["Twinkle"]), dtype="float32")
     live = []
@@ -144,6 +145,8 @@ def test_the_websocket_gives_the_notes_of_an_upload(studio, hums, take):
     assert len(live) >= 13
     for query, message, reason in [
         ("rate=fast", None, "sample rate"),
+        ("rate=16000&click=true", None, "click's tempo"),
+        ("rate=16000&tempo=fast", None, "tempo must be"),
         ("rate=16000", b"odd", "32-bit floats"),
         ("rate=16000", np.float32("nan").tobytes(), "NaN"),
     ]:

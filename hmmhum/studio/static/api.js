@@ -2,17 +2,20 @@
 
 export const LOST = "The connection to the studio is lost. Check that “hmmhum serve” is still running.";
 
-/** The response to a request whose body is a file or a JSON value; throws the server's own words for a failure. */
+/** The response to a request whose body is a file or a JSON value. A failure has the server's own words and `status`. */
 export async function request(method, path, body) {
+  const sent = body instanceof Blob ? body : JSON.stringify(body);
   let response;
   try {
-    response = await fetch(`/api/${path}`, { method, body: body instanceof Blob ? body : JSON.stringify(body) });
+    // A small change gets through even if its tab is closed meanwhile.
+    response = await fetch(`/api/${path}`, { method, body: sent, keepalive: sent?.length < 8000 });
   } catch {
     throw new Error(LOST);
   }
   if (response.ok) return response;
   const { error } = await response.json().catch(() => ({}));
-  throw new Error(error ?? `The studio could not do that (error ${response.status}).`);
+  const { status } = response;
+  throw Object.assign(new Error(error ?? `The studio could not do that (error ${status}).`), { status });
 }
 
 export const call = async (method, path, body) => (await request(method, path, body)).json();
@@ -25,4 +28,13 @@ export async function upload(path, file, limits) {
     throw new Error(`${file.name}: cannot be read; if it is a folder, drop the files in it`);
   });
   return call("POST", `${path}?name=${encodeURIComponent(file.name)}`, file);
+}
+
+/** Save what a route gives, under the name that it gives. */
+export async function download(path) {
+  const response = await request("GET", path);
+  const name = decodeURIComponent(response.headers.get("content-disposition").split("UTF-8''")[1]);
+  const href = URL.createObjectURL(await response.blob());
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

@@ -1,219 +1,253 @@
-// The take on the page: showing it, correcting it with undo, playing it and downloading it.
+// The open take on the roll: selecting notes, correcting them, and saying how it stands.
 
-import { call, request } from "./api.js";
-import { $, clamp, count, guarded, html, notify } from "./dom.js";
+import { $, all, clamp, clock, count, guarded } from "./dom.js";
 import * as edits from "./edits.js";
+import { watchGestures } from "./gestures.js";
 import * as player from "./player.js";
 import { Roll } from "./roll.js";
-import { drawStaff } from "./staff.js";
+import { toNote } from "./session.js";
+import { Transport } from "./transport.js";
 
 const NUDGE = 0.02; // seconds
+const SAME_SOUND = 0.7; // Seconds of pause within which ignored notes count as one sound.
+
+const isAdding = (event) => event.ctrlKey || event.metaKey || $("several").ariaPressed === "true";
 
 export class Editor {
-  take = null;
-  #now = { notes: [], tempo: null }; // What undo remembers; a null tempo is left to the server.
-  #past = [];
-  #future = [];
-  #selected = -1;
-  #cursor = 0;
-  #sound = null;
-  #sent = null;
-  #queue = Promise.resolve();
+  session = null;
+  selected = new Set(); // The onsets of the selected notes.
+  #active = null; // The onset of the one that was selected last,
+  #anchor = null; // and of the one from which a range is counted.
+  #ignored = { sounds: [] };
+  #dragged = null; // The notes and the selection as a drag in progress has them.
   #on;
 
-  /** `on` has overlay(), and changed(take) for each new state of the take on the server. */
+  /** `on` has decor() for the roll's `overlay`, `bars` and `flats`; drawn(); and time(seconds or null) while playing. */
   constructor(on) {
     this.#on = on;
-    this.roll = new Roll({
-      select: (index, time) => this.#select(index, time),
+    const bringBack = (sound) => this.#apply(edits.insert(this.notes, sound));
+    this.roll = new Roll(bringBack);
+    this.transport = new Transport(this, on.time);
+    watchGestures(this.roll, {
+      pick: (index, time, event) => this.#pick(index, time, event),
+      picked: (index, event) => this.#picked(index, event),
+      point: (time) => {
+        this.#select([]);
+        this.transport.place(time, true);
+      },
+      seek: (time) => this.transport.place(time, true),
+      enclose: (indices, adding) => this.#select([...(adding ? this.chosenNotes : []), ...indices.map((index) => this.notes[index])]),
       drag: (...gesture) => this.#drag(...gesture),
-      add: (time, midi) => this.#apply(edits.add(this.#now.notes, time, midi, this.take.duration)),
+      add: (time, midi) => this.#apply(edits.add(this.notes, time, midi, this.session.take.duration)),
+      loop: (start, end) => this.transport.setLoop(start, end),
+      bringBack,
     });
-    for (const button of document.querySelectorAll("[data-edit]")) button.onclick = () => this.#edit(button.dataset.edit);
-    for (const button of document.querySelectorAll("[data-download]")) {
-      button.onclick = guarded(() => this.#download(button.dataset.download));
-    }
-    $("undo").onclick = () => this.#travel(this.#past, this.#future);
-    $("redo").onclick = () => this.#travel(this.#future, this.#past);
-    $("play-recording").onclick = guarded(() => this.#play("recording"));
-    $("play-notes").onclick = guarded(() => this.#play("notes"));
-    $("zoom-in").onclick = () => this.#zoom(1.5);
-    $("zoom-out").onclick = () => this.#zoom(1 / 1.5);
-    $("tempo").onchange = ({ target }) =>
-      this.#change({ ...this.#now, tempo: target.value ? clamp(Number(target.value), 20, 400) : null });
-    new ResizeObserver(() => this.take && drawStaff(this.take.drawing.staff, this.#selected)).observe($("score"));
+    for (const button of all("[data-edit]")) button.onclick = () => this.edit(button.dataset.edit);
+    for (const button of all("[data-zoom]")) button.onclick = () => this.zoom(...button.dataset.zoom.split(" "));
+    $("fit").onclick = () => this.roll.fit();
+    $("undo").onclick = guarded(() => this.session.undo());
+    $("redo").onclick = () => this.session.redo();
+    $("several").onclick = () => ($("several").ariaPressed = $("several").ariaPressed !== "true");
+    $("next-doubt").onclick = () => this.nextDoubt();
+    $("bring-back").onclick = () => bringBack(this.#ignored.sounds.flat());
+    $("kind").onchange = () => this.choose({ kind: $("kind").value });
   }
 
-  open(take) {
-    this.take = take;
-    this.#now = this.#sent = { notes: take.notes, tempo: null };
-    [this.#past, this.#future, this.#selected, this.#cursor, this.#sound] = [[], [], -1, 0, null];
-    this.roll.zoom = 1;
-    this.roll.mark(null);
+  get notes() {
+    return this.session.now.notes;
+  }
+
+  get chosenNotes() {
+    return this.notes.filter(({ onset }) => this.selected.has(onset));
+  }
+
+  get #chosen() {
+    return this.notes.flatMap(({ onset }, index) => (this.selected.has(onset) ? [index] : []));
+  }
+
+  get #transpose() {
+    return this.session.now.choices.transpose ?? 0;
+  }
+
+  /** Whether the notes are about to be replaced by those of another kind. */
+  get #isRehearing() {
+    return this.session.now.choices.kind !== this.session.take.kind;
+  }
+
+  #indexOf = (onset) => this.notes.findIndex((note) => note.onset === onset);
+  isDoubtful = ({ confidence }) => confidence < this.session.take.drawing.doubtful_under;
+
+  open(session) {
+    [this.session, this.selected, this.#active, this.#anchor] = [session, new Set(), null, null];
+    this.#dragged = null;
+    this.transport.reset();
+    this.fit();
+  }
+
+  fit() {
+    this.roll.fit(this.#view(this.notes));
     this.draw();
-    this.#on.changed(take);
   }
 
-  draw(notes = this.#now.notes) {
+  /** The ignored notes that no note covers, in a list for each sound. */
+  #ignoredSounds() {
+    const [{ notes }, rows] = [this, this.session.take.drawing.ignored_notes];
+    if (this.#ignored.notes === notes && this.#ignored.rows === rows) return this.#ignored.sounds;
+    const sounds = [];
+    for (const note of rows.map(toNote).filter((ghost) => !edits.overlaps(ghost, notes))) {
+      const pause = { onset: sounds.at(-1)?.at(-1).offset, offset: note.onset };
+      if (pause.offset - pause.onset < SAME_SOUND && !edits.overlaps(pause, notes)) sounds.at(-1).push(note);
+      else sounds.push([note]);
+    }
+    this.#ignored = { notes, rows, sounds };
+    return sounds;
+  }
+
+  #view(notes, selected = this.selected) {
+    const { pitch, duration, drawing: { waveform } } = this.session.take;
+    const [ignored, active, transpose] = [this.#ignoredSounds(), this.#indexOf(this.#active), this.#transpose];
+    return { notes, pitch, waveform, duration, ignored, selected, active, transpose, isDoubtful: this.isDoubtful, editable: true, ...this.#on.decor() };
+  }
+
+  draw() {
     if (document.body.dataset.state !== "take") return;
-    const { pitch, duration, key, tuning, tempo, symbols, drawing: { waveform, staff, remarks } } = this.take;
-    const [selected, overlay] = [this.#selected, this.#on.overlay()];
-    this.roll.draw({ notes, pitch, waveform, duration, selected, overlay, flats: staff.fifths < 0, editable: true });
-    drawStaff(staff, selected);
-    $("status").textContent = [`${count(notes.length, "note")} in ${duration.toFixed(1)} seconds`, ...remarks].join(", ");
-    $("key").textContent = key?.replace("#", "♯").replace(/(?<=[A-G])b/, "♭") ?? "none";
-    $("tuning").textContent = `${tuning < 0 ? "−" : "+"}${Math.abs(Math.round(tuning))} cents`;
-    $("tempo").value = tempo ? Math.round(tempo) : "";
-    $("symbols").textContent = symbols.join(" ");
-    for (const button of document.querySelectorAll("[data-edit]")) button.disabled = selected < 0;
-    $("undo").disabled = !this.#past.length;
-    $("redo").disabled = !this.#future.length;
+    const { take, now: { notes, choices }, past, future, isSaved, fault } = this.session;
+    this.roll.draw(this.#view(...(this.#dragged ?? [notes])));
+    const [doubts, ignored] = [notes.filter(this.isDoubtful).length, this.#ignored.sounds.length];
+    const length = take.duration < 60 ? `${take.duration.toFixed(1)} s` : clock(take.duration);
+    const set = (id, text) => $(id).textContent !== text && ($(id).textContent = text);
+    set("status", this.#isRehearing ? "Listening again…" : `${count(notes.length, "note")} in ${length}${take.cut_off ? ", cut off" : ""}`);
+    set("saving", fault ? "Not saved yet; trying again" : isSaved ? "Saved" : "Saving…");
+    set("next-doubt", `${doubts} to check`);
+    set("bring-back", `Bring back ${count(ignored, "sound")}`);
+    Object.assign($("saving"), { title: fault ?? "" }).classList.toggle("failed", Boolean(fault));
+    [$("next-doubt").hidden, $("bring-back").hidden, $("kind").value] = [!doubts, !ignored, choices.kind];
+    if (document.activeElement !== $("take-name")) $("take-name").value = take.name;
+    document.title = `${take.name} · hmmhum studio`;
+    const none = !notes.some(({ onset }) => this.selected.has(onset));
+    for (const button of all("[data-edit], #bar-start")) button.disabled = none;
+    [$("undo").disabled, $("redo").disabled] = [!past.length, !future.length];
+    this.#on.drawn();
   }
 
-  /** The take, once the server has every correction. */
-  saved() {
-    const send = async () => {
-      const [now, { id }] = [this.#now, this.take];
-      if (now !== this.#sent) {
-        const notes = now.notes.map(({ onset, offset, midi, velocity }) => ({ onset, offset, midi, velocity }));
-        const take = await call("PUT", `takes/${id}/notes`, { notes, tempo: now.tempo });
-        if (id === this.take.id) this.#sent = now;
-        if (now === this.#now) {
-          [this.take, now.notes] = [take, take.notes];
-          this.draw();
-          this.#on.changed(take);
-        }
-      }
-      return this.take;
-    };
-    return (this.#queue = this.#queue.then(send, send));
-  }
-
-  /** Handle a key; false if it means nothing here. */
-  press({ key, shiftKey, ctrlKey, metaKey, altKey, target }) {
-    const letter = key.toLowerCase();
-    let action;
-    if (ctrlKey || metaKey) {
-      action = { z: () => $(shiftKey ? "redo" : "undo").click(), y: () => $("redo").click() }[letter];
-    } else if (!altKey) {
-      const step = (by) => (shiftKey ? this.#edit("move", by) : this.#step(by));
-      const anywhere = { p: () => $("play-recording").click(), n: () => $("play-notes").click(), escape: player.stop };
-      const onRoll = {
-        arrowleft: () => step(-1),
-        arrowright: () => step(1),
-        arrowup: () => this.#edit("up", shiftKey ? 12 : 1),
-        arrowdown: () => this.#edit("down", shiftKey ? 12 : 1),
-        "[": () => this.#edit("stretch", -1),
-        "]": () => this.#edit("stretch", 1),
-        s: () => this.#edit("split"),
-        m: () => this.#edit("merge"),
-        delete: () => this.#edit("remove"),
-        backspace: () => this.#edit("remove"),
-      };
-      action = anywhere[letter] ?? (target === $("roll") && onRoll[letter]);
-    }
-    if (action) action();
-    return Boolean(action);
-  }
-
-  #select(index, time) {
-    [this.#selected, this.#cursor] = [index, time];
-    player.stop();
-    this.roll.mark(time);
+  #select(notes, active = notes.at(-1), anchor = notes[0]?.onset) {
+    [this.selected, this.#active, this.#anchor] = [new Set(notes.map(({ onset }) => onset)), active?.onset, anchor];
     this.draw();
   }
 
-  #step(by) {
-    const { notes } = this.#now;
-    if (!notes.length) return;
-    const index = clamp(this.#selected + by, 0, notes.length - 1);
-    this.#select(index, notes[index].onset);
-    this.roll.reveal(notes[index].onset);
-    this.#audition();
+  selectAll(notes = this.notes) {
+    this.#select(notes);
   }
 
-  #audition() {
-    player.play({ name: "note", notes: [{ onset: 0, offset: 0.25, pitch: this.#now.notes[this.#selected].midi }] });
+  #extendTo(index) {
+    const anchor = this.#indexOf(this.#anchor) < 0 ? index : this.#indexOf(this.#anchor);
+    this.#select(this.notes.slice(Math.min(anchor, index), Math.max(anchor, index) + 1), this.notes[index], this.notes[anchor].onset);
   }
 
-  #edit(kind, by = 1) {
-    const [{ notes }, index] = [this.#now, this.#selected];
+  /** A press on a note. One that is among several leaves them selected, to be dragged together. */
+  #pick(index, time, event) {
+    const [note, others] = [this.notes[index], this.chosenNotes.filter((other) => other !== this.notes[index])];
+    const was = this.selected.has(note.onset);
+    if (event.shiftKey) this.#extendTo(index);
+    else if (isAdding(event)) this.#select(was ? others : [...others, note]);
+    else if (!was) this.#select([note]);
+    this.transport.place(time, false);
+  }
+
+  /** The press was a click. */
+  #picked(index, event) {
+    if (!event.shiftKey && !isAdding(event)) this.#visit(index, false);
+  }
+
+  /** A click on a note elsewhere than on the roll. */
+  click(onset, event) {
+    const index = this.#indexOf(onset);
     if (index < 0) return;
-    const [{ onset, offset }, { duration }] = [notes[index], this.take];
-    this.#apply({
-      up: () => edits.repitch(notes, index, by),
-      down: () => edits.repitch(notes, index, -by),
-      move: () => edits.place(notes, index, onset + by * NUDGE, offset + by * NUDGE, duration),
-      stretch: () => edits.place(notes, index, onset, offset + by * NUDGE, duration),
-      split: () => edits.split(notes, index, this.#cursor),
-      merge: () => edits.merge(notes, index),
-      remove: () => edits.remove(notes, index),
-    }[kind]());
-    if (kind === "up" || kind === "down") this.#audition();
+    this.#pick(index, onset, event);
+    this.#picked(index, event);
   }
 
-  #drag(index, part, seconds, semitones, done) {
-    const { onset, offset } = this.#now.notes[index];
-    const [notes] = edits.repitch(this.#now.notes, index, part === "body" ? semitones : 0);
-    const ends = [onset + (part === "offset" ? 0 : seconds), offset + (part === "onset" ? 0 : seconds)];
-    const result = (seconds && edits.place(notes, index, ...ends, this.take.duration)) || [notes, index];
-    if (done && (seconds || semitones)) this.#apply(result);
-    else this.draw(result[0]);
+  #visit(index, withCursor = true) {
+    const note = this.notes[index];
+    if (withCursor) this.transport.place(note.onset, false);
+    const { start, end } = this.roll.port;
+    this.roll.port.reveal(note.offset > start && note.onset < end ? (start + end) / 2 : note.onset, note.midi);
+    this.#select([note]);
+    player.audition(note.midi + this.#transpose);
+  }
+
+  /** Select the note before or after; or, to `extend`, that one too. */
+  step(by, extend) {
+    if (!this.notes.length) return;
+    const active = this.#indexOf(this.#active);
+    const index = clamp(active < 0 ? edits.firstAfter(this.notes, this.transport.cursor) : active + by, 0, this.notes.length - 1);
+    if (!extend) return this.#visit(index);
+    this.roll.port.reveal(this.notes[index].onset);
+    return this.#extendTo(index);
+  }
+
+  nextDoubt() {
+    const doubts = this.notes.filter(this.isDoubtful);
+    const note = doubts.find(({ onset }) => onset > (this.#active ?? -1)) ?? doubts[0];
+    if (!note) return;
+    const { port } = this.roll;
+    if (port.perSecond < 25) port.zoomTime(70 / port.perSecond, note.onset);
+    this.#visit(this.notes.indexOf(note));
+  }
+
+  zoom(axis, way) {
+    const { port } = this.roll;
+    const note = this.chosenNotes.find(({ onset }) => onset >= port.start && onset < port.end);
+    const { cursor } = this.transport;
+    if (axis === "pitch") port.zoomPitch(way === "in" ? 1.4 : 1 / 1.4, note?.midi ?? (port.low + port.high) / 2);
+    else port.zoomTime(way === "in" ? 1.6 : 1 / 1.6, note?.onset ?? (cursor > port.start && cursor < port.end ? cursor : port.start + port.span / 2));
+    this.roll.draw();
+  }
+
+  edit(kind, by = 1) {
+    const [{ notes }, chosen, { duration }] = [this, this.#chosen, this.session.take];
+    if (!chosen.length) return;
+    const result = {
+      up: () => edits.repitch(notes, chosen, by, this.#transpose),
+      down: () => edits.repitch(notes, chosen, -by, this.#transpose),
+      move: () => edits.shift(notes, chosen, "body", by * NUDGE, duration),
+      stretch: () => edits.shift(notes, chosen, "offset", by * NUDGE, duration),
+      split: () => edits.split(notes, chosen, this.transport.cursor),
+      merge: () => edits.merge(notes, chosen),
+      remove: () => edits.remove(notes, chosen),
+      confirm: () => edits.confirm(notes, chosen),
+    }[kind]();
+    if (kind === "up" || kind === "down") {
+      const { midi } = result[1].at(-1);
+      this.roll.port.reveal(this.roll.port.start, midi);
+      player.audition(midi + this.#transpose);
+    }
+    this.#apply(result);
+  }
+
+  #drag(part, seconds, semitones, done) {
+    const chosen = this.#chosen;
+    this.#dragged = null;
+    if (!chosen.length || this.#isRehearing) return this.draw();
+    const [raised] = edits.repitch(this.notes, chosen, semitones, this.#transpose);
+    const [notes, moved] = edits.shift(raised, chosen, part, seconds, this.session.take.duration);
+    if (!done) {
+      this.#dragged = [notes, new Set(moved.map(({ onset }) => onset))];
+      return this.draw();
+    }
+    if (semitones) player.audition(moved.at(-1).midi + this.#transpose);
+    return this.#apply([notes, moved]);
   }
 
   #apply(result) {
-    if (!result) return;
-    this.#selected = result[1];
-    this.#change({ ...this.#now, notes: result[0] });
+    if (!result || this.#isRehearing) return;
+    this.session.change({ notes: result[0] });
+    this.#select(result[1]);
   }
 
-  #change(next) {
-    this.#future = [next];
-    this.#travel(this.#future, this.#past);
-  }
-
-  #travel(from, to) {
-    if (!from.length) return;
-    to.push(this.#now);
-    this.#now = from.pop();
-    this.#selected = Math.min(this.#selected, this.#now.notes.length - 1);
+  /** Change the kind, the key or another of the take's choices. */
+  choose(choices) {
+    this.session.change({ choices });
     this.draw();
-    this.#save();
-  }
-
-  #save() {
-    this.saved().catch((error) => notify(error.message, "Try again", () => this.saved().then(() => notify())));
-  }
-
-  #zoom(factor) {
-    this.roll.zoom = clamp(this.roll.zoom * factor, 1, 8);
-    this.draw();
-    this.roll.mark(this.#cursor || null);
-    this.roll.reveal(this.#cursor);
-  }
-
-  async #play(name) {
-    if (player.playing() === name) return player.stop();
-    const { id, duration, tuning } = this.take;
-    if (name === "recording" && !this.#sound) {
-      const sound = await player.decode(await (await request("GET", `takes/${id}/audio`)).arrayBuffer());
-      if (id !== this.take.id) return;
-      this.#sound = sound;
-    }
-    const notes = this.#now.notes.map((note) => ({ ...note, pitch: note.midi + tuning / 100 }));
-    const onTime = (time) => {
-      $(`play-${name}`).setAttribute("aria-pressed", time !== null);
-      this.roll.mark(time ?? (this.#cursor || null));
-      if (time !== null) this.roll.reveal(time);
-    };
-    const from = this.#cursor < duration - 0.3 ? this.#cursor : 0;
-    player.play({ name, from, onTime, ...(name === "notes" ? { notes } : { buffer: this.#sound }) });
-  }
-
-  async #download(format) {
-    const response = await request("GET", `takes/${(await this.saved()).id}/notes.${format}?quantize=${$("quantize").checked}`);
-    const href = URL.createObjectURL(await response.blob());
-    html("a", { href, download: `hum.${format}` }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60_000);
   }
 }

@@ -1,27 +1,25 @@
-// Playing one thing at a time: a recording, or notes on a soft tone.
+// Playing one thing at a time: a recording, notes on a soft tone, or both in step.
+// A recording goes through the audio element, which can slow it down at its own pitch; the notes follow its clock.
 
-const LOOK_AHEAD = 2; // Seconds of notes that are scheduled at once.
+import { $ } from "./dom.js";
+import { firstAfter } from "./edits.js";
 
+const LOOK_AHEAD = 0.3; // Seconds of notes that are scheduled at once.
+const SCRAP = 0.12; // Seconds; a note that reaches less far into a loop is left out of it.
+
+const media = $("sound");
 let context = null;
+let wave = null;
 let current = null;
 
 const audio = () => (context ??= new AudioContext());
 
-export const decode = (bytes) => audio().decodeAudioData(bytes);
-export const playing = () => current?.name ?? null;
-
-export function stop() {
-  const ended = current;
-  current = null;
-  if (!ended) return;
-  clearInterval(ended.timer);
-  ended.output.gain.setTargetAtTime(0, context.currentTime, 0.01);
-  ended.source?.stop(context.currentTime + 0.1);
-  ended.onTime(null);
-}
+/** The name of what is playing or paused. */
+export const holding = () => current?.name ?? null;
+export const isPaused = () => Boolean(current?.paused);
 
 function tone(output, pitch, start, end) {
-  const wave = context.createPeriodicWave(new Float32Array(6), new Float32Array([0, 1, 0.45, 0.25, 0.1, 0.05]));
+  wave ??= context.createPeriodicWave(new Float32Array(6), new Float32Array([0, 1, 0.45, 0.25, 0.1, 0.05]));
   const oscillator = new OscillatorNode(context, { frequency: 440 * 2 ** ((pitch - 69) / 12), periodicWave: wave });
   const envelope = new GainNode(context, { gain: 0 });
   envelope.gain.setTargetAtTime(0.3, start, 0.006);
@@ -31,27 +29,93 @@ function tone(output, pitch, start, end) {
   oscillator.stop(end + 0.15);
 }
 
-/** Play `buffer`, or `notes` (onset, offset, pitch), from `from` seconds. `onTime` gets the place, then null. */
-export function play({ name, buffer, notes = [], from = 0, onTime = () => {} }) {
-  stop();
+/** Sound one note briefly, unless something is playing. */
+export function audition(pitch) {
+  if (current && !current.paused) return;
   audio().resume();
-  const output = new GainNode(context);
-  output.connect(context.destination);
-  const zero = context.currentTime + 0.05 - from;
-  const waiting = notes.filter((note) => note.offset > from);
-  const end = buffer?.duration ?? waiting.at(-1)?.offset ?? 0;
-  const source = buffer && new AudioBufferSourceNode(context, { buffer });
-  source?.connect(output);
-  source?.start(zero + from, from);
+  tone(context.destination, pitch, context.currentTime + 0.02, context.currentTime + 0.27);
+}
+
+function silence() {
+  clearInterval(current.timer);
+  current.output?.gain.setTargetAtTime(0, context.currentTime, 0.01);
+}
+
+function run(from) {
+  const playing = current;
+  const { url, speed, notes, pitchOf, loop, end, onTime } = playing;
+  silence();
+  audio().resume();
+  playing.output = new GainNode(context, { gain: url ? 0.55 : 1 });
+  playing.output.connect(context.destination);
+  if (url) {
+    if (media.getAttribute("src") !== url || media.error) media.src = url;
+    media.defaultPlaybackRate = media.playbackRate = speed;
+    media.currentTime = from;
+    media.play().catch((error) => error.name !== "AbortError" && current === playing && fail());
+    media.onerror = () => current === playing && fail();
+  }
+  const began = context.currentTime + 0.04;
+  let scheduled = null; // The time up to which notes have been.
   const tick = () => {
-    const now = context.currentTime - zero;
-    while (waiting.length && waiting[0].onset < now + LOOK_AHEAD) {
-      const note = waiting.shift();
-      tone(output, note.pitch, zero + Math.max(note.onset, from), zero + note.offset);
+    const now = url ? media.currentTime : from + (context.currentTime - began) * speed;
+    const stretch = loop();
+    if (url && (media.seeking || media.readyState < 2)) return;
+    if (now >= (stretch?.[1] ?? end) || (url && media.ended)) return stretch ? run(stretch[0]) : stop();
+    if (url && now < from - 1) return fail(); // It came without ranges, and cannot be sought in.
+    if (url && now <= from + 0.002) return; // It has not begun to sound.
+    const [list, until] = [notes(), Math.min(now + LOOK_AHEAD * speed, stretch?.[1] ?? Infinity)];
+    const at = (time) => context.currentTime + Math.max(time - now, 0) / speed;
+    for (let index = firstAfter(list, scheduled ?? from); list[index]?.onset < until; index++) {
+      const { onset, offset } = list[index];
+      const within = stretch ? Math.min(offset, stretch[1]) - Math.max(onset, stretch[0]) : Infinity;
+      if ((scheduled !== null && onset < scheduled) || within < Math.min(SCRAP, (offset - onset) / 2)) continue;
+      tone(playing.output, pitchOf(list[index]), at(Math.max(onset, from)), at(Math.min(offset, stretch?.[1] ?? Infinity)));
     }
-    if (now > end + 0.1) stop();
-    else onTime(Math.max(now, from));
+    scheduled = Math.max(until, scheduled ?? 0);
+    playing.time = Math.max(now, from);
+    return onTime(playing.time);
   };
-  current = { name, output, source, onTime, timer: setInterval(tick, 25) };
-  tick();
+  Object.assign(playing, { paused: false, time: from, timer: setInterval(tick, 20) });
+  playing.onState("playing");
+}
+
+function fail() {
+  const { onError } = current;
+  stop();
+  onError();
+}
+
+/**
+ * Play a recording's `url`, `notes`, or both, from `from` seconds. `notes` and `loop` are asked for all along, so that an
+ * edit is heard the next time round. `onState` is told "playing", "paused" and "stopped".
+ */
+export function play({ from = 0, ...given }) {
+  stop();
+  const idle = () => null;
+  const usual = { speed: 1, end: Infinity, notes: () => [], pitchOf: ({ pitch }) => pitch };
+  current = { ...usual, loop: idle, onTime: idle, onState: idle, onError: idle, ...given };
+  run(from);
+}
+
+export function stop() {
+  if (!current) return;
+  silence();
+  media.pause();
+  const { onState } = current;
+  current = null;
+  onState("stopped");
+}
+
+export function pauseOrResume() {
+  if (current.paused) return run(current.time);
+  silence();
+  media.pause();
+  current.paused = true;
+  return current.onState("paused");
+}
+
+export function seek(time) {
+  if (current.paused) current.time = time;
+  else run(time);
 }

@@ -1,6 +1,9 @@
 // One recording: the microphone, through a WebSocket, into the streaming transcriber.
 
 import { LOST } from "./api.js";
+import { beat, metronomeChoices } from "./metronome.js";
+
+const BREATH = 0.35; // Seconds before the first click.
 
 const MICROPHONE_FAULTS = {
   NotAllowedError: "The microphone was refused. Allow it for this page in the browser's address bar, or open a recording.",
@@ -24,30 +27,38 @@ function wavFile(chunks, rate) {
   const words = (...values) => new Uint32Array(values);
   const layout = words(16, 0x10001, rate, 2 * rate, 0x100002); // PCM, mono, 16 bits
   const samples = chunks.map((chunk) => Int16Array.from(chunk, (x) => 32767 * Math.max(-1, Math.min(1, x))));
-  return new File(["RIFF", words(36 + bytes), "WAVEfmt ", layout, "data", words(bytes), ...samples], "hum.wav");
+  return new File(["RIFF", words(36 + bytes), "WAVEfmt ", layout, "data", words(bytes), ...samples], "Recovered take.wav");
 }
 
 /**
  * Start recording. Resolves to `stop` and `done`, a promise of the server's last message. If `done` fails, its
  * error has the sound so far as `recording`, so that nothing is lost.
  */
-export async function record({ onSamples, onProgress }) {
+export async function record({ onSamples, onProgress, onCount }) {
   const microphone = await openMicrophone();
   const context = new AudioContext();
   const release = () => {
     for (const track of microphone.getTracks()) track.stop();
     if (context.state !== "closed") context.close();
   };
-  const socket = new WebSocket(`${location.origin.replace("http", "ws")}/api/listen?rate=${context.sampleRate}`);
+  const metronome = metronomeChoices();
+  const query = new URLSearchParams({ rate: context.sampleRate, ...metronome });
+  const socket = new WebSocket(`${location.origin.replace("http", "ws")}/api/listen?${query}`);
   const opened = new Promise((resolve, reject) => Object.assign(socket, { onopen: resolve, onerror: reject }));
-  await Promise.all([opened, context.audioWorklet.addModule("/static/capture.js")]).catch(() => {
+  await Promise.all([opened, context.resume(), context.audioWorklet.addModule("/static/capture.js")]).catch(() => {
     release();
     socket.close();
     throw new Error(LOST);
   });
 
   const chunks = [];
-  const options = { numberOfOutputs: 0, channelCount: 1, channelCountMode: "explicit" };
+  // A note sung on a click arrives after the click has got out and the voice has got in. The count-in is recorded too,
+  // for a tune may begin within it.
+  const first = context.currentTime + BREATH;
+  const delay = context.baseLatency + (context.outputLatency ?? 0) + (microphone.getTracks()[0].getSettings().latency ?? 0);
+  if (metronome) beat(context, first, metronome, onCount);
+  const processorOptions = { from: metronome && first + delay };
+  const options = { numberOfOutputs: 0, channelCount: 1, channelCountMode: "explicit", processorOptions };
   const capture = new AudioWorkletNode(context, "capture", options);
   capture.port.onmessage = ({ data: { samples, last } }) => {
     if (socket.readyState !== WebSocket.OPEN) return;
@@ -61,7 +72,6 @@ export async function record({ onSamples, onProgress }) {
     }
   };
   context.createMediaStreamSource(microphone).connect(capture);
-  context.resume();
 
   const done = new Promise((resolve, reject) => {
     const fail = (message) => reject(Object.assign(new Error(message), { recording: wavFile(chunks, context.sampleRate) }));

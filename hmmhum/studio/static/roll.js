@@ -1,170 +1,170 @@
-// The piano roll: notes over the pitch curve, above the waveform. It draws what it is given and reports gestures.
+// The piano roll. It draws what it is given, and only what is in sight; gestures.js handles the pointer.
 
-import { $, clamp, clock, svg } from "./dom.js";
+import { paintCurve, paintOverview, paintPaper } from "./backdrop.js";
+import { $, clamp, clock, html, svg } from "./dom.js";
+import { firstAfter } from "./edits.js";
+import { nameOf } from "./music.js";
+import { bodyOf, FOOT, RULER, Viewport } from "./viewport.js";
 
-const SHARPS = ["C", "C♯", "D", "D♯", "E", "F", "F♯", "G", "G♯", "A", "A♯", "B"];
-const FLATS = ["C", "D♭", "D", "E♭", "E", "F", "G♭", "G", "A♭", "A", "B♭", "B"];
-const FOOT = 58; // Pixels under the notes, for the waveform and the times.
 const LIVE_SECONDS = 8;
-const FEWEST_PIXELS = 64; // a second
+const LONG_SECONDS = 20; // A longer take always has its overview.
+const FAR = 9; // Pixels: the height of the sign for a note that is out of sight.
 
-const nameOf = (midi, flats) => (flats ? FLATS : SHARPS)[midi % 12] + (Math.floor(midi / 12) - 1);
-const isBlack = (midi) => SHARPS[midi % 12].length > 1;
+export const EMPTY = { notes: [], pitch: [], waveform: [], duration: LIVE_SECONDS };
 
 export class Roll {
-  zoom = 1;
-  #view = { notes: [], pitch: [], waveform: [], duration: 0 };
-  #cursor = svg("line", { class: "cursor", y1: 0, y2: "100%", visibility: "hidden" });
-  #drag = null;
-  #scale = { perSecond: 1, row: 1, low: 0, high: 0, start: 0 };
+  port = new Viewport();
+  view = EMPTY;
+  #time = null;
+  #loop = null;
+  #drawn = {};
+  #bringBack;
 
-  /** `on` has select(index, time), drag(index, part, seconds, semitones, done) and add(time, midi). */
-  constructor(on) {
-    const roll = $("roll");
-    new ResizeObserver(() => this.draw(this.#view)).observe($("roll-scroll"));
-    // A finger that lands on a note drags it; anywhere else it scrolls.
-    roll.addEventListener("touchstart", (event) => event.target.closest(".note") && event.preventDefault(), { passive: false });
-    roll.onpointerdown = (event) => {
-      if (event.button || !this.#view.editable) return;
-      const index = Number(event.target.closest(".note")?.dataset.index ?? -1);
-      const [time, pitch] = this.#at(event);
-      if (index >= 0) this.#drag = { index, part: event.target.dataset.part, time, pitch, moved: false };
-      roll.setPointerCapture(event.pointerId);
-      on.select(index, time);
+  /** `bringBack` is given the notes of an ignored sound. */
+  constructor(bringBack) {
+    this.#bringBack = bringBack;
+    const afresh = () => {
+      [this.port.width, this.port.height] = [$("roll-area").clientWidth || 1, $("roll-area").clientHeight || 100];
+      this.#drawn = {};
+      this.draw();
     };
-    const follow = (event, done) => {
-      const drag = this.#drag;
-      if (!drag) return;
-      const [time, pitch] = event.type === "pointercancel" ? [drag.time, drag.pitch] : this.#at(event);
-      const seconds = Math.abs(time - drag.time) * this.#scale.perSecond > 4 ? time - drag.time : 0;
-      const semitones = Math.round(pitch - drag.pitch);
-      drag.moved ||= Boolean(seconds || semitones);
-      if (done) this.#drag = null;
-      if (drag.moved) on.drag(drag.index, drag.part, seconds, semitones, done);
-    };
-    roll.onpointermove = (event) => follow(event, false);
-    roll.onpointerup = roll.onpointercancel = (event) => follow(event, true);
-    roll.ondblclick = (event) => {
-      const [time, pitch] = this.#at(event);
-      if (this.#view.editable && pitch > this.#scale.low - 0.5) on.add(time, Math.round(pitch));
-    };
+    new ResizeObserver(afresh).observe($("roll-area"));
+    matchMedia("(prefers-color-scheme: dark)").onchange = afresh;
   }
 
-  #at(event) {
-    const { left, top } = $("roll").getBoundingClientRect();
-    const { perSecond, row, high } = this.#scale;
-    return [(event.clientX - left) / perSecond, high + 0.5 - (event.clientY - top) / row];
+  fit(view = this.view) {
+    const sounds = view.notes.length ? view.notes : (view.ignored ?? []).flat();
+    this.port.fit(view.duration, sounds.map(({ midi }) => midi));
+    this.draw(view);
   }
 
-  #x = (time) => +((time - this.#scale.start) * this.#scale.perSecond).toFixed(1);
-  #y = (pitch) => +((this.#scale.high + 0.5 - pitch) * this.#scale.row).toFixed(1);
+  /** Show the last seconds of a recording in progress. The pitches hold still while they fit. */
+  follow(view) {
+    const { port } = this;
+    port.duration = Math.max(view.duration + 0.5, LIVE_SECONDS);
+    port.span = LIVE_SECONDS;
+    port.moveTo(Infinity);
+    const recent = view.pitch.slice(-30).map(([, pitch]) => Math.round(pitch)).sort((a, b) => a - b);
+    const latest = [...view.notes.slice(-1).map(({ midi }) => midi), ...(recent.length > 10 ? [recent[recent.length >> 1]] : [])];
+    if (latest.some((midi) => midi <= port.low || midi >= port.high)) {
+      port.fitPitches([...view.notes.slice(firstAfter(view.notes, port.start)).map(({ midi }) => midi), ...latest, ...latest], 20);
+    }
+    this.#drawn = {};
+    this.draw(view);
+  }
 
-  /** `view` has notes, pitch, waveform and duration, and perhaps live, editable, selected, overlay and flats. */
-  draw(view) {
-    this.#view = view;
-    const [visible, height] = [$("roll-scroll").clientWidth, $("keys").clientHeight];
-    const start = view.live ? Math.max(view.duration - LIVE_SECONDS + 0.5, 0) : 0;
-    const seconds = view.live || !view.duration ? LIVE_SECONDS : view.duration;
-    const perSecond = view.editable ? Math.max(visible / seconds, FEWEST_PIXELS) * this.zoom : visible / seconds;
-    const shown = view.notes.filter((note) => note.offset > start);
-    const curve = view.pitch.slice(view.pitch.findLastIndex(([time]) => time < start) + 1);
-    const [low, high] = this.#drag ? [this.#scale.low, this.#scale.high] : this.#range(shown, curve, view);
-    this.#scale = { perSecond, start, low, high, row: (height - FOOT) / (high - low + 1) };
+  /**
+   * `view` has notes, pitch, waveform and duration. A finished take adds `editable`, `selected` (a set of onsets),
+   * `active`, `ignored` (lists of notes), `overlay`, `bars`, `transpose`, `flats` and `isDoubtful`.
+   */
+  draw(view = this.view) {
+    this.view = view;
+    const { port } = this;
+    const place = [port.start, port.span, port.low, port.high].join();
+    const part = (name, reasons, draw) => {
+      if (!this.#drawn[name]?.every((reason, index) => reason === reasons[index])) draw();
+      this.#drawn[name] = reasons;
+    };
+    part("paper", [place, view.waveform, view.bars, view.transpose], () => paintPaper(port, view));
+    part("curve", [place, view.pitch], () => paintCurve(port, view.pitch));
+    part("ignored", [place, view.ignored], () => this.#offerIgnored());
+    part("notes", [place, view.notes, view.ignored, view.selected, view.overlay, view.transpose, view.flats], () => this.#notes());
+    const overview = Boolean(view.editable) && (view.duration > LONG_SECONDS || port.span < port.duration - 1e-6);
+    $("overview").hidden = !overview;
+    if (overview) {
+      const range = () => bodyOf(view.notes.map(({ midi }) => midi));
+      part("overview", [view.notes], () => paintOverview(port.width, view.notes, port.duration, range(), view.isDoubtful));
+      const share = (seconds) => `${(100 * seconds) / port.duration}%`;
+      Object.assign($("overview-window").style, { left: share(port.start), width: share(port.span) });
+    }
+    this.mark(this.#time);
+    this.showLoop(this.#loop);
+  }
 
-    $("roll").setAttribute("width", Math.floor(seconds * perSecond));
-    $("roll").replaceChildren(
-      ...this.#background(seconds, height),
-      this.#waveform(view, height - FOOT / 2 - 6),
-      ...shown.map((note, index) => this.#note(note, index, view)),
-      svg("path", { class: "curve", d: this.#curve(curve) }),
-      ...(view.overlay ?? []).map((note) => svg("rect", { class: "overlay", ...this.#box(note, note.pitch) })),
-      this.#cursor,
-    );
-    if (view.selected >= 0) $("roll").setAttribute("aria-activedescendant", `note-${view.selected}`);
+  /** Where a note is drawn. One that is above or below the rows in sight is a sign at their edge. */
+  box({ onset, offset, midi }, pitch = midi) {
+    const { port } = this;
+    const [x, width] = [port.x(onset), Math.max((offset - onset) * port.perSecond - 1, 1.5)];
+    if (port.shows(pitch)) return { x, y: port.y(pitch + 0.5), width, height: port.row };
+    return { x: x + width / 2 - 6, y: pitch > port.high ? RULER + 2 : port.height - FOOT - FAR - 2, width: 12, height: FAR, far: true };
+  }
+
+  inSight(notes) {
+    const first = firstAfter(notes, this.port.start);
+    return notes.slice(first, firstAfter(notes, this.port.end) + 1).map((note, index) => [note, first + index]);
+  }
+
+  #notes() {
+    const { port, view } = this;
+    const { selected, transpose = 0, flats, isDoubtful, ignored = [], overlay = [] } = view;
+    const [shapes, labels] = [[], []];
+    for (const sound of ignored) {
+      const [left, right] = [port.x(sound[0].onset), port.x(sound.at(-1).offset)];
+      if (right < 0 || left > port.width) continue;
+      shapes.push(svg("rect", { class: "ignored", x: left, y: RULER, width: right - left, height: port.height - RULER }));
+      shapes.push(...sound.map((note) => svg("rect", { class: "ghost", rx: 3, ...this.box(note) })));
+    }
+    const labelled = {}; // How far each row's labels reach.
+    for (const [note, index] of this.inSight(view.notes)) {
+      const { far, ...box } = this.box(note);
+      const [name, doubtful, middle] = [nameOf(note.midi + transpose, flats), isDoubtful?.(note), box.x + box.width / 2];
+      const common = {
+        class: `note${doubtful ? " doubtful" : ""}${box.width < 6 ? " tiny" : ""}${far ? " far" : ""}`,
+        id: `note-${index}`,
+        role: "option",
+        "aria-label": `${name}${doubtful ? ", doubtful" : ""}, from ${note.onset.toFixed(2)} to ${note.offset.toFixed(2)} seconds`,
+        "aria-selected": selected?.has(note.onset) ?? false,
+      };
+      const above = note.midi > port.high;
+      const [tip, base] = above ? [box.y, box.y + FAR] : [box.y + FAR, box.y];
+      shapes.push(far ? svg("path", { ...common, d: `M${middle} ${tip}L${box.x} ${base}h12z` }) : svg("rect", { ...common, ...box, rx: 3 }));
+      const row = clamp(note.midi, port.low - 1, port.high + 1);
+      if (port.perSecond < 22 || box.width < 9 || port.row < 5 || labelled[row] > middle - 3.6 * name.length) continue;
+      labelled[row] = middle + 3.6 * name.length;
+      labels.push(svg("text", { class: "label", "aria-hidden": true, x: middle, y: above ? box.y + FAR + 11 : box.y - 3 }, name));
+    }
+    for (const note of overlay.filter(({ pitch }) => port.shows(pitch))) {
+      shapes.push(svg("rect", { class: "overlay", rx: 3, ...this.box(note, note.pitch) }));
+    }
+    $("roll").classList.toggle("distant", port.perSecond < 25);
+    $("roll").replaceChildren(...shapes, ...labels);
+    if (view.active >= 0) $("roll").setAttribute("aria-activedescendant", `note-${view.active}`);
     else $("roll").removeAttribute("aria-activedescendant");
   }
 
-  #range(notes, curve, view) {
-    const pitches = [...notes.map((note) => note.midi), ...(view.overlay ?? []).map((note) => note.pitch)];
-    const recent = curve.slice(-30).map(([, pitch]) => pitch).sort((a, b) => a - b);
-    if (view.live && recent.length > 10) pitches.push(recent[recent.length >> 1]);
-    if (!pitches.length) return [50, 67];
-    const [low, high] = [Math.floor(Math.min(...pitches)) - 2, Math.ceil(Math.max(...pitches)) + 2];
-    const { low: wasLow, high: wasHigh } = this.#scale;
-    if (view.live && low >= wasLow && high <= wasHigh) return [wasLow, wasHigh]; // Hold still while it fits.
-    const spare = Math.ceil(Math.max((view.live ? 20 : 14) - (high - low), 0) / 2);
-    return [Math.max(low - spare, 0), high + spare];
-  }
-
-  #background(seconds, height) {
-    const { low, high, row, start, perSecond } = this.#scale;
-    const [shapes, keys] = [[], []];
-    for (let midi = low; midi <= high; midi++) {
-      const band = { class: "black-key", y: this.#y(midi + 0.5), width: "100%", height: row };
-      if (isBlack(midi)) [shapes, keys].forEach((list) => list.push(svg("rect", band)));
-      else if (row > 10.5 || midi % 12 === 0) keys.push(svg("text", { x: 9, y: this.#y(midi) + 3.5 }, nameOf(midi)));
-    }
-    $("keys").replaceChildren(...keys);
-    const step = perSecond > 60 ? 1 : 2;
-    for (let time = Math.ceil(start / step) * step; time < start + seconds; time += step) {
-      const x = this.#x(time);
-      shapes.push(svg("line", { class: "grid", x1: x, x2: x, y1: 0, y2: height }));
-      shapes.push(svg("text", { x: x + 4, y: height - 4, "aria-hidden": true }, clock(time)));
-    }
-    return shapes;
-  }
-
-  #waveform({ waveform, duration }, middle) {
-    const step = duration / waveform.length;
-    const first = Math.floor(this.#scale.start / step) || 0;
-    const edge = (side) =>
-      waveform.slice(first).map((peak, i) => `${this.#x((first + i + 0.5) * step)},${middle + side * (0.4 + 18 * peak)}`);
-    return svg("polygon", { class: "wave", points: [...edge(-1), ...edge(1).reverse()].join(" ") });
-  }
-
-  #curve(points) {
-    const { low, high } = this.#scale;
-    let [lastTime, lastPitch] = [-1, 0];
-    return points.filter(([, pitch]) => pitch > low - 0.5 && pitch < high + 0.5).map(([time, pitch]) => {
-      const joined = time - lastTime < 0.025 && Math.abs(pitch - lastPitch) < 3;
-      [lastTime, lastPitch] = [time, pitch];
-      return `${joined ? "L" : "M"}${this.#x(time)} ${this.#y(pitch)}`;
-    }).join("");
-  }
-
-  #box({ onset, offset }, pitch) {
-    const { perSecond, row } = this.#scale;
-    return { x: this.#x(onset), y: this.#y(pitch + 0.5), width: (offset - onset) * perSecond, height: row, rx: 3 };
-  }
-
-  #note(note, index, { selected, flats }) {
-    const [box, name] = [this.#box(note, note.midi), nameOf(note.midi, flats)];
-    const [middle, grip] = [box.x + box.width / 2, clamp(box.width / 4, 2, 7)];
-    const label = `${name}, ${note.symbol ?? "new"}, from ${note.onset.toFixed(2)} to ${note.offset.toFixed(2)} seconds`;
-    const texts = [
-      svg("text", { x: middle, y: box.y - 4 }, name),
-      svg("text", { class: "symbol", x: middle, y: box.y + box.height + 12 }, note.symbol ?? ""),
-    ];
-    return svg(
-      "g",
-      { class: "note", id: `note-${index}`, "data-index": index, role: "option", "aria-label": label, "aria-selected": index === selected },
-      svg("rect", { class: "body", "data-part": "body", ...box }),
-      svg("rect", { class: "end", "data-part": "onset", ...box, width: grip }),
-      svg("rect", { class: "end", "data-part": "offset", ...box, x: box.x + box.width - grip, width: grip }),
-      ...(box.width > 11 ? texts : []),
-    );
+  #offerIgnored() {
+    const { port } = this;
+    const buttons = (this.view.ignored ?? []).flatMap((sound) => {
+      const [left, right] = [sound[0].onset, sound.at(-1).offset].map((time) => clamp(port.x(time), 0, port.width));
+      if (right - left < 70) return [];
+      const button = html("button", { "aria-label": `Bring back the sound at ${clock(sound[0].onset)}` }, "Bring back");
+      button.style.left = `${(left + right) / 2}px`;
+      button.onclick = () => this.#bringBack(sound);
+      return [button];
+    });
+    $("roll-ignored").replaceChildren(...buttons);
   }
 
   /** Put the cursor at a time, or hide it for null. */
   mark(time) {
-    this.#cursor.setAttribute("visibility", time === null ? "hidden" : "visible");
+    this.#time = time;
+    $("roll-cursor").hidden = time === null;
     if (time === null) return;
-    for (const end of ["x1", "x2"]) this.#cursor.setAttribute(end, this.#x(time));
+    $("roll-cursor").style.translate = `${this.port.x(time)}px`;
+    $("roll-cursor").dataset.time = time.toFixed(2);
   }
 
-  /** Scroll so that a time is in sight. */
-  reveal(time) {
-    const [frame, x] = [$("roll-scroll"), this.#x(time)];
-    if (x < frame.scrollLeft || x > frame.scrollLeft + frame.clientWidth - 20) frame.scrollLeft = x - 40;
+  /** Shade [start, end], or nothing for null. */
+  showLoop(loop) {
+    this.#loop = loop;
+    $("roll-loop").hidden = !loop;
+    if (!loop) return;
+    const [left, right] = loop.map((time) => clamp(this.port.x(time), -5, this.port.width + 5));
+    Object.assign($("roll-loop").style, { left: `${left}px`, width: `${right - left}px` });
+  }
+
+  reveal(time, pitch) {
+    this.port.reveal(time, pitch);
+    this.draw();
   }
 }

@@ -1,0 +1,221 @@
+"""One take, and the files in its folder. docs/studio.md describes the form.
+
+`take.json` is replaced whole at each change, and is written after whatever it relies on. So a studio that is killed at
+any moment leaves a take as it was before the change, or as it is after.
+"""
+
+import json
+import os
+import threading
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from hmmhum.errors import HmmhumError
+from hmmhum.formats._arrays import load_arrays, save_arrays
+from hmmhum.formats._audio import load_audio
+from hmmhum.formats._files import read_bytes, write_bytes
+from hmmhum.formats._listings import to_dict
+from hmmhum.formats._saved import from_dict
+from hmmhum.notes import Note, PitchTrack, Transcription
+from hmmhum.studio import _limits as limits
+from hmmhum.studio._disk import Json, json_bytes, write, writing
+from hmmhum.studio._draft import Draft, Edit, check_choices, parse_rows
+from hmmhum.studio._limits import Refusal
+from hmmhum.studio._writing import written
+from hmmhum.transcription._revision import as_meant
+from hmmhum.transcription._rewriting import parse_key
+
+FORMAT_VERSION = 1
+RECORD, EDITS, WRITTEN, TAPE, DELETED = "take.json", "edits.jsonl", "written.json", "recording.f32", "deleted"
+
+_HEARD_KIND = "heard take"
+_MAX_FILE_BYTES = 64 * 2**20
+_WAVEFORM_STEP = 160  # samples
+_MOST_WAVEFORM_POINTS = 24_000
+
+
+@dataclass(frozen=True, eq=False)
+class Heard:
+    """What hmmhum made of the sound. `waveform` has evenly spaced peaks from 0 to 100."""
+
+    result: Transcription
+    waveform: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Take:
+    """A take at one revision.
+
+    Attributes:
+        created: ISO 8601, in UTC.
+        revision: How many edits it has had.
+        recent_edits: The ids of the last of them.
+        cut_off: Whether the recording ended without anybody's stopping it.
+        recording_rate: The sample rate of its tape, until that has been transcribed.
+    """
+
+    folder: Path
+    name: str
+    created: str
+    draft: Draft
+    duration: float = 0.0
+    revision: int = 0
+    recent_edits: tuple[str, ...] = ()
+    cut_off: bool = False
+    recording_rate: int | None = None
+    _working: threading.Lock = field(default_factory=threading.Lock, init=False, repr=False)
+
+    @classmethod
+    def read(cls, folder: Path) -> "Take":
+        """Raises if the take is damaged, or is from a later release."""
+        path = folder / RECORD
+        data = read_bytes(path, limit=_MAX_FILE_BYTES)
+        try:
+            values = json.loads(data)
+            if (version := values["format_version"]) > FORMAT_VERSION:
+                cause = f"take format version {version} is newer than this hmmhum reads ({FORMAT_VERSION})"
+                raise Refusal(409, f"{path}: {cause}; upgrade hmmhum")
+            check_choices({"kind": None} | values["choices"])
+            return cls(
+                folder,
+                str(values["name"]),
+                str(values["created"]),
+                Draft(parse_rows(values["notes"]), values["choices"]),
+                float(values["duration"]),
+                int(values["revision"]),
+                tuple(values["recent_edits"]),
+                bool(values["cut_off"]),
+                int(values["recording_rate"] or 0) or None,
+            )
+        except Refusal:
+            raise
+        except (ValueError, TypeError, KeyError, OverflowError, RecursionError, HmmhumError) as error:
+            raise Refusal(
+                409, f"{path}: the take is damaged ({str(error)[:80]}); its sound is in that folder"
+            ) from None
+
+    def save(self) -> "Take":
+        """Make this the take's present state."""
+        names = ("name", "created", "duration", "revision", "recent_edits", "cut_off", "recording_rate")
+        values = {"format_version": FORMAT_VERSION, **{name: getattr(self, name) for name in names}, **vars(self.draft)}
+        write(self.folder / RECORD, json_bytes(values) + b"\n")
+        return self
+
+    @property
+    def id(self) -> str:
+        """The name of its folder."""
+        return self.folder.name
+
+    @property
+    def audio(self) -> Path:
+        """The sound as it was uploaded or recorded."""
+        for path in self.folder.glob("audio.*"):
+            return path
+        raise Refusal(404, f"{self.folder}: the take's sound is gone")
+
+    def samples(self) -> np.ndarray:
+        """At 16 kHz."""
+        return load_audio(self.audio) if self.duration else np.zeros(0, np.float32)
+
+    def has_heard(self, kind: str) -> bool:
+        """Whether it has been transcribed as a "solo", or as a "mix"."""
+        return _heard_path(self.folder, kind).exists()
+
+    @property
+    def heard(self) -> Heard:
+        """As the kind that it is now taken for."""
+        return read_heard(self.folder, self.draft.choices["kind"])
+
+    @property
+    def current(self) -> Transcription:
+        """With every edit and choice."""
+        with self._working:
+            return self._current
+
+    @cached_property
+    def meant(self) -> Transcription:
+        """`current` as if it had been sung as corrected."""
+        return as_meant(self.current, self.heard.result)
+
+    @cached_property
+    def _current(self) -> Transcription:
+        """Worked out when first needed, and kept: a later release must not re-bar a finished score."""
+        heard, path = self.heard.result, self.folder / WRITTEN
+        unsaved = {"pitch_track": heard.pitch_track, "_talk": heard._talk}
+        with suppress(OSError, ValueError, TypeError, KeyError, HmmhumError):
+            if (kept := json.loads(path.read_bytes()))["revision"] == self.revision:
+                return replace(from_dict(kept["transcription"], str(path), parse_key), **unsaved)  # type: ignore[arg-type]
+        values = to_dict(written(heard, self.draft))
+        with suppress(HmmhumError):
+            if Take.read(self.folder).revision == self.revision:
+                write_bytes(path, json_bytes({"revision": self.revision, "transcription": values}) + b"\n")
+        return replace(from_dict(values, str(path), parse_key), **unsaved)  # type: ignore[arg-type]
+
+    def log(self, edit: Edit) -> None:
+        """Record the edit that leads to this revision."""
+        with writing(self.folder), (self.folder / EDITS).open("a+b") as file:
+            file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
+            torn = file.read(1) not in (b"", b"\n")
+            file.write(b"\n" * torn + json_bytes({"revision": self.revision, **vars(edit)}) + b"\n")
+
+    def history(self) -> list[Json]:
+        """The latest edits that have not been undone, oldest first."""
+        entries, past = {}, dict[str, Json]()
+        with suppress(OSError):
+            for line in (self.folder / EDITS).read_bytes().splitlines():
+                with suppress(ValueError, TypeError, KeyError):  # A kill may have torn a line, or left one unused.
+                    if (entry := json.loads(line))["revision"] <= self.revision:
+                        entries[entry["revision"]] = entry["id"], entry["undoes"], entry
+        for name, undoes, entry in entries.values():
+            if undoes:
+                past.pop(undoes, None)
+            else:
+                past[name] = entry
+        return list(past.values())[-limits.UNDO_STEPS :]
+
+
+def write_heard(folder: Path, result: Transcription, samples: np.ndarray) -> Transcription:
+    """Keep a first transcription, and return it as it will be read."""
+    step = max(_WAVEFORM_STEP, len(samples) // _MOST_WAVEFORM_POINTS)
+    peaks = np.abs(samples[: len(samples) // step * step]).reshape(-1, step).max(axis=1)
+    arrays = {
+        "transcription": np.frombuffer(json_bytes(to_dict(result)), np.uint8),
+        "times": result.pitch_track.times,
+        "f0": np.nan_to_num(result.pitch_track.f0).astype(np.float32),
+        "ignored_notes": np.array([(n.onset, n.offset, n.pitch, n.midi) for n in result._ignored_notes]).reshape(-1, 4),
+        "talk": np.array(result._talk),
+        "waveform": np.rint(100 * peaks / (peaks.max(initial=0) + 1e-4)).astype(np.uint8),
+    }
+    with writing(folder):
+        save_arrays(_heard_path(folder, result.kind), arrays, kind=_HEARD_KIND, version=FORMAT_VERSION)
+    return read_heard(folder, result.kind).result
+
+
+def read_heard(folder: Path, kind: str) -> Heard:
+    """The inverse of `write_heard`."""
+    path = _heard_path(folder, kind)
+    try:
+        return _read_heard(path, path.stat().st_mtime_ns)
+    except (OSError, ValueError, TypeError, KeyError, HmmhumError):
+        raise Refusal(409, f"{path}: the take is damaged; its sound is in that folder") from None
+
+
+@lru_cache(maxsize=16)
+def _read_heard(path: Path, stamp: int) -> Heard:
+    arrays = load_arrays(path, kind=_HEARD_KIND, version=FORMAT_VERSION)
+    ignored = arrays["ignored_notes"].round(4).tolist()
+    result = replace(
+        from_dict(json.loads(arrays["transcription"].tobytes()), str(path), parse_key),
+        pitch_track=PitchTrack(arrays["times"], arrays["f0"].astype(float)),
+        _ignored_notes=[Note(onset, offset, pitch, round(midi)) for onset, offset, pitch, midi in ignored],
+        _talk=bool(arrays["talk"]),
+    )
+    return Heard(result, arrays["waveform"])
+
+
+def _heard_path(folder: Path, kind: str) -> Path:
+    return folder / f"heard-{kind}.npz"

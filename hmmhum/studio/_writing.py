@@ -1,0 +1,69 @@
+"""From what was heard and a musician's draft to the transcription that is shown, searched with and downloaded."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from hmmhum._metre import METRES, TICKS, beat_ticks
+from hmmhum.errors import HmmhumError
+from hmmhum.notes import Transcription
+from hmmhum.studio._draft import Draft, Edit, Row
+from hmmhum.transcription._revision import revise
+from hmmhum.transcription._rewriting import checked_choices
+from hmmhum.transcription._rhythm import with_rhythm
+
+
+def rows_of(result: Transcription) -> list[Row]:
+    """The notes of a first draft."""
+    return list(map(Row.of, result.notes))
+
+
+def written(heard: Transcription, draft: Draft) -> Transcription:
+    """Work out all that a draft leaves open."""
+    choices = draft.choices
+    tempo = choices.get("tempo") or choices.get("click")
+    click = bool(tempo) and tempo == choices.get("click")  # At any other tempo the clicks are no grid.
+    chosen = checked_choices(key=choices.get("key"), metre=choices.get("metre"), tempo=tempo, click=click)
+    result = replace(heard, _choices=chosen, key=(chosen.key or heard.key) if heard.notes else None)
+    if [row[:4] for row in draft.notes] != [row[:4] for row in rows_of(heard)]:
+        result = revise(result, [row[:4] for row in draft.notes])
+    elif chosen.metre or chosen.tempo:
+        result = with_rhythm(result)
+    checked = [replace(note, confidence=row.confidence) for note, row in zip(result.notes, draft.notes, strict=True)]
+    result = replace(result, notes=checked)
+    if result.notes and "bar_start" in choices:
+        result = _with_bar_line(result, choices["bar_start"])
+    return result.rewritten(transpose=choices.get("transpose", 0))
+
+
+def _with_bar_line(result: Transcription, time: float) -> Transcription:
+    """With the note nearest to a time at the start of a bar."""
+    index = min(range(len(result.notes)), key=lambda index: abs(result.notes[index].onset - time))
+    metre, bar, chosen = result.metre, METRES[result.metre], result._choices
+    ticks = _ticks(result)
+    if ticks[index] % beat_ticks(metre) and not chosen.click:  # It was taken for an offbeat, so the rhythm is in doubt.
+        with suppress(HmmhumError):
+            result = result.rewritten(metre=metre, pickup=(ticks[index] - ticks[0]) % bar / TICKS)
+            ticks = _ticks(result)
+    shift = -ticks[index] % bar
+    if not chosen.click:
+        shift -= (ticks[0] + shift) // bar * bar
+    notes = [replace(note, beat=(tick + shift) / TICKS) for note, tick in zip(result.notes, ticks, strict=True)]
+    chosen = replace(chosen, pickup=-(ticks[0] + shift) % bar / TICKS)
+    return replace(result, notes=notes, _choices=chosen, _origin=shift / TICKS * chosen.click)
+
+
+def _ticks(result: Transcription) -> list[int]:
+    return [round((note.beat or 0) * TICKS) for note in result.notes]
+
+
+def followed_through(draft: Draft, edit: Edit, heard: Transcription) -> Draft:
+    """An edited draft with the notes that its new kind or key calls for. Corrected and checked notes outlast a key."""
+    if edit.exact or not {"kind", "key"} & edit.choices.keys():
+        return draft
+    key = draft.choices.get("key")
+    spelt = rows_of(heard.rewritten(key=key) if key else heard)
+    if "kind" in edit.choices:
+        return replace(draft, notes=spelt)
+    midi = {(row.onset, row.offset): row.midi for row in spelt}
+    notes = [row._replace(midi=midi.get(row[:2], row.midi)) if row.confidence < 1 else row for row in draft.notes]
+    return replace(draft, notes=notes)

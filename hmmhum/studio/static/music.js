@@ -1,0 +1,24 @@
+// Names of notes and keys.
+
+const SHARPS = ["C", "C♯", "D", "D♯", "E", "F", "F♯", "G", "G♯", "A", "A♯", "B"];
+const FLATS = ["C", "D♭", "D", "E♭", "E", "F", "G♭", "G", "A♭", "A", "B♭", "B"];
+
+const modulo = (number, size) => ((number % size) + size) % size;
+
+export const nameOf = (midi, flats) => (flats ? FLATS : SHARPS)[modulo(midi, 12)] + (Math.floor(midi / 12) - 1);
+export const isBlack = (midi) => SHARPS[modulo(midi, 12)].length > 1;
+export const withSigns = (key) => key.replace("#", "♯").replace(/(?<=^[A-G])b/, "♭");
+
+/** The name of the key with so many sharps, or flats if negative. */
+function keyName(fifths, mode) {
+  const place = fifths + (mode === "minor" ? 4 : 1);
+  return `${"FCGDAEB"[modulo(place, 7)]}${["b", "", "#"][Math.floor(place / 7) + 1]} ${mode}`;
+}
+
+/** [a key before transposition, the key that is then written] for each key of a mode, by its number of sharps. */
+export function keysOf(mode, transpose) {
+  const usual = (fifths) => modulo(fifths + 6, 12) - 6;
+  const moved = transpose % 12 !== 0; // A transposed key has its usual spelling only.
+  const signatures = Array.from({ length: moved ? 12 : 15 }, (_, index) => index - (moved ? 6 : 7));
+  return signatures.map((fifths) => [keyName(moved ? usual(fifths - 7 * transpose) : fifths, mode), keyName(fifths, mode)]);
+}
