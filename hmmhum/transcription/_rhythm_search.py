@@ -48,10 +48,10 @@ class Settings(NamedTuple):
     usual_tempo: float = 112.0
     tempo_spread: float = 0.3  # Of its logarithm.
     pull: float = 0.25  # The share of the tempo's prior that every note pays again, or small values would always win.
-    accent_weight: float = 0.6
+    accent_weight: float = 0.8
     echo_weight: float = 0.1  # Of a tune's repeating itself after whole bars.
-    beam: float = 10.0  # Paths this far below the best are dropped,
-    paths: int = 120  # and all but about this many; more in the first bars, while anything is possible.
+    beam: float = 12.0  # Paths this far below the best are dropped,
+    paths: int = 180  # and all but about this many; more in the first bars, while anything is possible.
 
 
 USUAL = Settings()
