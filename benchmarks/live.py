@@ -33,7 +33,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("--set", default="ssvd-test", help="a folder in DATA/notes")
-    parser.add_argument("--every", type=int, default=4, help="take every Nth clip")
+    parser.add_argument("--every", type=int, default=3, help="take every Nth clip")
     arguments = parser.parse_args()
     delays, labelled, sent, seconds, began = [], 0, 0, 0.0, time.process_time()
     for clip in read_corpora(arguments.data / "notes" / arguments.set)[:: arguments.every]:

@@ -4,19 +4,26 @@
 
 The labelled notes of DATA/notes/qbsh are given a rhythm and compared with DATA/search/songs/qbsh_*.mid. Writing a
 whole tune in values twice or half as long is no error. Songs whose MIDI file is off the beat grid are left out.
+Then the openings in DATA/rhythm are sung on a synthetic voice, whose onsets stray by 22 ms and whose tempo wanders.
 """
 
 import argparse
+import csv
 import time
+from fractions import Fraction
+from functools import cache
 from pathlib import Path
 
 import mido
 import numpy as np
 
-from hmmhum import Note, Transcription
+from hmmhum import Note, Transcriber, Transcription, Voice, synthesize_hum
+from hmmhum.training._fit_rhythm import perform
+from hmmhum.training._written import Written
 from hmmhum.transcription._rhythm import with_rhythm
 
 
+@cache
 def score_of(path: Path) -> tuple[np.ndarray, int]:
     """Onsets in quarter notes, and the upper figure of the time signature."""
     midi, tick, onsets, upper = mido.MidiFile(path), 0, [], 0
@@ -27,6 +34,22 @@ def score_of(path: Path) -> tuple[np.ndarray, int]:
         elif message.type == "time_signature":
             upper = message.numerator
     return np.array(onsets), upper
+
+
+def opening(row: dict[str, str], seed: int) -> tuple[float, float, float]:
+    """The share of a tune's values that come out right, whether all do, and the share of notes in their place."""
+    table = np.array([note.split(":") for note in row["notes"].split()], float)
+    written = Written("", "4/4", float(row["tempo"]), np.c_[table * (12, 12, 1), np.full(len(table), 80)])
+    sung = [Note(*note[:3], int(note[2])) for note in perform(written, np.random.default_rng(seed)).tolist()]
+    hum = synthesize_hum(sung, Voice(centre=50 + 6 * (seed % 3), error=0.15), seed=seed)
+    result = Transcriber().transcribe(hum.samples, sample_rate=hum.sample_rate)
+    heard, beats = np.array([(note.onset, note.beat) for note in result.notes]).T
+    misses = np.abs(heard - [[note.onset] for note in sung])
+    beats = np.where(misses.min(axis=1) < 0.1, beats[misses.argmin(axis=1)], np.nan)
+    right = {k: np.mean(abs(np.diff(beats) * k - np.diff(table[:, 0])) < 0.04) for k in (1, 0.5, 2, 1.5, 0.75, 3)}
+    scale = max(right, key=right.__getitem__)
+    bar = min(result.beats_per_bar * scale, 4 * float(Fraction(row["metre"])))
+    return right[scale], right[scale] == 1, np.mean((beats * scale - table[:, 0] + 0.04) % bar < 0.08)
 
 
 def main() -> None:
@@ -58,6 +81,10 @@ def main() -> None:
             f"{name}: clips={len(results)} values={values:.3f} flawless={whole:.3f} meter={meter:.3f} "
             f"place_in_bar={placed:.3f} ms={np.median([row[-1] for row in results]):.2f}"
         )
+    for name in ("lead-sheets", "pop"):
+        rows = list(csv.DictReader((data / "rhythm" / f"{name}.csv").read_text().splitlines()))
+        values, whole, placed = np.mean([opening(row, seed) for seed, row in enumerate(rows)], axis=0)
+        print(f"{name}: tunes={len(rows)} values={values:.3f} flawless={whole:.3f} place_in_bar={placed:.3f}")
 
 
 if __name__ == "__main__":

@@ -57,7 +57,7 @@ class AlsTracker:
             hertz[band] = np.clip(angle * RATE / (2 * np.pi * lag), *self._range)
         aperiodicity = np.array([_aperiodicity(stretch, RATE / row) for row in hertz])
         # Any low sound is like itself after so short a time as a whistle's period, but only a tone is unlike at half.
-        for band in np.flatnonzero(self._centres > _WHISTLE_FROM):
+        for band in np.flatnonzero(self._centres > _WHISTLE_FROM).tolist():
             halfway = _aperiodicity(stretch, RATE / hertz[band] / 2)
             aperiodicity[band] = np.minimum(aperiodicity[band] / (halfway + 1e-9), 1)
         cost = np.log(aperiodicity + 0.05) + 0.1 * np.log(errors + 1e-3) - _OCTAVE_SLOPE * np.log2(hertz)

@@ -30,6 +30,7 @@ _BEGINS, _RESTS = 0.35, 0.6  # The probabilities of an attack and of a rest that
 _SHORTEST = 9  # Frames between note-ons.
 _PATIENCE = 10  # Frames for which an attack waits for a pitch, and a voice with no attack for its note.
 _CLEAR = 0.35  # The aperiodicity below which a frame has a pitch.
+_SCOOP = 0.2  # Semitones that a voice has yet to rise at note-on, beyond where it is heading.
 _LEAST_BEND = 0.03  # Semitones.
 _USUAL_VELOCITY = 84
 
@@ -75,7 +76,9 @@ class LivePlayer:
             self._release(self._attack)
             self._levels.append(level := 10 * float(np.log10(clear[-1][2])))
             velocity = min(max(round(_USUAL_VELOCITY * 10 ** ((level - median(self._levels)) / 40)), 16), 127)
-            self._send(NoteEvent("on", self._seconds(self._attack), round(pitch), velocity, pitch - round(pitch)))
+            going = min(max(clear[-1][0] - clear[0][0], -1), 1)
+            midi = min(max(round(pitch + going + _SCOOP), 0), 127)
+            self._send(NoteEvent("on", self._seconds(self._attack), midi, velocity, pitch - midi))
             self._attack, self._began = None, now
         elif rest and now - self._began >= AHEAD:
             self._release(now)

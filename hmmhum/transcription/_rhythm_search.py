@@ -43,7 +43,7 @@ class Settings(NamedTuple):
 
     manners: tuple[Manner, ...] = (
         Manner(0.022, 0.008, 0.012, 0.004),
-        Manner(0.015, 0.105, 0.012, 0.1, 3.5, 1.0, 1.0, 4.0),
+        Manner(0.015, 0.095, 0.012, 0.1, 3.5, 1.0, 1.0, 4.0),
     )
     usual_tempo: float = 112.0
     tempo_spread: float = 0.3  # Of its logarithm.
