@@ -58,9 +58,11 @@ class RhythmPrior:
     def accents(self, cues: np.ndarray) -> np.ndarray:
         """(notes, strengths): the log evidence for each strength, beyond what the gaps around the note already say."""
         logits = np.array([self.by_accent.scores(cues), self.by_timing.scores(cues[:, : len(TIMING_CUES)])])
+        if not cues[:, ACCENT_CUES.index("step out")].any():  # No melody is a monotone, so only its loudness can speak.
+            logits[1] = self.by_accent.scores(cues * (np.array(ACCENT_CUES) != "loudness"))
         logits -= np.log(np.exp(logits).sum(axis=2, keepdims=True))
         evidence = np.clip(logits[0] - logits[1], -2.5, 2.5)
-        # What all the notes share, such as a monotone, speaks of the style and not of which of them are strong.
+        # What all the notes share, such as small steps, speaks of the style and not of which of them are strong.
         return np.asarray(evidence - evidence.mean(axis=0))
 
     def save(self, path: StrPath) -> None:

@@ -42,7 +42,7 @@ class Settings(NamedTuple):
     """Chosen on held-out training tunes, and on the tuning half of the real singers."""
 
     manners: tuple[Manner, ...] = (
-        Manner(0.022, 0.008, 0.012, 0.004),
+        Manner(0.022, 0.008, 0.012, 0.004, 1.0, 0.0, 0.0, 1.0),
         Manner(0.015, 0.095, 0.012, 0.1, 3.5, 1.0, 1.0, 4.0),
     )
     usual_tempo: float = 112.0

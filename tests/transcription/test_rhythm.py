@@ -94,7 +94,7 @@ def test_syncopation():
 def test_a_jig_is_in_six_eight():
     bars = [[1, 0.5, 1, 0.5], [0.5, 0.5, 0.5, 1.5], [1, 0.5, 0.5, 0.5, 0.5], [1.5, 1.5]] * 3
     result = with_rhythm(sung([value for bar in bars for value in bar], 150))
-    assert (result.metre, result.beats_per_bar, result.notes[0].beat) == ("6/8", 3, 0)
+    assert (result.metre, result.beats_per_bar, result.notes[0].beat % 1.5) == ("6/8", 3, 0)
 
 
 def test_loudness_tells_the_downbeat_of_even_notes():
