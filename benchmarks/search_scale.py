@@ -1,7 +1,7 @@
-"""Search among 100,000 songs: python benchmarks/search_scale.py DATA
+"""Search among 175,000 songs of real length: python benchmarks/search_scale.py DATA
 
-The library holds the 1,380 real songs, and folk-like ones generated from the folk songs among them. A fresh process
-opens it and searches with the ioacas queries, so that its time and memory are those of a user's.
+The library holds the 1,380 real songs, and varied copies of the melodies of written/pop-train. A fresh process opens
+it and searches with the ioacas queries, so that its time and memory are those of a user's.
 """
 
 import argparse
@@ -10,77 +10,114 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import closing, suppress
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from search import accuracy, searched, transcribed
+from search import accuracy
 
-from hmmhum import Library
+from hmmhum import HmmhumError, Library, Transcriber, Transcription
 from hmmhum.melody._tunes import read_tunes
-from hmmhum.search._store import Content, Origin, Store
+from hmmhum.search._origins import Origin
+from hmmhum.search._store import Store
+from hmmhum.search._values import StoredSong
+from hmmhum.training._queries import HELD_OUT, split_queries
+
+SECOND_LINES = 0.5  # The share of songs that have one, as arrangements do whose tune is in doubt.
+MOVES = np.array([0, 0, 0, 0, 1, -1, 1, -1, 2, -2])  # Along the song's own scale.
 
 
-def generated(folk: list[np.ndarray], count: int) -> Iterator[np.ndarray]:
-    """Each tune takes the rhythm of a real one, at another tempo, and its pitches from a second-order Markov chain
-    over all of them, brought to one key by their last notes."""
+def training_melodies(data: Path) -> list[np.ndarray]:
+    melodies = []
+    for path in sorted((data / "written" / "pop-train").glob("*.mid")):
+        with suppress(HmmhumError):
+            melodies.append(read_tunes(path, track="melody")[0].lines[0])
+    return melodies
+
+
+def varied(melodies: list[np.ndarray], rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Endless new tunes, each with the length, rhythm and form of a real one, in another key and tempo.
+
+    Half are upside down, and six notes in ten move. Notes with the same neighbours move alike, so a verse that was
+    repeated still is.
+    """
+    models = []
+    for line in (line for line in melodies if len(line) >= 50):
+        scale, degrees = np.unique(line[:, 2], return_inverse=True)
+        contexts = np.unique(np.convolve(degrees, [1, 128, 128**2], "same"), return_inverse=True)[1]
+        models.append((line.astype(np.float32), scale, degrees, contexts, contexts.max() + 1))
+    while True:
+        which, tempo, key, flip = rng.random(4).tolist()
+        line, scale, degrees, contexts, count = models[int(which * len(models))]
+        moves = MOVES[(rng.random(count) * len(MOVES)).astype(int)]
+        pitches = scale.take(degrees + moves[contexts], mode="clip")
+        line = line * 2 ** (0.5 * tempo - 0.25)
+        line[:, 2] = (scale[0] + scale[-1] - pitches if flip < 0.5 else pitches) + int(12 * key) - 5
+        yield line.clip(0)
+
+
+def generated(melodies: list[np.ndarray], count: int) -> Iterator[tuple[Origin, list[StoredSong]]]:
     rng = np.random.default_rng(0)
-    following = defaultdict(list)
-    for line in folk:
-        degrees = (line[:, 2] - line[-1, 2]).astype(int).tolist()
-        degrees += degrees[:2]  # Round to the start, so that the chain has no dead end.
-        for a, b, c in zip(degrees, degrees[1:], [*degrees[2:], degrees[2]], strict=False):
-            following[a, b].append(c)
-    for _ in range(count):
-        line = folk[rng.integers(len(folk))].copy()
-        degrees = (line[:2, 2] - line[-1, 2]).astype(int).tolist()
-        for draw in rng.random(len(line) - 2).tolist():
-            choices = following[degrees[-2], degrees[-1]]
-            degrees.append(choices[int(draw * len(choices))])
-        line[:, :2] *= 2 ** rng.uniform(-0.3, 0.5)
-        line[:, 2] = np.clip(np.array(degrees) + rng.integers(60, 72), 0, 127)
-        yield line
+    tunes = varied(melodies, rng)
+    for number in range(count):
+        lines, name = list(islice(tunes, 1 + (rng.random() < SECOND_LINES))), f"varied-{number:07}"
+        yield Origin(name, name), [StoredSong(name, "score", max(line[-1, 1] for line in lines), lines)]
 
 
-def build(data: Path, path: Path, size: int) -> None:
-    with Library(path) as library:
+def build(data: Path, path: Path, size: int, melodies: list[np.ndarray]) -> None:
+    """It takes its name only once it is whole."""
+    unfinished = path.with_name(path.name + ".unfinished")
+    unfinished.unlink(missing_ok=True)
+    with Library(unfinished) as library:
         real = len(library.add(data / "search" / "songs").added)
-    folk = [read_tunes(song)[0].lines[0] for song in sorted((data / "search" / "songs").glob("folk_*"))]
-    store = Store(path)
-    store.put(
-        (Origin(f"generated-{n}", f"generated-{n}"), [Content(f"generated {n}", "score", line[-1, 1], [line])])
-        for n, line in enumerate(generated(folk, size - real))
-    )
-    store.close()
+    songs = generated(melodies, size - real)
+    with closing(Store(unfinished)) as store:
+        while store.put(islice(songs, 20_000)):
+            pass
+    unfinished.rename(path)
+
+
+def clocks() -> np.ndarray:
+    return np.array([time.perf_counter(), time.process_time()])
 
 
 def measure(data: Path, path: Path, every: int) -> None:
-    hums, songs, held_out, listening = transcribed(data, "ioacas")
-    hums, songs, held_out = hums[::every], songs[::every], held_out[::every]
-    with Library() as small:
-        small.add(data / "search" / "songs")
-        before = searched(small, hums, songs)[0]
-    start, clock = time.process_time(), time.perf_counter()
+    queries, transcriber = split_queries(data, "ioacas")[::every], Transcriber()
     with Library(path) as library:
-        library.search(type(hums[0])([]))  # Reads the library, and has nothing to match.
+        start = clocks()
+        library.search(Transcription([]))  # Opens the library, and has nothing to match.
+        wall, cpu = clocks() - start
         print(f"{len(library):,} songs in {path.stat().st_size / 1e6:.0f} MB")
-        print(f"opening: {time.process_time() - start:.2f} s of CPU, {time.perf_counter() - clock:.2f} s in all")
-        ranks, seconds = [], []
-        for hum, song in zip(hums, songs, strict=True):
-            start = time.process_time()
-            ranks.append(searched(library, [hum], [song])[0][0])
-            seconds.append(time.process_time() - start + listening)
-    print(f"a query, audio in to ranking out: {np.mean(seconds):.2f} s of CPU, at most {max(seconds):.2f}")
+        print(f"opening: {wall:.2f} s, {cpu:.2f} s of CPU", flush=True)
+        library.search(queries[0][0])  # Loads the models and the compiled code.
+        ranks, seconds = np.zeros(len(queries)), np.zeros((len(queries), 2))
+        for n, (hum, song, _) in enumerate(queries):
+            start = clocks()
+            matches = library.search(transcriber.transcribe(hum))
+            seconds[n] = clocks() - start
+            right = [any(Path(one.source).stem == song for one in (match, *match.copies)) for match in matches]
+            ranks[n] = right.index(True) + 1 if any(right) else np.inf
+    for label, values in zip(("s", "s of CPU"), seconds.T, strict=True):
+        figures = f"mean {values.mean():.2f}, 95% within {np.percentile(values, 95):.2f}, at most {values.max():.2f}"
+        print(f"a query, audio in to ranking out, in {label}: {figures}")
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")
-    for label, part in (("all", slice(None)), ("held out", held_out)):
-        print(f"{label:8}  small: {accuracy(before[part])}   large: {accuracy(np.array(ranks)[part])}")
+    held_out = np.array([part == HELD_OUT for _, _, part in queries])
+    for label, some in (("all", ranks), ("held out", ranks[held_out])):
+        print(f"{label:8} {len(some):4}  {accuracy(some)}", flush=True)
+    commands = []
+    for hum, _, _ in queries[:: len(queries) // 3 + 1]:
+        start = clocks()
+        subprocess.run([sys.executable, "-m", "hmmhum", "search", path, hum], check=True, capture_output=True)
+        commands.append(f"{(clocks() - start)[0]:.2f}")
+    print(f"the whole `hmmhum search` process: {', '.join(commands)} s")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--songs", type=int, default=100_000)
+    parser.add_argument("--songs", type=int, default=175_000)
     parser.add_argument("--library", type=Path, help="keep the library here, and reuse it")
     parser.add_argument("--every", type=int, default=1, help="use every Nth query; odd, to meet both halves")
     arguments = parser.parse_args()
@@ -89,7 +126,7 @@ def main() -> None:
         return
     with tempfile.TemporaryDirectory() as scratch:
         path = arguments.library or Path(scratch) / "songs.db"
-        build(arguments.data, path, arguments.songs)
+        build(arguments.data, path, arguments.songs, training_melodies(arguments.data))
         subprocess.run([sys.executable, *sys.argv, "--library", path], check=True)
 
 

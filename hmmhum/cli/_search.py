@@ -23,8 +23,8 @@ from hmmhum.melody._tunes import read_tunes
 from hmmhum.notes import Transcription
 from hmmhum.plot import match_overlay, roc_curve
 from hmmhum.search import Library, Match
+from hmmhum.search._line_table import MIN_NOTES
 from hmmhum.search._match import CONFIDENT
-from hmmhum.search._melodies import MIN_NOTES
 from hmmhum.search._origins import BUILTIN_TUNES
 from hmmhum.transcription._transcriber import Transcriber
 

@@ -8,10 +8,12 @@ from functools import cache
 
 import numpy as np
 
+from hmmhum.errors import HmmhumError
 from hmmhum.formats._arrays import load_arrays, save_arrays, shipped
 from hmmhum.formats._files import StrPath
 from hmmhum.search._candidate import Candidate
-from hmmhum.search._melodies import Melodies, Query
+from hmmhum.search._cascade import RANKING_COLUMNS
+from hmmhum.search._line_table import LineTable, Query
 
 METHODS = ("cascade", "notes", "snippet", "spectral")
 PHRASES = "phrases"  # The cascade over the parts of a query, which has weights of its own.
@@ -24,7 +26,7 @@ _SAME_TUNE = 0.25  # Mean semitones within which two songs are, over the stretch
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """`ranking` weighs the columns of `Cascade.measure`; `weights` weighs those of `outcomes`, for each method."""
+    """`ranking` weighs `RANKING_COLUMNS`; `weights` weighs the columns of `outcomes`, for each method."""
 
     ranking: np.ndarray
     weights: dict[str, np.ndarray]
@@ -35,7 +37,7 @@ class Calibration:
         return np.asarray(logits[:-1] - logits[-1])
 
     def confidences(
-        self, method: str, found: list[Candidate], melodies: Melodies, query: Query, searched: int
+        self, method: str, found: list[Candidate], table: LineTable, query: Query, searched: int
     ) -> np.ndarray:
         """The probability that each of the candidates, best first, from among `searched` songs, is the one hummed."""
         logits = np.append(self.log_odds(method, found, query, searched), 0)
@@ -43,20 +45,23 @@ class Calibration:
         moves = pitch_moves(query)
         # Two copies of a song are both right; they must not halve each other's confidence.
         rivals = np.full(len(found), odds[:-1][:RIVALS].sum())
-        rivals[:RIVALS] -= _same_tune(found[:RIVALS], melodies, telling=moves >= TELLING_MOVES) @ odds[:-1][:RIVALS]
+        rivals[:RIVALS] -= _same_tune(found[:RIVALS], table, telling=moves >= TELLING_MOVES) @ odds[:-1][:RIVALS]
         chances = odds[:-1] / (odds[:-1] + rivals.clip(0) + odds[-1] + 1e-300)
         # A monotone fits some song perfectly, but names none; the queries fitted on had too few to learn that from.
         return np.minimum.accumulate(chances * (1 if moves >= _FEWEST_MOVES else 0.25))
 
     def save(self, path: StrPath) -> None:
         """Write a model file."""
-        save_arrays(path, {"ranking": self.ranking, **self.weights}, kind=_KIND, version=_VERSION)
+        arrays = {"ranking": self.ranking, "ranking_columns": np.array(RANKING_COLUMNS), **self.weights}
+        save_arrays(path, arrays, kind=_KIND, version=_VERSION)
 
 
 @cache
 def shipped_calibration() -> Calibration:
     """The one that comes with hmmhum."""
     arrays = load_arrays(shipped("search.npz"), kind=_KIND, version=_VERSION)
+    if tuple(arrays.get("ranking_columns", ())) != RANKING_COLUMNS:
+        raise HmmhumError(f"{shipped('search.npz')}: was fitted on other measures than this hmmhum takes")
     return Calibration(arrays["ranking"], {method: arrays[method] for method in (*METHODS, PHRASES)})
 
 
@@ -75,9 +80,9 @@ def pitch_moves(query: Query) -> int:
     return int(np.sum(np.abs(np.diff(query.pitch)) > 0.7))
 
 
-def _same_tune(found: list[Candidate], melodies: Melodies, *, telling: bool) -> np.ndarray:
+def _same_tune(found: list[Candidate], table: LineTable, *, telling: bool) -> np.ndarray:
     """Which pairs are one tune: copies in any key, and, if the query is `telling`, songs that agree all through it."""
-    lines = (melodies.pitch[slice(*melodies.first_note[one.line : one.line + 2])] for one in found)
+    lines = (table.pitch[slice(*table.first_note[one.line : one.line + 2])] for one in found)
     prints = np.array([hash(np.diff(pitches).tobytes()) for pitches in lines])
     same = prints == prints[:, None]
     sizes = np.array([len(one.contour) for one in found])  # They differ if they are of different parts of the query.

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmhum.search._melodies import Melodies, Query
+from hmmhum.search._line_table import LineTable, Query
+
+RECORDINGS_SHARE = 1 / 3
+_MOST_SHORTLISTED = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,7 +16,7 @@ class Candidate:
     """The best place in one song.
 
     Attributes:
-        line: In `Melodies`.
+        line: In `LineTable`.
         score: On the matcher's own scale; higher is better.
         evidence: The measurements from which its confidence is worked out.
         align: Gives (points, 2): seconds into the query, and the seconds into the song that go with them.
@@ -31,12 +34,12 @@ class Candidate:
     start: float = np.nan
 
 
-def alignment(melodies: Melodies, line: int, query: Query, song_clock: np.ndarray, rate: float) -> np.ndarray:
+def alignment(table: LineTable, line: int, query: Query, song_clock: np.ndarray, rate: float) -> np.ndarray:
     """An alignment from the time on a line's clock of each query frame, without any that overhang."""
-    inside = (song_clock >= 0) & (song_clock <= melodies.seconds[line])
+    inside = (song_clock >= 0) & (song_clock <= table.seconds[line])
     frames = np.flatnonzero(inside) if inside.sum() > 1 else np.arange(len(song_clock))
     # A frame stands for its centre; the alignment is wanted from the very start of the first.
-    sung, written = query.real_time((frames + 0.5) / rate), melodies.real_time(line, song_clock[frames])
+    sung, written = query.real_time((frames + 0.5) / rate), table.real_time(line, song_clock[frames])
     return np.maximum(np.column_stack([sung, written]) - 0.5 / rate, 0)
 
 
@@ -46,6 +49,15 @@ def best_of_each(groups: np.ndarray, costs: np.ndarray, each: int = 1) -> np.nda
     rank = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
     kept = order[rank < each]
     return kept[np.argsort(costs[kept], kind="stable")]
+
+
+def shortlisted(costs: np.ndarray, seconds: np.ndarray, recorded: np.ndarray, budget: float, fewest: int) -> np.ndarray:
+    """Indices, in order, of the cheapest lines that last about `budget` seconds. Recordings are sure of a share."""
+    kept = [cheapest(costs, fewest)]
+    for lines, share in ((np.flatnonzero(recorded), RECORDINGS_SHARE), (np.arange(len(costs)), 1)):
+        lines = lines[cheapest(costs[lines], _MOST_SHORTLISTED)]
+        kept.append(lines[np.cumsum(seconds[lines]) < share * budget])
+    return np.unique(np.concatenate(kept))
 
 
 def cheapest(costs: np.ndarray, count: int) -> np.ndarray:

@@ -4,47 +4,66 @@ from functools import partial
 
 import numpy as np
 
-from hmmhum.search._candidate import Candidate, alignment, best_of_each, cheapest
-from hmmhum.search._melodies import Melodies, Query
-from hmmhum.search._refine import RATE, Curve, Fits, fit_closely, fit_loosely, mix_measures
-from hmmhum.search._scan import FINE, ROUGH, ROUGHEST, Outline, scan
+from hmmhum.search._candidate import RECORDINGS_SHARE, Candidate, alignment, best_of_each, cheapest, shortlisted
+from hmmhum.search._line_table import LineTable, Query
+from hmmhum.search._refine import (
+    CURVE_RATE,
+    MEASURES,
+    MIX_MEASURES,
+    Curve,
+    Fits,
+    fit_closely,
+    fit_loosely,
+    mix_measures,
+)
+from hmmhum.search._scan import COARSE, FINE, Outline, scan
+from hmmhum.search._values import Census
 
-# The fine scan takes this share of a library's playing time, within these seconds; a rough scan chooses it.
+RANKING_COLUMNS = (
+    *MEASURES,
+    *(f"recording: {name}" for name in MEASURES),
+    *(f"mix: {name}" for name in MIX_MEASURES),
+    "is a solo",
+    "is a mix",
+)
+
+# The fine scan takes this share of a library's playing time, within these seconds; a coarse scan chooses it.
 _SCANNED_SHARE, _SCANNED_SECONDS = 0.3, (35_000, 250_000)
-_HUGE_SECONDS = 3_000_000  # About 45,000 songs.
 _FITTED, _MEASURED = 384, 160  # Places that go on to each alignment.
-_RECORDINGS_SHARE = 1 / 3
 _MOST_FAVOUR = 10  # How many times likelier a song may be beforehand for being of a rare kind.
 
 
-def kind_prior(melodies: Melodies) -> np.ndarray:
+def kind_prior(table: LineTable, census: Census | None = None) -> np.ndarray:
     """For each line, the log of how much likelier than the average song it is to be asked for.
 
     Someone's twenty records do not become a thousand times less likely for being filed beside a tune book. Scores and
     recordings share the probability by the square roots of their numbers: between equal odds for each song, and equal
-    odds for each collection.
+    odds for each collection. `census` is the whole library's, if the table has only some of its songs.
     """
-    recorded = np.array([song.kind != "score" for song in melodies.songs], bool)
-    counts = np.where(recorded, recorded.sum(), len(recorded) - recorded.sum())
-    odds = np.minimum(np.sqrt(counts.max(initial=1) / counts), _MOST_FAVOUR)
-    return np.log(odds * len(odds) / odds.sum())[melodies.owner]
+    recorded = np.array([song.kind != "score" for song in table.songs], int)
+    songs, recordings = census[:2] if census else (len(recorded), recorded.sum())
+    counts = np.array([songs - recordings, recordings])
+    odds = np.minimum(np.sqrt(counts.max(initial=1) / counts.clip(1)), _MOST_FAVOUR)
+    return np.log(odds * max(songs, 1) / max(odds @ counts, 1))[recorded][table.owner]
 
 
 class Cascade:
-    """The default matcher over one `Melodies`. It never changes, so threads can share it.
+    """The default matcher over one `LineTable`. It never changes, so threads can share it.
 
     `prior` is the log of how much likelier than the average song each line's is to be asked for; by default
-    `kind_prior`.
+    `kind_prior`. Only `lines` are searched, if given; with `narrow` off, all of them finely.
     """
 
-    def __init__(self, melodies: Melodies, prior: np.ndarray | None = None) -> None:
-        self.prior = kind_prior(melodies) if prior is None else prior
-        self._melodies, self._recorded = melodies, melodies.kind != "score"
-        seconds = melodies.seconds.sum()
+    def __init__(
+        self, table: LineTable, prior: np.ndarray | None = None, lines: np.ndarray | None = None, *, narrow: bool = True
+    ) -> None:
+        self.prior = kind_prior(table) if prior is None else prior
+        self._table, self._recorded = table, table.kind != "score"
+        lines = np.arange(len(table.owner)) if lines is None else lines
+        seconds = table.seconds[lines].sum()
         self._scanned = np.clip(_SCANNED_SHARE * seconds, *_SCANNED_SECONDS)
-        self._large = seconds > 1.5 * self._scanned
-        rough = ROUGH if seconds < _HUGE_SECONDS else ROUGHEST
-        self._outline = Outline(melodies, np.arange(len(melodies.owner)), rough if self._large else FINE)
+        self._large = narrow and seconds > 1.5 * self._scanned
+        self._outline = Outline(table, lines, COARSE if self._large else FINE)
 
     def match(self, query: Query, count: int, ranking: np.ndarray) -> list[Candidate]:
         """The best `count` songs, by the weights that `ranking` gives to the columns of `measure`."""
@@ -54,7 +73,7 @@ class Cascade:
     def best(self, query: Query, fits: Fits, scores: np.ndarray, count: int) -> list[Candidate]:
         """The highest-scoring place in each of the `count` best songs."""
         scores = scores + self.prior[fits.line]
-        best = best_of_each(self._melodies.owner[fits.line], -scores)[:count]
+        best = best_of_each(self._table.owner[fits.line], -scores)[:count]
         fits, scores = fits.take(best), scores[best]
         length = np.log(query.seconds / 8)
         return [
@@ -62,7 +81,7 @@ class Cascade:
                 line,
                 score,
                 np.array([score, score * length]),
-                partial(alignment, self._melodies, line, query, clock, RATE),
+                partial(alignment, self._table, line, query, clock, CURVE_RATE),
                 key,
                 contour,
                 clock[0],
@@ -78,7 +97,7 @@ class Cascade:
         ]
 
     def measure(self, query: Query, count: int) -> tuple[Fits, np.ndarray]:
-        """The likeliest places, in at least `count` songs, and a row of measurements for each.
+        """The likeliest places, in at least `count` songs, and a row of `RANKING_COLUMNS` for each.
 
         The row holds the measures, the same again for a recording (zeros for a score), those of a mix, and two flags
         for the kind of recording. A singer's own curve errs in other ways than a score does, and this lets one list
@@ -88,35 +107,32 @@ class Cascade:
         places = scan(outline, query, int(np.clip(len(outline.pitch) // (4 * _FITTED), 2, 64)))
         places = places.take(self._choose(places.line, places.cost, _FITTED, count))
         curve = Curve(query)
-        fits = fit_loosely(self._melodies, curve, places)
+        fits = fit_loosely(self._table, curve, places)
         fits = fits.take(self._choose(fits.line, (fits.cost + 0.1) * (fits.scan_cost + 0.1), _MEASURED, count))
-        fits, named = fit_closely(self._melodies, query, curve, fits)
-        measures, kind = np.column_stack(list(named.values())), self._melodies.kind[fits.line]
+        fits, named = fit_closely(self._table, query, curve, fits)
+        measures, kind = np.column_stack([named[name] for name in MEASURES]), self._table.kind[fits.line]
         return fits, np.column_stack(
             [
                 measures,
                 measures * self._recorded[fits.line, None],
-                mix_measures(self._melodies, curve, fits),
+                mix_measures(self._table, curve, fits),
                 kind == "solo",
                 kind == "mix",
             ]
         )
 
     def _narrowed(self, query: Query, count: int) -> Outline:
-        """The fine outline of the lines that do best in a rough scan."""
-        costs = scan(self._outline, query, 2**30).cost.reshape(-1, 2).min(axis=1)
-        kept = [cheapest(costs, 2 * count)]
-        for lines, share in ((np.flatnonzero(self._recorded), _RECORDINGS_SHARE), (np.arange(len(costs)), 1)):
-            lines = lines[cheapest(costs[lines], 50_000)]
-            kept.append(lines[np.cumsum(self._melodies.seconds[lines]) < share * self._scanned])
-        return Outline(self._melodies, np.unique(np.concatenate(kept)), FINE)
+        """The fine outline of the lines that do best in a coarse scan."""
+        lines, costs = self._outline.lines, scan(self._outline, query, 2**30).cost.reshape(-1, 2).min(axis=1)
+        kept = shortlisted(costs, self._table.seconds[lines], self._recorded[lines], self._scanned, 2 * count)
+        return Outline(self._table, lines[kept], FINE)
 
     def _choose(self, lines: np.ndarray, costs: np.ndarray, places: int, songs: int) -> np.ndarray:
         """About `places` of the cheapest, few from any one line. Recordings, which cost more, are sure of a share."""
         near = cheapest(costs, max(200 * songs, len(costs) // 4))
-        kept = [near[best_of_each(self._melodies.owner[lines[near]], costs[near])[:songs]]]
+        kept = [near[best_of_each(self._table.owner[lines[near]], costs[near])[:songs]]]
         recorded = self._recorded[lines]
-        share = 1 if recorded.all() else _RECORDINGS_SHARE
+        share = 1 if recorded.all() else RECORDINGS_SHARE
         for group, most in ((recorded, int(share * places)), (~recorded, places)):
             members = np.flatnonzero(group)
             members = members[cheapest(costs[members], 6 * most)]

@@ -155,9 +155,10 @@ def decoding() -> Iterator[None]:
         raise Damage(error) from error
 
 
-def checked_lines(database: sqlite3.Connection) -> Iterator[tuple[int, bytes, bytes]]:
-    """The song, notes and pitch track of every line."""
-    rows = database.execute("SELECT song, notes, pitch, checksum FROM lines ORDER BY song, rowid")
+def checked_lines(database: sqlite3.Connection, chosen: str = "") -> Iterator[tuple[int, bytes, bytes]]:
+    """The song, notes and pitch track of every line, or of the songs whose ids meet a condition such as "IN (1, 2)"."""
+    where = chosen and f"WHERE song {chosen}"
+    rows = database.execute(f"SELECT song, notes, pitch, checksum FROM lines {where} ORDER BY song, rowid")
     with decoding():
         for song, line, track, checksum in rows:
             if zlib.crc32(track, zlib.crc32(line)) != checksum or not line or len(line) % 12 or len(track) % 2:

@@ -30,7 +30,8 @@ from hmmhum.search._origins import ABSENT, Origin, absolute, digest_of, identity
 from hmmhum.search._pairing import same_melody
 from hmmhum.search._recordings import read_recording
 from hmmhum.search._schema import PARTIAL
-from hmmhum.search._store import Content, Song, Store
+from hmmhum.search._store import Store
+from hmmhum.search._values import Song, StoredSong
 from hmmhum.transcription._transcriber import Transcriber
 
 Progress = Callable[[str, float], None]
@@ -259,7 +260,7 @@ class Indexer:
             self._store.prepare()  # Find out now if it cannot be written.
         work = [(origin.size or 0) + _SCORE_WORK if _is_audio(origin) else _SCORE_WORK for origin in due]
         total, done, committed = sum(work), 0, time.monotonic()
-        ready: list[tuple[Origin, list[Content]]] = []
+        ready: list[tuple[Origin, list[StoredSong]]] = []
         progress(stage, start)
         mistaken = []
         try:
@@ -286,7 +287,7 @@ class Indexer:
         if mistaken:
             self._read(replace(batch, origins=mistaken), jobs, scheduler, progress)
 
-    def _is_lost_file(self, origin: Origin, contents: list[Content]) -> bool:
+    def _is_lost_file(self, origin: Origin, contents: list[StoredSong]) -> bool:
         """Whether a reading has most of the melodies of the file that it was guessed to be."""
         if origin.was is None or origin.was in self._recognised:
             return False
@@ -298,7 +299,7 @@ class Indexer:
 
     def _contents(
         self, batch: Batch, jobs: int | None, scheduler: str | None
-    ) -> Iterator[tuple[Origin, list[Content] | None]]:
+    ) -> Iterator[tuple[Origin, list[StoredSong] | None]]:
         for options, alike in groupby(batch.origins, lambda origin: origin.options):
             origins = list(alike)
             quick = jobs is None and len(origins) < _SCORES_WORTH_WORKERS and sum(map(_is_audio, origins)) < 2
@@ -317,7 +318,7 @@ class Indexer:
                     kept = _overrides(origin) if kinds == ["score"] else options
                     yield replace(origin, options=kept, digest=digest, analysis=analysis_of(*kinds)), contents
 
-    def _titled(self, origin: Origin, contents: list[Content]) -> list[Content]:
+    def _titled(self, origin: Origin, contents: list[StoredSong]) -> list[StoredSong]:
         """With the title asked for, else the file's own, else its name. A file without songs is reported."""
         if not contents:
             self.report.instrumental.append(origin.source)
@@ -346,7 +347,7 @@ class Indexer:
         warnings.warn(f"{error}; skipped", HmmhumWarning, stacklevel=2)
 
 
-def read_file(path: str, *, options: dict[str, Any], transcriber: Transcriber | None) -> list[Content]:
+def read_file(path: str, *, options: dict[str, Any], transcriber: Transcriber | None) -> list[StoredSong]:
     """The songs of a file; none for a recording without a melody."""
     if song_format(path) == "audio":
         if transcriber is None and "transcriber" in options:
@@ -358,9 +359,9 @@ def read_file(path: str, *, options: dict[str, Any], transcriber: Transcriber | 
     return list(map(_written, tunes))
 
 
-def _written(tune: Tune) -> Content:
+def _written(tune: Tune) -> StoredSong:
     seconds = max(line[-1, 1] for line in tune.lines)
-    return Content(tune.title, "score", seconds, tune.lines, named_by_file=tune.title_in_doubt, part=tune.part)
+    return StoredSong(tune.title, "score", seconds, tune.lines, named_by_file=tune.title_in_doubt, part=tune.part)
 
 
 def _count_songs(archive: Origin, places: set[str]) -> int:
@@ -368,7 +369,9 @@ def _count_songs(archive: Origin, places: set[str]) -> int:
     return sum(len(batch.origins) for batch in batches)
 
 
-def _read_and_hash(path: str, *, options: dict[str, Any], transcriber: Transcriber | None) -> tuple[str, list[Content]]:
+def _read_and_hash(
+    path: str, *, options: dict[str, Any], transcriber: Transcriber | None
+) -> tuple[str, list[StoredSong]]:
     """This is the part that runs on workers."""
     return digest_of(path), read_file(path, options=options, transcriber=transcriber)
 

@@ -23,13 +23,14 @@ from hmmhum.search._calibration import METHODS, RIVALS, shipped_calibration
 from hmmhum.search._candidate import Candidate
 from hmmhum.search._copies import Result, group_copies
 from hmmhum.search._indexing import Indexer, IndexReport, Progress
+from hmmhum.search._line_table import MIN_NOTES, LineTable, Query
 from hmmhum.search._match import Match
-from hmmhum.search._matchers import Matchers
-from hmmhum.search._melodies import MIN_NOTES, Melodies, Query
+from hmmhum.search._matchers import Opened
 from hmmhum.search._origins import BUILTIN_TUNES, Origin, absolute
 from hmmhum.search._recordings import transcribed_content
 from hmmhum.search._schema import TAKE
-from hmmhum.search._store import Song, Store
+from hmmhum.search._store import Store
+from hmmhum.search._values import Song
 from hmmhum.transcription._transcriber import Transcriber
 
 Paths = StrPath | Iterable[StrPath]
@@ -45,7 +46,7 @@ class Library:
     def __init__(self, path: StrPath | None = None, *, transcriber: Transcriber | None = None) -> None:
         self._store, self._own_transcriber = Store(path), transcriber
         self._loading = threading.Lock()
-        self._loaded: tuple[object, Matchers] | None = None
+        self._loaded: tuple[object, Opened] | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -201,20 +202,23 @@ class Library:
         if not isinstance(top, Integral) or top < 1:
             raise HmmhumError(f"top must be a whole number from 1 up, got {top!r}")
         check_kind(kind)
-        matchers = self._matchers()
+        opened = self._opened()
         if not isinstance(query, Transcription):
             query = transcribe(query, kind=kind, sample_rate=sample_rate, transcriber=self._transcriber)
         hum = Query(query)
-        if len(hum.notes) < MIN_NOTES or not matchers.melodies.songs:
+        if len(hum.notes) < MIN_NOTES:
             return []
-        melodies, count = matchers.melodies, max(int(top), RIVALS)
+        count = max(int(top), RIVALS)
+        matchers = opened.matchers(method, hum, count)
+        if not (table := matchers.table).songs:
+            return []
         while True:
             found, confidences = matchers.search(method, hum, count, shipped_calibration())
-            groups = group_copies([_result(melodies, candidate) for candidate in found], top)
-            if len(groups) == top or len(found) < count or count >= len(melodies.songs):
+            groups = group_copies([_result(table, candidate) for candidate in found], top)
+            if len(groups) == top or len(found) < count or count >= len(table.songs):
                 break
             count *= 4  # Copies took the places of other tunes.
-        matches = {at: _match(melodies, query, found[at], confidences[at]) for group in groups for at in group}
+        matches = {at: _match(table, query, found[at], confidences[at]) for group in groups for at in group}
         origins = self._store.origins_of(match.song_id for match in matches.values())
         gone = {song for song, origin in origins.items() if origin.is_missing()}
         matches = {at: replace(match, missing=match.song_id in gone) for at, match in matches.items()}
@@ -224,12 +228,12 @@ class Library:
     def _transcriber(self) -> Transcriber:
         return self._own_transcriber or Transcriber()
 
-    def _matchers(self) -> Matchers:
+    def _opened(self) -> Opened:
         with self._loading:
             version = self._store.version()
             if self._loaded is None or self._loaded[0] != version:
                 self._loaded = None  # Free the old before reading the new.
-                self._loaded = version, Matchers(self._store)
+                self._loaded = version, Opened(self._store)
             return self._loaded[1]
 
     def _origins(self) -> list[Origin]:
@@ -278,18 +282,18 @@ def _several(paths: Paths) -> Iterable[StrPath]:
     return [paths] if isinstance(paths, str | os.PathLike) else paths
 
 
-def _result(melodies: Melodies, candidate: Candidate) -> Result:
-    owner = melodies.owner[candidate.line]
-    first = int(np.searchsorted(melodies.owner, owner))
-    lines = {line: melodies.notes[slice(*melodies.first_note[line : line + 2])] for line in (first, candidate.line)}
-    return Result(melodies.songs[owner], lines[first], lines[candidate.line])
+def _result(table: LineTable, candidate: Candidate) -> Result:
+    owner = table.owner[candidate.line]
+    first = int(np.searchsorted(table.owner, owner))
+    lines = {line: table.notes[slice(*table.first_note[line : line + 2])] for line in (first, candidate.line)}
+    return Result(table.songs[owner], lines[first], lines[candidate.line])
 
 
-def _match(melodies: Melodies, query: Transcription, candidate: Candidate, confidence: float) -> Match:
-    song = melodies.songs[melodies.owner[candidate.line]]
+def _match(table: LineTable, query: Transcription, candidate: Candidate, confidence: float) -> Match:
+    song = table.songs[table.owner[candidate.line]]
     alignment = candidate.align()
     start, end = alignment[[0, -1], 1].round(3).tolist()
-    line = melodies.notes[slice(*melodies.first_note[candidate.line : candidate.line + 2])].copy()
+    line = table.notes[slice(*table.first_note[candidate.line : candidate.line + 2])].copy()
     score, key = float(candidate.score), float(candidate.key)
     values = score, float(confidence), start, end, song.id, key, alignment, query, line
     return Match(song.title, song.source, *values, artist=song.artist)

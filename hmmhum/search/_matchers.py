@@ -1,47 +1,76 @@
 """The matchers, by name, over a library as it is at one moment."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from hmmhum.search._calibration import PHRASES, RIVALS, TELLING_MOVES, Calibration, pitch_moves
-from hmmhum.search._candidate import Candidate
-from hmmhum.search._cascade import Cascade
-from hmmhum.search._melodies import Melodies, Query
+from hmmhum.search._candidate import Candidate, shortlisted
+from hmmhum.search._cascade import Cascade, kind_prior
+from hmmhum.search._cores import on_every_core
+from hmmhum.search._line_table import LineTable, Query
 from hmmhum.search._note_matcher import match_notes
 from hmmhum.search._phrases import Found, combined, part, readings
+from hmmhum.search._sketch import is_huge
+from hmmhum.search._skim import Shortlist, Skimmer
 from hmmhum.search._snippet_matcher import match_snippets
 from hmmhum.search._spectral_matcher import match_spectra
 from hmmhum.search._store import Store
 
 SETTLED = 0.9  # A query that names a song with this confidence as a whole is not taken apart.
+_SECONDS_FOR_PARTS = 80_000  # Of a shortlist, in which its parts are then looked for.
+
+
+class Opened:
+    """What is held in memory between searches: every line, or of a huge library only the sketches."""
+
+    def __init__(self, store: Store) -> None:
+        census = store.census()
+        self._store, self._skimmer = store, Skimmer(store.sketches(), census) if is_huge(census) else None
+        self._whole = None if self._skimmer else Matchers(store)
+
+    def matchers(self, method: str, query: Query, count: int) -> "Matchers":
+        """Those over the songs among which a method should look for the best `count`."""
+        if self._skimmer and method == "cascade":
+            return Matchers(self._store, self._skimmer.shortlist(query, count))
+        self._whole = self._whole or Matchers(self._store)
+        return self._whole
 
 
 class Matchers:
-    """It never changes, so threads can share it."""
+    """Over every song, or over one query's `shortlist`. It never changes, so threads can share it."""
 
-    def __init__(self, store: Store) -> None:
-        self._store, self.melodies = store, Melodies(store.snapshot())
-        self.cascade = Cascade(self.melodies)
+    def __init__(self, store: Store, shortlist: Shortlist | None = None) -> None:
+        self._store, self.table = store, LineTable(store.snapshot(None if shortlist is None else shortlist.song))
+        self._census = None if shortlist is None else shortlist.census
+        self._listed = None if shortlist is None else shortlist.lines_in(self.table)
+        self.searched = len(self.table.songs) if self._census is None else self._census.songs
+
+    @cached_property
+    def cascade(self) -> Cascade:
+        """The default matcher."""
+        lines = None if self._listed is None else self._listed[0]
+        return Cascade(self.table, kind_prior(self.table, self._census), lines)
 
     def search(
         self, method: str, query: Query, count: int, calibration: Calibration
     ) -> tuple[list[Candidate], np.ndarray]:
         """A method's best `count` songs, and the confidence of each."""
         found, searched = self.find(method, query, max(count, RIVALS), calibration.ranking)
-        confidences = calibration.confidences(method, found, self.melodies, query, searched)
+        confidences = calibration.confidences(method, found, self.table, query, searched)
         if method == "cascade" and confidences[0] < SETTLED and (pooled := self.by_phrases(query, found, calibration)):
             scores = calibration.log_odds(PHRASES, pooled, query, searched)
             found = [replace(pooled[n], score=scores[n]) for n in np.argsort(-scores, kind="stable")[: len(found)]]
-            confidences = calibration.confidences(PHRASES, found, self.melodies, query, searched)
+            confidences = calibration.confidences(PHRASES, found, self.table, query, searched)
         return found[:count], confidences[:count]
 
     def by_phrases(self, query: Query, whole: list[Candidate], calibration: Calibration) -> list[Candidate]:
         """The songs found for the `whole` query and for its parts, with the evidence of all; none without parts."""
-        searched = len(self.melodies.songs)
+        searched = self.searched
 
         def weighed(asked: Query, found: list[Candidate]) -> Found:
-            songs = self.melodies.owner[[one.line for one in found]].tolist()
+            songs = self.table.owner[[one.line for one in found]].tolist()
             odds = calibration.log_odds("cascade", found, asked, searched).tolist()
             if pitch_moves(asked) < TELLING_MOVES:  # Songs that agree over so little are not thereby one tune.
                 found = [replace(one, contour=one.contour[:0]) for one in found]
@@ -50,15 +79,27 @@ class Matchers:
         if not (ways := readings(query.transcription)):
             return []
         parts = {run: part(query.transcription, run) for run in sorted({run for way in ways for run in way})}
-        runs = {run: weighed(one, self.cascade.match(one, RIVALS, calibration.ranking)) for run, one in parts.items()}
+        cascade = self._cascade_for_parts(whole)
+        results = on_every_core(
+            lambda one: weighed(one, cascade.match(one, RIVALS, calibration.ranking)), list(parts.values())
+        )
+        runs = dict(zip(parts, results, strict=True))
         return combined(weighed(query, whole), runs, ways, searched)
 
     def find(self, method: str, query: Query, count: int, ranking: np.ndarray) -> tuple[list[Candidate], int]:
         """A method's best `count` songs, and how many it chose among. `ranking` is the cascade's."""
         if method == "spectral":
-            return match_spectra(self._store, self.melodies, query, count)
+            return match_spectra(self._store, self.table, query, count)
         if method == "cascade":
             found = self.cascade.match(query, count, ranking)
         else:
-            found = (match_notes if method == "notes" else match_snippets)(self.melodies, query, count)
-        return found, len(self.melodies.songs)
+            found = (match_notes if method == "notes" else match_snippets)(self.table, query, count)
+        return found, self.searched
+
+    def _cascade_for_parts(self, whole: list[Candidate]) -> Cascade:
+        """The skim has allowed for jumps between the parts, so they can all share the best of a shortlist."""
+        if self._listed is None:
+            return self.cascade
+        (lines, costs), table = self._listed, self.table
+        best = shortlisted(costs, table.seconds[lines], table.kind[lines] != "score", _SECONDS_FOR_PARTS, 2 * RIVALS)
+        return Cascade(table, self.cascade.prior, np.union1d(lines[best], [one.line for one in whole]), narrow=False)

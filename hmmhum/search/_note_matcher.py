@@ -11,26 +11,26 @@ import numpy as np
 from hmmhum._jit import jit
 from hmmhum.search._candidate import Candidate, alignment, best_of_each
 from hmmhum.search._dtw import Rules, warp
-from hmmhum.search._melodies import Melodies, Query
+from hmmhum.search._line_table import LineTable, Query
 
 _REFINED = 10
 _RATE = 50.0
 _BAND_SECONDS = 0.5  # The paper's k, for which it gives no value.
 
 
-def match_notes(melodies: Melodies, query: Query, count: int) -> list[Candidate]:
+def match_notes(table: LineTable, query: Query, count: int) -> list[Candidate]:
     """The best `count` songs."""
     intervals = np.diff(np.rint(query.pitch - tuning(query.pitch))).astype(float)
     ratios = np.rint(10 * np.log10(query.length[1:] / query.length[:-1]))
-    distance, first, last = _edit_distances(intervals, ratios, melodies.notes, melodies.length, melodies.first_note)
+    distance, first, last = _edit_distances(intervals, ratios, table.notes, table.length, table.first_note)
     scores = 100 * (len(intervals) - distance) / (2 * len(intervals))  # Equation 2.
-    lines = best_of_each(melodies.owner, -scores)[: max(count, _REFINED)]
+    lines = best_of_each(table.owner, -scores)[: max(count, _REFINED)]
 
     pitch = query.frames(_RATE)[0]
     frames, band = len(pitch), round(_BAND_SECONDS * _RATE)
-    start = melodies.clock[first[lines]]
-    step = (melodies.clock[last[lines]] + melodies.length[last[lines]] - start) / frames
-    fragments = melodies.sample(lines, start + step / 2, step, frames)[0]
+    start = table.clock[first[lines]]
+    step = (table.clock[last[lines]] + table.length[last[lines]] - start) / frames
+    fragments = table.sample(lines, start + step / 2, step, frames)[0]
     keys = pitch.mean() - fragments.mean(axis=1)
     padded = np.pad(fragments + keys[:, None], ((0, 0), (band, band)), "edge")
     costs, paths = warp(pitch, padded, Rules(loose=0))  # Equation 3.
@@ -43,7 +43,7 @@ def match_notes(melodies: Melodies, query: Query, count: int) -> list[Candidate]
             np.array([scores[lines[n]] / 100 - 0.6, -np.log(costs[n] / frames + 0.1)]) * np.sqrt(len(intervals)),
             partial(
                 alignment,
-                melodies,
+                table,
                 lines[n],
                 query,
                 start[n] + ((paths[n] - band).clip(0, frames - 1) + 0.5) * step[n],

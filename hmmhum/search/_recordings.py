@@ -12,16 +12,16 @@ from hmmhum.melody._extraction import judge, mono
 from hmmhum.melody._kind import kind_of
 from hmmhum.melody._model import shipped_trees
 from hmmhum.notes import Transcription
-from hmmhum.search._melodies import MIN_NOTES
+from hmmhum.search._line_table import MIN_NOTES
 from hmmhum.search._mix_lines import mix_lines
 from hmmhum.search._salience import harmonic_to_noise
-from hmmhum.search._store import PITCH_HOP, Content
+from hmmhum.search._values import PITCH_HOP, StoredSong
 from hmmhum.transcription._transcriber import Transcriber
 
 MAX_RECORDING_SECONDS = 3600
 
 
-def read_recording(path: str, kind: str | None, transcriber: Transcriber | None) -> list[Content]:
+def read_recording(path: str, kind: str | None, transcriber: Transcriber | None) -> list[StoredSong]:
     """A recording as a song, or nothing if it has no melody. `kind` is "solo", "mix", or None to find out."""
     blocks, heard = [], 0
     for block in audio_blocks(path, stereo=True):
@@ -36,7 +36,7 @@ def read_recording(path: str, kind: str | None, transcriber: Transcriber | None)
 
 def recorded_content(
     name: str, samples: np.ndarray, kind: str | None, transcriber: Transcriber | None
-) -> Content | None:
+) -> StoredSong | None:
     """The same for 16 kHz samples, mono or stereo, without a title."""
     sound = mono(samples)
     if (kind or kind_of(sound)) == "solo":
@@ -47,10 +47,10 @@ def recorded_content(
             return None
     # What seemed a solo, but has no sung tune, may be an instrument alone.
     lines, tracks = mix_lines(judge(samples, shipped_trees()))
-    return Content("", "mix", len(sound) / RATE, lines, tracks, harmonic_to_noise(sound)) if lines else None
+    return StoredSong("", "mix", len(sound) / RATE, lines, tracks, harmonic_to_noise(sound)) if lines else None
 
 
-def transcribed_content(name: str, transcription: Transcription, title: str, kind: str) -> Content:
+def transcribed_content(name: str, transcription: Transcription, title: str, kind: str) -> StoredSong:
     """The notes and pitch track of a transcription. `name` is for messages."""
     line, track = to_line(transcription.notes), transcription.pitch_track
     if len(line) < MIN_NOTES:
@@ -63,4 +63,4 @@ def transcribed_content(name: str, transcription: Transcription, title: str, kin
         nearest = np.interp(np.arange(0, line[-1, 1], PITCH_HOP), track.times, np.arange(len(track.times)))
         pitch = np.nan_to_num(hz_to_midi(track.f0[np.rint(nearest).astype(int)])).clip(0, 140)
     duration = max(transcription.duration, line[-1, 1])
-    return Content(title, kind, duration, [line], [np.rint(pitch * 100).astype(np.int16)])
+    return StoredSong(title, kind, duration, [line], [np.rint(pitch * 100).astype(np.int16)])

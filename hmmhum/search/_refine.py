@@ -1,4 +1,4 @@
-"""The default matcher's second pass: lay the pitch curve over each likely place, and measure how well it fits."""
+"""The default matcher's alignment: lay the pitch curve over each likely place, and measure how well it fits."""
 
 from dataclasses import dataclass, fields, replace
 
@@ -6,10 +6,16 @@ import numpy as np
 
 from hmmhum._jit import jit
 from hmmhum.search._dtw import NEVER, Rules, warp
-from hmmhum.search._melodies import SONG_START, Melodies, Query
+from hmmhum.search._line_table import SONG_START, LineTable, Query
 from hmmhum.search._scan import Places
 
-RATE = 16.0  # frames a second
+CURVE_RATE = 16.0  # Frames a second, of the query and of the songs that it is aligned with.
+MEASURES = (
+    *("scan", "loose fit", "close fit"),
+    *("small errors", "large errors", "errors in one key", "drift", "range", "unequal ranges", "overhang"),
+    *("intervals", "directions", "lengths", "warping", "onsets met", "tempo"),
+    *("breaths at phrases", "starts the song", "starts a phrase", "ends a phrase"),
+)
 MIX_MEASURES = (
     "own line",
     "either line",
@@ -23,7 +29,7 @@ MIX_MEASURES = (
 _BAND = 18  # Frames by which the singer may run ahead of or behind a steady tempo.
 _RULES = Rules(hold=1.0, slide=NEVER, skip=0.6, square=0, cap=2.5, octave=1.0, absent=1.1, onset=1.3, loose=0.05)
 _QUICK_MEMORY = 6.0  # Frames: a key that changes almost from note to note, as a poor singer's does.
-_SLOW_MEMORY = RATE
+_SLOW_MEMORY = CURVE_RATE
 _EDGE_WEIGHT, _GAP_WEIGHT = 0.6, 0.3  # Of a note's first frame, and of a frame between notes.
 
 
@@ -31,7 +37,7 @@ class Curve:
     """The query frame by frame."""
 
     def __init__(self, query: Query) -> None:
-        pitch, sounding, note = query.frames(RATE)
+        pitch, sounding, note = query.frames(CURVE_RATE)
         self.pitch = pitch.astype(np.float32)
         self.onsets = (np.diff(note, prepend=-1) > 0).astype(np.float32)
         self.weights = np.where(sounding, np.where(self.onsets, _EDGE_WEIGHT, 1), _GAP_WEIGHT).astype(np.float32)
@@ -74,11 +80,11 @@ class Fits:
         return self.start[:, None] + self.paths * self.step[:, None]
 
 
-def fit_loosely(melodies: Melodies, curve: Curve, places: Places) -> Fits:
+def fit_loosely(table: LineTable, curve: Curve, places: Places) -> Fits:
     """Align the curve with every place, letting the key wander freely."""
-    frames, step = len(curve.pitch), places.pace.clip(0.35, 2.8) / RATE
+    frames, step = len(curve.pitch), places.pace.clip(0.35, 2.8) / CURVE_RATE
     start = places.start + (0.5 - _BAND) * step
-    songs, notes = melodies.sample(places.line, start, step, frames + 2 * _BAND)
+    songs, notes = table.sample(places.line, start, step, frames + 2 * _BAND)
     onsets = np.zeros(songs.shape, np.float32)
     onsets[:, 1:] = (notes[:, 1:] != notes[:, :-1]) | (np.isnan(songs[:, :-1]) > np.isnan(songs[:, 1:]))
     diagonal = np.tile(np.arange(_BAND, _BAND + frames, dtype=np.int32), (len(songs), 1))
@@ -89,7 +95,7 @@ def fit_loosely(melodies: Melodies, curve: Curve, places: Places) -> Fits:
     return Fits(places.line, places.cost, start, step, songs, notes, onsets, keys, paths, costs / frames)
 
 
-def fit_closely(melodies: Melodies, query: Query, curve: Curve, fits: Fits) -> tuple[Fits, dict[str, np.ndarray]]:
+def fit_closely(table: LineTable, query: Query, curve: Curve, fits: Fits) -> tuple[Fits, dict[str, np.ndarray]]:
     """Align again under a key that drifts only slowly, and measure each fit in every way that tells songs apart.
 
     Errors are given as logarithms, so that one scale serves good singers and bad.
@@ -103,22 +109,22 @@ def fit_closely(melodies: Melodies, query: Query, curve: Curve, fits: Fits) -> t
         "loose fit": np.log(fits.cost + 0.1),
         "close fit": np.log(costs / len(curve.pitch) + 0.1),
         **_pitch_measures(curve, fits),
-        **_note_measures(melodies, query, curve, fits),
+        **_note_measures(table, query, curve, fits),
     }
 
 
-def mix_measures(melodies: Melodies, curve: Curve, fits: Fits) -> np.ndarray:
+def mix_measures(table: LineTable, curve: Curve, fits: Fits) -> np.ndarray:
     """(places, MIX_MEASURES), zeros but for a mix: how the query meets all that was heard there, and not one line
     alone. Where a mix's two lines differ, or its line is silent, the fault may well be the line's."""
-    measures, mixes = np.zeros((len(fits.line), len(MIX_MEASURES))), np.flatnonzero(melodies.kind[fits.line] == "mix")
+    measures, mixes = np.zeros((len(fits.line), len(MIX_MEASURES))), np.flatnonzero(table.kind[fits.line] == "mix")
     if not len(mixes):
         return measures
     fits, weights = fits.take(mixes), (curve.weights == 1) / max(np.sum(curve.weights == 1), 1)
-    heard = melodies.heard(fits.line, fits.clock)
+    heard = table.heard(fits.line, fits.clock)
     errors = np.abs((curve.pitch - fits.keys - heard + 6) % 12 - 6)
     own, either = (np.nan_to_num(np.minimum(some, 1.5), nan=0.9) @ weights for some in (errors[0], np.fmin(*errors)))
     silent, doubt = np.isnan(heard[0]) @ weights, (np.abs(heard[0] - heard[1]) > 0.7) @ weights
-    second = (fits.line > 0) & (melodies.owner[fits.line - 1] == melodies.owner[fits.line])
+    second = (fits.line > 0) & (table.owner[fits.line - 1] == table.owner[fits.line])
     fit = np.log(fits.cost + 0.1)
     columns = np.log(own + 0.05), np.log(either + 0.05), silent, doubt, silent * fit, doubt * fit, second
     measures[mixes] = np.column_stack(columns)
@@ -153,19 +159,19 @@ def _pitch_measures(curve: Curve, fits: Fits) -> dict[str, np.ndarray]:
     }
 
 
-def _note_measures(melodies: Melodies, query: Query, curve: Curve, fits: Fits) -> dict[str, np.ndarray]:
+def _note_measures(table: LineTable, query: Query, curve: Curve, fits: Fits) -> dict[str, np.ndarray]:
     def mean(values: np.ndarray, overhanging: float) -> np.ndarray:
         return np.asarray(np.nan_to_num(values, nan=overhanging).mean(axis=1))
 
     def boundary(notes: np.ndarray) -> np.ndarray:
-        return melodies.boundary[np.minimum(notes, len(melodies.boundary) - 1)]
+        return table.boundary[np.minimum(notes, len(table.boundary) - 1)]
 
     silent = np.append(query.notes[1:, 0] - query.notes[:-1, 1], 0)
     middles = query.clock + np.minimum(query.length, query.notes[:, 1] - query.notes[:, 0]) / 2
-    middles = np.minimum((middles * RATE).astype(int), len(curve.pitch) - 1)
+    middles = np.minimum((middles * CURVE_RATE).astype(int), len(curve.pitch) - 1)
     met, written = fits.along(fits.notes), fits.along(fits.songs)[:, middles]
     sung_steps, written_steps = np.diff(query.pitch), np.diff(written, axis=1)
-    lengths = melodies.length[met[:, middles]] / (fits.step[:, None] * RATE) / query.length
+    lengths = table.length[met[:, middles]] / (fits.step[:, None] * CURVE_RATE) / query.length
     opening, breaths = np.maximum(boundary(met[:, 0]), boundary(met[:, 1])), silent > 0.15
     return {
         "intervals": np.log(mean(np.minimum(np.abs(sung_steps - written_steps), 3), 1) + 0.1),
@@ -173,7 +179,7 @@ def _note_measures(melodies: Melodies, query: Query, curve: Curve, fits: Fits) -
         "lengths": np.minimum(np.abs(np.log(lengths[:, :-1])), 1).mean(axis=1),
         "warping": np.log(np.abs(np.diff(fits.paths, axis=1) - 1).mean(axis=1) + 0.05),
         "onsets met": fits.along(fits.onsets) @ curve.onsets / len(query.notes),
-        "tempo": np.log(fits.step * RATE) ** 2,
+        "tempo": np.log(fits.step * CURVE_RATE) ** 2,
         "breaths at phrases": boundary(met[:, middles[breaths]] + 1).clip(0, 1).sum(axis=1) / (breaths.sum() + 1),
         "starts the song": opening == SONG_START,
         "starts a phrase": opening.clip(0, 1),

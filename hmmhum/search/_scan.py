@@ -1,22 +1,29 @@
-"""The default matcher's first pass: slide a coarse outline of the query along every song.
+"""The default matcher's scan: slide the query along every song.
 
 Each path carries its own running estimate of the key, so one pass covers every key and follows a singer who drifts.
 It works on pitch curves, not notes, because hummed notes run together. All is in 16-bit integers, of which a vector
 instruction takes 16 or 32 at once; that is why it is apart from the general DTW, which also keeps its paths.
 """
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hmmhum._jit import jit
-from hmmhum.search._melodies import Melodies, Query
+from hmmhum.search._cores import CORES, on_every_core
+from hmmhum.search._line_table import LineTable, Query
 
-_UNIT = 64  # Steps of pitch in a semitone.
-_COST_UNIT = 16  # Steps of cost in a semitone's error for one frame.
-_WALL = 2  # Columns before each line, which no path may cross.
+# The fixed-point scales are powers of two, so that dividing is a shift, and as fine as 16 bits (32,767) allow.
+PITCH_UNIT = 64  # Steps in a semitone. The highest pitch, 140, is 8,960, so a difference of two differences fits.
+_COST_UNIT = 16  # Steps in a semitone's error for a frame. 160 frames, the most, at 6 each, the worst, are 15,360.
+_WEIGHT_UNIT = 32  # A frame's full weight. An error, at most 192, times its weight is in 2,048ths of a semitone,
+_MISS_SHIFT = 7  # and this brings it to `_COST_UNIT`.
+_FOLLOW_SHIFT = 6  # The share of an error by which the key moves is in 64ths; the product is at most 12,288.
+_NEVER = 24_000  # Above any path's cost, with room to add an overhang of 160 frames.
+WALL = 2  # Columns before each line, which no path may cross.
 _BLOCK = 6000  # About this many columns are worked on together, so that they stay in the processor's cache.
-_NEVER = 24_000
+_WORTH_A_THREAD = 200_000  # columns
 _SAMPLES = 4  # Of the query, averaged into each frame.
 _GAP_WEIGHT = 0.5  # Of a frame in which the voice is silent.
 _i = np.int16
@@ -47,8 +54,7 @@ class Grain(NamedTuple):
 
 
 FINE = Grain(8.0, 5.0, 20.0, Costs())
-ROUGH = Grain(5.0, 2.5, 11.0, Costs(hold=1.3, skip=0.6, onset=0.3, mid_song=3.0, mid_phrase=2.0))
-ROUGHEST = ROUGH._replace(rate=4.0, longest=10.0)
+COARSE = Grain(5.0, 2.5, 11.0, Costs(hold=1.3, skip=0.6, onset=0.3, mid_song=3.0, mid_phrase=2.0))
 
 
 class Places(NamedTuple):
@@ -69,35 +75,44 @@ class Places(NamedTuple):
 class Outline:
     """Some lines at a scan's frame rate, end to end; `lines[n]` has the columns `first[n]` to `first[n + 1]`."""
 
-    def __init__(self, melodies: Melodies, lines: np.ndarray, grain: Grain) -> None:
-        self.lines, self.grain, self.is_fragment = lines, grain, melodies.kind[lines] == "solo"
-        self.first = np.concatenate([[0], np.cumsum(np.ceil(melodies.seconds[lines] * grain.rate).astype(int) + _WALL)])
-        arrays = melodies.notes, melodies.clock, melodies.boundary, melodies.first_note
+    def __init__(self, table: LineTable, lines: np.ndarray, grain: Grain) -> None:
+        self.lines, self.grain, self.is_fragment = lines, grain, table.kind[lines] == "solo"
+        self.first = np.concatenate([[0], np.cumsum(np.ceil(table.seconds[lines] * grain.rate).astype(int) + WALL)])
+        arrays = table.notes, table.clock, table.boundary, table.first_note
         self.pitch, self.mark = _outline(*arrays, lines, self.first, grain.rate)
+
+
+def query_frames(query: Query, grain: Grain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each frame's mean pitch, its weight, and whether a note begins in it."""
+    pitch, sounding, note = query.frames(grain.rate * _SAMPLES)
+    shape = min(max(len(pitch) // _SAMPLES, 1), int(grain.longest * grain.rate)), _SAMPLES
+    weight = _GAP_WEIGHT + (1 - _GAP_WEIGHT) * np.resize(sounding, shape).mean(axis=1)
+    onset = np.asarray(np.resize(np.diff(note, prepend=0), shape).any(axis=1))
+    return np.resize(pitch, shape).mean(axis=1).clip(0, 140), weight, onset
 
 
 def scan(outline: Outline, query: Query, stride: int) -> Places:
     """For each line: the best place that ends in each run of `stride` frames, then the best that overruns it."""
-    rate, memory, longest, costs = outline.grain
-    pitch, sounding, note = query.frames(rate * _SAMPLES)
-    shape = min(max(len(pitch) // _SAMPLES, 1), int(longest * rate)), _SAMPLES
-    weight = _GAP_WEIGHT + (1 - _GAP_WEIGHT) * np.resize(sounding, shape).mean(axis=1)
-    rows = np.column_stack(  # In the fixed-point scales of `_step`.
-        [
-            np.resize(pitch, shape).mean(axis=1).clip(0, 140) * _UNIT,
-            weight * 32,
-            weight / np.minimum(np.cumsum(weight), memory) * 64,
-            np.resize(np.diff(note, prepend=0), shape).any(axis=1) * costs.onset * _COST_UNIT,
-        ]
-    )
-    slots = -(-(np.diff(outline.first) - _WALL) // stride) + 1
-    whole: Any = (_i(round(_COST_UNIT * cost)) for cost in costs)
-    arrays = outline.pitch, outline.mark, outline.first, outline.is_fragment, np.cumsum(slots) - 1
-    cost, key, span, end, row = _scan(*arrays, np.rint(rows).astype(_i), stride, Costs(*whole))
+    rate, memory, _, costs = outline.grain
+    pitch, weight, onset = query_frames(query, outline.grain)
+    follow = weight / np.minimum(np.cumsum(weight), memory)
+    columns = pitch * PITCH_UNIT, weight * _WEIGHT_UNIT, follow * 2**_FOLLOW_SHIFT, onset * costs.onset * _COST_UNIT
+    rows = np.rint(np.column_stack(columns)).astype(_i)
+    slots = -(-(np.diff(outline.first) - WALL) // stride) + 1
+    whole: Any = [_i(round(_COST_UNIT * cost)) for cost in costs]
+
+    def some(lines: tuple[int, int]) -> np.ndarray:
+        begin, end = lines
+        arrays = outline.first[begin : end + 1], outline.is_fragment[begin:end], np.cumsum(slots[begin:end]) - 1
+        return _scan(outline.pitch, outline.mark, *arrays, rows, stride, Costs(*whole))
+
+    shares = min(CORES, len(outline.pitch) // _WORTH_A_THREAD + 1)
+    cuts = np.unique(np.searchsorted(outline.first, np.linspace(0, len(outline.pitch), shares + 1)))
+    cost, key, span, end, row = np.hstack(on_every_core(some, list(pairwise(cuts.tolist()))))
     pace = ((span >> 1) + 1) / (row + 1)
     start = (end + 0.5 - pace * (row + 0.5)) / rate
     cost = cost / _COST_UNIT / len(rows)
-    return Places(cost, np.repeat(outline.lines, slots), start, pace, key / _UNIT)
+    return Places(cost, np.repeat(outline.lines, slots), start, pace, key / PITCH_UNIT)
 
 
 @jit
@@ -113,7 +128,7 @@ def _outline(
     """Each frame's mean pitch; and its mark: 0, or 1 where a note begins, up to 17 where a phrase does."""
     pitch, mark = np.zeros(first[-1], _i), np.zeros(first[-1], np.int8)
     for index, line in enumerate(lines):
-        n, last, base = first_note[line], first_note[line + 1] - 1, first[index] + _WALL
+        n, last, base = first_note[line], first_note[line + 1] - 1, first[index] + WALL
         mark[base] = 17
         for column in range(first[index + 1] - base):
             mean, now = 0.0, float(column)
@@ -122,7 +137,7 @@ def _outline(
                 n += 1
                 now = clock[n] * rate
                 mark[base + column] = max(mark[base + column], 1 + int(16 * boundary[n]))
-            pitch[base + column] = min(mean + (column + 1 - now) * notes[n, 2], 140) * _UNIT
+            pitch[base + column] = min(mean + (column + 1 - now) * notes[n, 2], 140) * PITCH_UNIT
     return pitch, mark
 
 
@@ -161,7 +176,7 @@ def _scan(
                 _step(cost, key, span, cost2, key2, span2, song, marks, rows[i], costs)
                 cost, key, span, cost2, key2, span2 = cost2, key2, span2, cost, key, span
             for line in range(begin, end):
-                opening, closing = first[line] - base + _WALL, first[line + 1] - base - 1
+                opening, closing = first[line] - base + WALL, first[line + 1] - base - 1
                 overhang = costs.fragment if is_fragment[line] else costs.overhang
                 cost[opening - 1] = cost[opening - 2] = _NEVER
                 if 2 * i <= frames and i * overhang < cost[opening]:  # The song may begin after the query,
@@ -171,7 +186,7 @@ def _scan(
                     found[0, slot], found[1, slot], found[2, slot] = total, key[closing], span[closing]
                     found[3, slot], found[4, slot] = closing - opening, i
         for line in range(begin, end):
-            opening, after = first[line] - base + _WALL, first[line + 1] - base
+            opening, after = first[line] - base + WALL, first[line + 1] - base
             slot = overruns[line - 1] + 1 if line else 0
             for run in range(opening, after, stride):
                 best = run + _lowest(cost[run : min(run + stride, after)])
@@ -209,7 +224,7 @@ def _step(
     Every intermediate is cast back to 16 bits, or numba would widen it to 64 and lose the vector instructions.
     """
     sung, weight, follow, onset = row[0], row[1], row[2], row[3]
-    cap = _i(costs.cap * (_UNIT // _COST_UNIT))
+    cap = _i(costs.cap * (PITCH_UNIT // _COST_UNIT))
     for j in range(len(song) - 2):
         step = _i(sung - song[j + 2])
         k0, k1, k2 = key[j + 2], key[j + 1], key[j]
@@ -224,10 +239,10 @@ def _step(
         best, k, s = min(c2, best), k2 if better else k, _i((s2 | 1) + 3) if better else s
         new_cost[j + 2] = min(_i(best + (onset if marks[j + 2] == 0 else _i(0))), _i(_NEVER))
         error = max(min(_i(step - k), cap), _i(-cap))
-        new_key[j + 2], new_span[j + 2] = _i(k + (_i(error * follow + 32) >> 6)), s
+        new_key[j + 2], new_span[j + 2] = _i(k + (_i(error * follow + (1 << _FOLLOW_SHIFT - 1)) >> _FOLLOW_SHIFT)), s
 
 
 @jit
 def _miss(step: np.int16, key: np.int16, cap: np.int16, weight: np.int16) -> np.int16:
     error: Any = _i(step - key)
-    return _i(_i(_i(min(max(error, _i(-error)), cap)) * weight) >> 7)
+    return _i(_i(_i(min(max(error, _i(-error)), cap)) * weight) >> _MISS_SHIFT)

@@ -9,6 +9,7 @@ import sqlite3
 
 FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"hmmh")
+BLOCK_SONGS = 1024  # Song ids to a row of `sketches`.
 
 # Identities that are not paths.
 BUILTIN = "builtin:tunes"
@@ -79,6 +80,26 @@ _NEW_TABLES = (
     )""",
     "CREATE INDEX removed_by_file ON removed (file)",
     "CREATE INDEX files_by_analysis ON files (analysis)",
+    f"""CREATE TABLE sketches (  -- what a search of a huge library skims; any row can be drawn again from `lines`
+        block INTEGER PRIMARY KEY,      -- its songs' ids, divided by {BLOCK_SONGS}
+        method INTEGER NOT NULL,        -- how it was drawn
+        checksum INTEGER NOT NULL,      -- CRC-32 of the next two, which `_sketch` describes
+        lines BLOB NOT NULL,
+        frames BLOB NOT NULL
+    )""",
+    # Whatever program changes a song, its block's sketch goes in the same transaction.
+    *(
+        f"""CREATE TRIGGER sketches_{name} AFTER {event} BEGIN
+            DELETE FROM sketches WHERE block IN ({", ".join(f"{song} / {BLOCK_SONGS}" for song in songs)});
+        END"""
+        for name, event, *songs in (
+            ("line_added", "INSERT ON lines", "new.song"),
+            ("line_changed", "UPDATE ON lines", "old.song", "new.song"),
+            ("line_removed", "DELETE ON lines", "old.song"),
+            ("song_changed", "UPDATE OF id, kind ON songs", "old.id", "new.id"),
+            ("song_removed", "DELETE ON songs", "old.id"),
+        )
+    ),
 )
 
 # Format 1 knew the built-in tunes by where they were installed, and took them again from each new place. The first
@@ -112,6 +133,8 @@ def table(name: str, version: int) -> str:
         return name
     if name == "removed":
         return "(SELECT 0 AS file WHERE 0) AS removed"
+    if name == "sketches":
+        return "(SELECT 0 AS block, 0 AS method, 0 AS checksum, 0 AS lines, 0 AS frames WHERE 0)"
     old = f"id, {_IDENTITY} AS identity, source, stamp, options" if name == "files" else "*"
     new = "".join(f", {value} AS {column}" for column, (_, value) in _NEW_COLUMNS.get(name, {}).items())
     return f"(SELECT {old}{new} FROM {name}) AS {name}"

@@ -11,7 +11,7 @@ import numpy as np
 
 from hmmhum.search._candidate import Candidate, alignment, best_of_each, cheapest
 from hmmhum.search._dtw import Rules, warp
-from hmmhum.search._melodies import Melodies, Query
+from hmmhum.search._line_table import LineTable, Query
 
 _RATE = 44_100 / 500 / 2  # Half the paper's frames a second,
 _BAND = 40 // 2  # and so half its k.
@@ -21,23 +21,23 @@ _WARPED = 256
 _BATCH = 20_000
 
 
-def match_snippets(melodies: Melodies, query: Query, count: int) -> list[Candidate]:
+def match_snippets(table: LineTable, query: Query, count: int) -> list[Candidate]:
     """The best `count` songs."""
     pitch = query.frames(_RATE)[0]
     frames, mean = len(pitch), pitch.mean()
     pitch = pitch - mean
-    lines, start, seconds = _snippets(melodies, query.seconds)
+    lines, start, seconds = _snippets(table, query.seconds)
     outline = pitch[((np.arange(_POINTS) + 0.5) * frames / _POINTS).astype(int)].astype(np.float32)
     plain = np.zeros(len(lines))
     for begin in range(0, len(lines), _BATCH):
         some = slice(begin, begin + _BATCH)
         step = seconds[some] / _POINTS
-        plain[some] = np.var(melodies.sample(lines[some], start[some] + step / 2, step, _POINTS)[0] - outline, axis=1)
+        plain[some] = np.var(table.sample(lines[some], start[some] + step / 2, step, _POINTS)[0] - outline, axis=1)
     near = cheapest(plain, 50 * max(_WARPED, count))
     near = near[best_of_each(lines[near], plain[near], 4)[: max(_WARPED, 4 * count)]]
 
     lines, start, step = lines[near], start[near], seconds[near] / frames
-    stretched = melodies.sample(lines, start + step / 2, step, frames)[0]
+    stretched = table.sample(lines, start + step / 2, step, frames)[0]
     means = stretched.mean(axis=1)
     padded = np.pad(stretched - means[:, None], ((0, 0), (_BAND, _BAND)), "edge")
     costs, paths = warp(pitch, padded, Rules(cell=1))
@@ -46,22 +46,22 @@ def match_snippets(melodies: Melodies, query: Query, count: int) -> list[Candida
             lines[n],
             100 * frames / costs[n],
             np.array([-np.log(costs[n] / frames - 0.9), 1]) * np.sqrt(len(query.notes)),
-            partial(alignment, melodies, lines[n], query, start[n] + (paths[n] - _BAND + 0.5) * step[n], _RATE),
+            partial(alignment, table, lines[n], query, start[n] + (paths[n] - _BAND + 0.5) * step[n], _RATE),
             mean - means[n],
             padded[n, paths[n]] + mean,
         )
-        for n in best_of_each(melodies.owner[lines], costs)[:count]
+        for n in best_of_each(table.owner[lines], costs)[:count]
     ]
 
 
-def _snippets(melodies: Melodies, query_seconds: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _snippets(table: LineTable, query_seconds: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The line, start and length of every snippet."""
-    phrases = np.flatnonzero(melodies.boundary >= 0.5)
-    lines, start = melodies.line_of(phrases), melodies.clock[phrases]
-    phrase, size = np.nonzero(start[:, None] + query_seconds * _LENGTHS <= melodies.seconds[lines, None])
-    whole = np.arange(len(melodies.owner))
+    phrases = np.flatnonzero(table.boundary >= 0.5)
+    lines, start = table.line_of(phrases), table.clock[phrases]
+    phrase, size = np.nonzero(start[:, None] + query_seconds * _LENGTHS <= table.seconds[lines, None])
+    whole = np.arange(len(table.owner))
     return (
         np.concatenate([whole, lines[phrase]]),
         np.concatenate([np.zeros(len(whole)), start[phrase]]),
-        np.concatenate([melodies.seconds, query_seconds * _LENGTHS[size]]),
+        np.concatenate([table.seconds, query_seconds * _LENGTHS[size]]),
     )

@@ -8,9 +8,10 @@ import numpy as np
 from hmmhum._jit import jit
 from hmmhum.errors import HmmhumError
 from hmmhum.search._candidate import Candidate
-from hmmhum.search._melodies import Melodies, Query
+from hmmhum.search._line_table import LineTable, Query
 from hmmhum.search._note_matcher import tuning
-from hmmhum.search._store import SPECTRUM_HOP, SPECTRUM_PITCHES, SPECTRUM_STEPS, Store
+from hmmhum.search._store import Store
+from hmmhum.search._values import SPECTRUM_HOP, SPECTRUM_PITCHES, SPECTRUM_STEPS
 
 _OCTAVE = 24  # columns
 _SCALES = 2.0 ** np.linspace(-1, 1, 9)  # The set M of tempo factors.
@@ -45,13 +46,13 @@ class _Events:
         return _gamma(sums, (self.columns + 2 * semitones) % _OCTAVE, self.frames, self.weights, _FIRST, _CHANGE)
 
 
-def match_spectra(store: Store, melodies: Melodies, query: Query, count: int) -> tuple[list[Candidate], int]:
+def match_spectra(store: Store, table: LineTable, query: Query, count: int) -> tuple[list[Candidate], int]:
     """The best `count` recordings, and how many there are."""
     events, found = _events(query), []
-    for line in np.flatnonzero(melodies.kind != "score").tolist():
-        spectrum = store.spectrum(melodies.songs[melodies.owner[line]].id)
+    for line in np.flatnonzero(table.kind != "score").tolist():
+        spectrum = store.spectrum(table.songs[table.owner[line]].id)
         if spectrum is not None:
-            found.append(_candidate(melodies, line, query, events, _summed_likelihoods(spectrum)))
+            found.append(_candidate(table, line, query, events, _summed_likelihoods(spectrum)))
     if not found:
         raise HmmhumError(f'{store.name}: the "spectral" method searches recordings, and this library has none')
     # How far a song stands out says more than its score, whose level depends on the query.
@@ -96,7 +97,7 @@ def _summed_likelihoods(spectrum: np.ndarray) -> np.ndarray:
     return np.pad(np.cumsum(likelihood, axis=1), ((0, 0), (1, 0))).astype(np.float32)
 
 
-def _candidate(melodies: Melodies, line: int, query: Query, events: _Events, sums: np.ndarray) -> Candidate:
+def _candidate(table: LineTable, line: int, query: Query, events: _Events, sums: np.ndarray) -> Candidate:
     semitones = int(np.argmax([events.align(sums, semitones)[-1].max() for semitones in range(12)]))
     gamma = events.align(sums, semitones)
     scale, end = np.unravel_index(np.argmax(gamma[-1]), gamma[-1].shape)
@@ -106,7 +107,7 @@ def _candidate(melodies: Melodies, line: int, query: Query, events: _Events, sum
         scale = np.argmax(gamma[event - 1, :, ends[-1]] + _CHANGE[:, scale])
     seconds = np.array(ends[::-1]) * SPECTRUM_HOP
     # The alignment knows only pitch classes; the octave comes from the notes that were extracted.
-    notes = melodies.notes[slice(*melodies.first_note[line : line + 2])]
+    notes = table.notes[slice(*table.first_note[line : line + 2])]
     key = tuning(query.pitch) - semitones
     key += 12 * round((np.median(query.pitch) - key - np.median(notes[:, 2])) / 12)
     evidence = np.array([score, score * np.log(query.seconds / 8)])

@@ -1,7 +1,7 @@
 """What a library keeps, and reading and writing it. `_schema` has the tables.
 
-It holds only what was read from the songs. Whatever a matcher derives from that is rebuilt in memory, so matchers
-can change without the format changing.
+What was read from the songs is all that counts. A huge library also keeps their sketches, but one that is absent,
+damaged or of another method is just drawn again, so matchers can change without the format changing.
 """
 
 import json
@@ -10,8 +10,9 @@ import re
 import secrets
 import sqlite3
 import zlib
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,76 +20,15 @@ import numpy as np
 from hmmhum.formats._text import clean_title
 from hmmhum.search._analysis import analysis_of, is_outdated
 from hmmhum.search._database import Database, checked_lines, decoding
+from hmmhum.search._line_table import LineTable
 from hmmhum.search._origins import BUILTIN_TUNES, Origin
 from hmmhum.search._pairing import pair_songs
-from hmmhum.search._schema import BUILTIN, DISPLACED, PARTIAL
-
-PITCH_HOP = 0.02  # Seconds between the frames of a stored pitch track.
-SPECTRUM_HOP = 0.04  # The same for a spectrum,
-SPECTRUM_PITCHES = np.arange(40, 84, 0.5)  # the MIDI pitch of each of its columns,
-SPECTRUM_STEPS, SPECTRUM_ZERO = 96, 64  # and its scale: a log ratio is stored as ratio * steps + zero.
+from hmmhum.search._schema import BLOCK_SONGS, BUILTIN, DISPLACED, PARTIAL
+from hmmhum.search._sketch import SKETCH_METHOD, Sketch, draw, is_huge
+from hmmhum.search._values import SPECTRUM_PITCHES, Census, Snapshot, Song, StoredSong
 
 _FIRST_LINE = "FROM lines WHERE song = songs.id ORDER BY rowid LIMIT 1"
 _RENAMED = 2  # In the column `named_by_file`: the title is neither the file's name nor its own, but its owner's.
-
-
-@dataclass(frozen=True, slots=True)
-class Song:
-    """A song in a library.
-
-    Attributes:
-        id: Never reused within a library, and kept when its file moves or is read again.
-        source: The path that it was added from.
-        kind: "score" (MIDI, MusicXML, ABC, snippet), "solo" (a voice alone) or "mix" (a voice with accompaniment).
-        duration: Seconds.
-        missing: Whether its file was gone when `Library.songs` looked.
-        outdated: Whether `Library.reindex` would read it with a better analysis than it had.
-        artist: From a recording's tags, or empty.
-        part: For a score of several parts, which were taken for the tune, such as "track 4 (Flute); or track 2".
-    """
-
-    id: int
-    title: str
-    source: str
-    kind: str
-    duration: float
-    note_count: int
-    missing: bool = field(default=False, compare=False)
-    outdated: bool = field(default=False, compare=False)
-    artist: str = ""
-    part: str = ""
-
-
-@dataclass(frozen=True, eq=False)
-class Content:
-    """What is kept of a song: lines as in `Tune`, and for a recording its pitch tracks and spectrum as stored.
-
-    `pitch` has a track for each line, in their order. Lines past its end have none. Until the song is given its
-    final title, `named_by_file` says that a telling file name is better than `title`.
-    """
-
-    title: str
-    kind: str
-    duration: float
-    lines: list[np.ndarray]
-    pitch: list[np.ndarray] = field(default_factory=list)
-    spectrum: np.ndarray | None = None
-    named_by_file: bool = False
-    artist: str = ""
-    part: str = ""
-
-
-@dataclass(frozen=True, eq=False)
-class Snapshot:
-    """Every melody line at one moment. Line `n` is of `songs[owner[n]]`, has `notes[first_note[n]:first_note[n + 1]]`,
-    and likewise its frames of `pitch`."""
-
-    songs: list[Song]
-    owner: np.ndarray
-    notes: np.ndarray
-    first_note: np.ndarray
-    pitch: np.ndarray
-    first_frame: np.ndarray
 
 
 class Store(Database):
@@ -98,6 +38,11 @@ class Store(Database):
         """How many songs there are."""
         with self._transaction() as database:
             return int(database.execute("SELECT count(*) FROM songs").fetchone()[0])
+
+    def census(self) -> Census:
+        """How large the library is."""
+        with self._transaction() as database:
+            return _census(database)
 
     def count_outdated(self) -> int:
         """How many files were last read by an analysis that has since been bettered."""
@@ -129,7 +74,7 @@ class Store(Database):
             rows = database.execute(query, (_file_id(database, identity),))
             return [np.frombuffer(notes, "<f4").reshape(-1, 3) for (notes,) in rows]
 
-    def put(self, files: Iterable[tuple[Origin, list[Content]]]) -> list[Song]:
+    def put(self, files: Iterable[tuple[Origin, list[StoredSong]]]) -> list[Song]:
         """Store a reading of each file, all or none, and return the songs written.
 
         A song that was in keeps its id, and one that was removed stays out. One that the reading lacks is dropped only
@@ -159,7 +104,7 @@ class Store(Database):
         """Give a song a title that later readings of its file leave alone; None if it is not in."""
         with self._transaction(write=True) as database:
             _write_row(database, "songs", song_id, title=title, named_by_file=_RENAMED)
-            return next((song for song in self._songs(database) if song.id == song_id), None)
+            return next(iter(self._songs(database, f"= {song_id:d}")), None)
 
     def delete(self, song_ids: Iterable[int], identities: Iterable[str] = ()) -> list[Song]:
         """Remove songs, and whole files; returns the songs. A collection remembers which of its songs are out."""
@@ -178,14 +123,62 @@ class Store(Database):
             left = {song for (song,) in database.execute("SELECT id FROM songs")}
             return [song for song in before if song.id not in left]
 
-    def snapshot(self) -> Snapshot:
-        """Read every line."""
+    def snapshot(self, song_ids: Iterable[int] | None = None) -> Snapshot:
+        """Read the lines of every song, or of those among some that are still in."""
+        chosen = "" if song_ids is None else f"IN ({', '.join(str(int(song)) for song in song_ids)})"
+        with self._transaction() as database:
+            return self._snapshot(database, chosen)
+
+    def sketches(self) -> list[Sketch]:
+        """The sketch of each block of songs. Those that the file lacks are drawn now, and it is left as it is."""
+        with self._transaction() as database:
+            query = f"SELECT lines, frames, checksum FROM {self._table('sketches')} WHERE block = ? AND method = ?"
+            found = []
+            for block in _blocks(database):
+                row = database.execute(query, (block, SKETCH_METHOD)).fetchone()
+                found.append((row and Sketch.decoded(*row)) or self._draw(database, block))
+            return found
+
+    def spectrum(self, song_id: int) -> np.ndarray | None:
+        """A recording's (frames, pitches); None for a score, or for a song that has since been removed."""
+        with self._transaction() as database, decoding():
+            row = database.execute("SELECT salience FROM spectra WHERE song = ?", (song_id,)).fetchone()
+            if row is None:
+                return None
+            data = zlib.decompressobj().decompress(row[0], 2**26)
+            return np.frombuffer(data, np.uint8).reshape(-1, len(SPECTRUM_PITCHES))
+
+    @contextmanager
+    def _transaction(self, *, write: bool = False, must_exist: bool = True) -> Iterator[sqlite3.Connection]:
+        with super()._transaction(write=write, must_exist=must_exist) as database:
+            yield database
+            if write:
+                self._keep_sketches(database)
+
+    def _keep_sketches(self, database: sqlite3.Connection) -> None:
+        """Store those that a huge library lacks, but for the last block's, which every new song would undo."""
+        if not (blocks := _blocks(database)[:-1]):
+            return
+        kept = {block for (block,) in database.execute("SELECT block FROM sketches WHERE method = ?", (SKETCH_METHOD,))}
+        if (lacking := [block for block in blocks if block not in kept]) and is_huge(_census(database)):
+            for block in lacking:
+                row = block, SKETCH_METHOD, *self._draw(database, block).encoded()
+                database.execute(
+                    "REPLACE INTO sketches (block, method, lines, frames, checksum) VALUES (?, ?, ?, ?, ?)", row
+                )
+
+    def _draw(self, database: sqlite3.Connection, block: int) -> Sketch:
+        chosen = f"BETWEEN {block * BLOCK_SONGS} AND {(block + 1) * BLOCK_SONGS - 1}"
+        return draw(LineTable(self._snapshot(database, chosen)))
+
+    def _snapshot(self, database: sqlite3.Connection, chosen: str) -> Snapshot:
+        """`chosen` is a condition on the songs' ids, such as "IN (1, 2)"; empty for all."""
         notes, pitch = bytearray(), bytearray()
         owner, note_ends, frame_ends = [], [0], [0]
-        with self._transaction() as database, decoding():
-            songs = self._songs(database)
+        with decoding():
+            songs = self._songs(database, chosen)
             place = {song.id: index for index, song in enumerate(songs)}
-            for song, line, track in checked_lines(database):
+            for song, line, track in checked_lines(database, chosen):
                 notes += line
                 pitch += track
                 owner.append(place[song])
@@ -197,19 +190,11 @@ class Store(Database):
         frames = np.frombuffer(pitch, "<i2")
         return Snapshot(songs, np.array(owner, int), rows, np.array(note_ends), frames, np.array(frame_ends))
 
-    def spectrum(self, song_id: int) -> np.ndarray | None:
-        """A recording's (frames, pitches); None for a score, or for a song that has since been removed."""
-        with self._transaction() as database, decoding():
-            row = database.execute("SELECT salience FROM spectra WHERE song = ?", (song_id,)).fetchone()
-            if row is None:
-                return None
-            data = zlib.decompressobj().decompress(row[0], 2**26)
-            return np.frombuffer(data, np.uint8).reshape(-1, len(SPECTRUM_PITCHES))
-
-    def _songs(self, database: sqlite3.Connection) -> list[Song]:
+    def _songs(self, database: sqlite3.Connection, chosen: str = "") -> list[Song]:
         rows = database.execute(
             f"""SELECT songs.id, title, identity, source, kind, duration, note_count, artist, part
-            FROM {self._table("songs")} JOIN {self._table("files")} ON files.id = file ORDER BY 1"""
+            FROM {self._table("songs")} JOIN {self._table("files")} ON files.id = file
+            {chosen and "WHERE songs.id " + chosen} ORDER BY 1"""
         )
         with decoding():
             return [
@@ -230,6 +215,20 @@ class Store(Database):
                 file: Origin(os.fsdecode(identity), _source(identity, source), stamp, dict(json.loads(options)), *rest)
                 for file, identity, source, stamp, options, *rest in rows
             }
+
+
+def _census(database: sqlite3.Connection) -> Census:
+    query = "SELECT count(*), count(nullif(kind, 'score')), total(duration) FROM songs"
+    return Census(*database.execute(query).fetchone())
+
+
+def _blocks(database: sqlite3.Connection) -> list[int]:
+    """Those that have songs, in order."""
+    blocks = [-1]
+    query = f"SELECT min(id) / {BLOCK_SONGS} FROM songs WHERE id >= (? + 1) * {BLOCK_SONGS}"
+    while (block := database.execute(query, blocks[-1:]).fetchone()[0]) is not None:
+        blocks.append(block)
+    return blocks[1:]
 
 
 def _source(identity: bytes, source: bytes) -> str:
@@ -269,7 +268,7 @@ def _write_file(database: sqlite3.Connection, file: int | None, origin: Origin) 
     )
 
 
-def _write_song(database: sqlite3.Connection, file: int, song: int | None, source: str, content: Content) -> Song:
+def _write_song(database: sqlite3.Connection, file: int, song: int | None, source: str, content: StoredSong) -> Song:
     title, kind, duration, count = content.title, content.kind, float(content.duration), len(content.lines[0])
     if song is not None:
         database.execute("DELETE FROM lines WHERE song = ?", (song,))
@@ -296,13 +295,13 @@ def _write_song(database: sqlite3.Connection, file: int, song: int | None, sourc
     return Song(song, title, source, kind, duration, count, artist=content.artist, part=content.part)
 
 
-def _encoded(content: Content, line: int) -> tuple[bytes, bytes, int]:
+def _encoded(content: StoredSong, line: int) -> tuple[bytes, bytes, int]:
     notes = content.lines[line].astype("<f4").tobytes()
     track = content.pitch[line].astype("<i2").tobytes() if line < len(content.pitch) else b""
     return notes, track, zlib.crc32(notes + track)
 
 
-def _update(database: sqlite3.Connection, file: int, origin: Origin, contents: list[Content]) -> list[Song]:
+def _update(database: sqlite3.Connection, file: int, origin: Origin, contents: list[StoredSong]) -> list[Song]:
     """Store a new reading of a file that is in."""
     stamp, digest, options = database.execute(
         "SELECT stamp, digest, options FROM files WHERE id = ?", (file,)

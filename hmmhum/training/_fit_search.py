@@ -14,12 +14,13 @@ from hmmhum.notes import Transcription
 from hmmhum.search._calibration import METHODS, PHRASES, RIVALS, Calibration, outcomes
 from hmmhum.search._candidate import Candidate
 from hmmhum.search._cascade import Cascade
+from hmmhum.search._line_table import MIN_NOTES, Query
 from hmmhum.search._matchers import SETTLED, Matchers
-from hmmhum.search._melodies import MIN_NOTES, Query
 from hmmhum.search._origins import Origin
 from hmmhum.search._recordings import recorded_content
 from hmmhum.search._refine import MIX_MEASURES
-from hmmhum.search._store import Content, Store
+from hmmhum.search._store import Store
+from hmmhum.search._values import StoredSong
 from hmmhum.training._bands import Rendering, render_bands
 from hmmhum.training._mix_songs import hums_of, instrumental, medley, produced_take
 from hmmhum.training._mixes import Sources, is_as_written, random_mix, read_karaoke, read_records
@@ -56,8 +57,8 @@ def tuning_takes(data: Path, name: str) -> list[Take]:
 
 
 def stored_takes(
-    takes: list[Take], sources: Sources, fillers: list[Content], rng: np.random.Generator
-) -> list[tuple[str, Path, Content]]:
+    takes: list[Take], sources: Sources, fillers: list[StoredSong], rng: np.random.Generator
+) -> list[tuple[str, Path, StoredSong]]:
     """Takes of each song that several people sang, as songs to be found: alone, or produced over a band. Most of the
     mixes lie between two `fillers`, as a passage does in a whole song."""
     by_song: dict[str, list[Take]] = {}
@@ -77,7 +78,7 @@ def stored_takes(
 
 def instrumentals(
     renderings: list[Rendering], rng: np.random.Generator
-) -> tuple[list[tuple[str, Path, Content]], list[Take]]:
+) -> tuple[list[tuple[str, Path, StoredSong]], list[Take]]:
     """Rendered songs, and synthetic hums of them."""
     stored, takes, transcriber = [], [], Transcriber()
     for rendering in renderings:
@@ -88,7 +89,7 @@ def instrumentals(
     return stored, takes
 
 
-def library(songs: list[tuple[str, Path, Content]]) -> Matchers:
+def library(songs: list[tuple[str, Path, StoredSong]]) -> Matchers:
     store = Store(None)
     store.put(
         (Origin(str(n), str(path)), [replace(content, title=song)]) for n, (song, path, content) in enumerate(songs)
@@ -101,7 +102,7 @@ def make_trials(data: Path, rng: np.random.Generator) -> tuple[list[Trial], list
     takes = tuning_takes(data, "qbsh") + tuning_takes(data, "ioacas")
     hums = tuning_takes(data, "hums")
     scores = [
-        (path.stem, path, Content("", "score", 0, read_tunes(path)[0].lines))
+        (path.stem, path, StoredSong("", "score", 0, read_tunes(path)[0].lines))
         for path in sorted((data / "search" / "songs").glob("*.mid"))
     ]
     hummed = [
@@ -124,7 +125,7 @@ def make_trials(data: Path, rng: np.random.Generator) -> tuple[list[Trial], list
 
     trials, broken = [], []
     for take, matchers in [*((take, large) for take in takes + hums), *((take, small) for take in hums)]:
-        songs = matchers.melodies.songs
+        songs = matchers.table.songs
         same = {n for n, song in enumerate(songs) if song.title == take.song}
         lists = [(n, same - {n}) for n in sorted(same) if songs[n].source != str(take.path)]
         # People also hum less, and from the middle of a phrase; without such queries the song's start would rule.
@@ -138,11 +139,11 @@ def make_trials(data: Path, rng: np.random.Generator) -> tuple[list[Trial], list
             broken.append(Trial(Query(broken_take(take.transcription, rng)), matchers, lists))
     # Each recording here is asked for far more often than each score. A prior absorbs that, so that the weights
     # say only how well a song fits.
-    songs = large.melodies.songs
+    songs = large.table.songs
     asked = Counter(songs[right].kind for trial in trials if trial.matchers is large for right, _ in trial.lists)
     counts = Counter(song.kind for song in songs)
     prior = {kind: np.log(asked[kind] / asked.total() * len(songs) / count) for kind, count in counts.items()}
-    large.cascade = Cascade(large.melodies, np.array([prior[kind] for kind in large.melodies.kind]))
+    large.cascade = Cascade(large.table, np.array([prior[kind] for kind in large.table.kind]))
     return trials, broken
 
 
@@ -170,8 +171,8 @@ def fit_choice(
 def fit_ranking(trials: list[Trial], measured: list) -> np.ndarray:
     lists = []
     for trial, (fits, measures) in zip(trials, measured, strict=True):
-        melodies = trial.matchers.melodies
-        owner, offsets = melodies.owner[fits.line], trial.matchers.cascade.prior[fits.line]
+        table = trial.matchers.table
+        owner, offsets = table.owner[fits.line], trial.matchers.cascade.prior[fits.line]
         for right, left_out in trial.lists:
             kept = ~np.isin(owner, list(left_out))
             if right in owner:
@@ -186,7 +187,7 @@ def fit_confidence(results: list, rng: np.random.Generator) -> np.ndarray:
     """Every query counts twice: with its song in the library, and without."""
     lists = []
     for trial, found, searched in results:
-        owner = trial.matchers.melodies.owner[[one.line for one in found]]
+        owner = trial.matchers.table.owner[[one.line for one in found]]
         evidence = np.array([one.evidence for one in found])
         for right, left_out in trial.lists:
             for share in [share for share in SHARES if share * searched > 3]:
@@ -206,7 +207,7 @@ def calibrate(trials: list[Trial], measured: list, progress: Progress, rng: np.r
         progress(f"Calibrating {method}", 0.0)
         if method == "cascade":
             results = [
-                (t, t.matchers.cascade.best(t.query, fits, measures @ ranking, 160), len(t.matchers.melodies.songs))
+                (t, t.matchers.cascade.best(t.query, fits, measures @ ranking, 160), len(t.matchers.table.songs))
                 for t, (fits, measures) in zip(trials, measured, strict=True)
             ]
         else:
@@ -224,12 +225,12 @@ def fit_phrases(trials: list[Trial], calibration: Calibration) -> np.ndarray:
     """The weights of a query's parts, from the lists that the whole query does not settle."""
     lists = []
     for trial in trials:
-        matchers, query, searched = trial.matchers, trial.query, len(trial.matchers.melodies.songs)
+        matchers, query, searched = trial.matchers, trial.query, len(trial.matchers.table.songs)
         whole = matchers.cascade.match(query, RIVALS, calibration.ranking)
         if not trial.lists or not (pooled := matchers.by_phrases(query, whole, calibration)):
             continue
         odds = np.exp(np.minimum(calibration.log_odds("cascade", whole, query, searched), 50))
-        found, owner = (matchers.melodies.owner[[one.line for one in some]] for some in (whole, pooled))
+        found, owner = (matchers.table.owner[[one.line for one in some]] for some in (whole, pooled))
         evidence = np.array([one.evidence for one in pooled])
         for right, left_out in trial.lists:
             for absent in (list(left_out), [right, *left_out]):
@@ -244,7 +245,7 @@ def fit_phrases(trials: list[Trial], calibration: Calibration) -> np.ndarray:
 
 
 def recorded_lists(trial: Trial, found: list[Candidate]) -> list[tuple[int, set[int]]]:
-    seen = trial.matchers.melodies.owner[[one.line for one in found]]
+    seen = trial.matchers.table.owner[[one.line for one in found]]
     return [one for one in trial.lists if one[0] in seen]
 
 

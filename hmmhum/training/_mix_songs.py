@@ -9,7 +9,7 @@ import numpy as np
 from hmmhum._synth import Voice, synthesize_hum
 from hmmhum.formats._audio import load_audio
 from hmmhum.notes import Note
-from hmmhum.search._store import PITCH_HOP, Content
+from hmmhum.search._values import PITCH_HOP, StoredSong
 from hmmhum.training._bands import Rendering
 from hmmhum.training._mixes import Sources, in_key, labelled, mix_down, played, real_band, rendered_band
 
@@ -49,7 +49,7 @@ def hums_of(rendering: Rendering, count: int, rng: np.random.Generator) -> Itera
         yield synthesize_hum(notes, voice, seed=int(rng.integers(2**32))).samples
 
 
-def medley(parts: Sequence[Content]) -> Content:
+def medley(parts: Sequence[StoredSong]) -> StoredSong:
     """Mixes end to end, so that a short one lies in the middle of a song. It has no spectrum."""
     frames = np.array([int(part.duration / PITCH_HOP) + 2 for part in parts])
     lines, tracks = [], []

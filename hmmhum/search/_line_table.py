@@ -12,7 +12,7 @@ from hmmhum._jit import jit
 from hmmhum._music import hz_to_midi
 from hmmhum.formats._tune import to_line
 from hmmhum.notes import Transcription
-from hmmhum.search._store import PITCH_HOP, Snapshot
+from hmmhum.search._values import PITCH_HOP, Snapshot
 
 MAX_QUERY_SECONDS = 30.0  # on the closed-up clock; the rest of a longer query is not used
 MAX_QUERY_NOTES = 100
@@ -23,8 +23,8 @@ _LONGEST_REST = 0.6  # seconds
 _KNEE, _LONGEST_NOTE = 0.6, 1.8  # Lengths past the first are squeezed, and never reach the second.
 
 
-class Melodies:
-    """Every line of a library, end to end. It never changes, so threads can share it.
+class LineTable:
+    """The lines of a library, or of some of its songs, end to end. It never changes, so threads can share it.
 
     Attributes:
         songs, owner, notes, first_note: As in `Snapshot`.
@@ -83,7 +83,7 @@ class Melodies:
 
 
 class Query:
-    """A transcription on the closed-up clock, with the attributes of `Melodies` for its one line."""
+    """A transcription on the closed-up clock, with the attributes of `LineTable` for its one line."""
 
     def __init__(self, transcription: Transcription) -> None:
         notes = to_line(transcription.notes[:MAX_QUERY_NOTES]).astype(np.float32)

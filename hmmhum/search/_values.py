@@ -1,0 +1,78 @@
+"""Songs as they go into a library and come out of it."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+PITCH_HOP = 0.02  # Seconds between the frames of a stored pitch track.
+SPECTRUM_HOP = 0.04  # The same for a spectrum,
+SPECTRUM_PITCHES = np.arange(40, 84, 0.5)  # the MIDI pitch of each of its columns,
+SPECTRUM_STEPS, SPECTRUM_ZERO = 96, 64  # and its scale: a log ratio is stored as ratio * steps + zero.
+
+
+@dataclass(frozen=True, slots=True)
+class Song:
+    """A song in a library.
+
+    Attributes:
+        id: Never reused within a library, and kept when its file moves or is read again.
+        source: The path that it was added from.
+        kind: "score" (MIDI, MusicXML, ABC, snippet), "solo" (a voice alone) or "mix" (a voice with accompaniment).
+        duration: Seconds.
+        missing: Whether its file was gone when `Library.songs` looked.
+        outdated: Whether `Library.reindex` would read it with a better analysis than it had.
+        artist: From a recording's tags, or empty.
+        part: For a score of several parts, which were taken for the tune, such as "track 4 (Flute); or track 2".
+    """
+
+    id: int
+    title: str
+    source: str
+    kind: str
+    duration: float
+    note_count: int
+    missing: bool = field(default=False, compare=False)
+    outdated: bool = field(default=False, compare=False)
+    artist: str = ""
+    part: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class StoredSong:
+    """What is kept of a song: lines as in `Tune`, and for a recording its pitch tracks and spectrum as stored.
+
+    `pitch` has a track for each line, in their order. Lines past its end have none. Until the song is given its
+    final title, `named_by_file` says that a telling file name is better than `title`.
+    """
+
+    title: str
+    kind: str
+    duration: float
+    lines: list[np.ndarray]
+    pitch: list[np.ndarray] = field(default_factory=list)
+    spectrum: np.ndarray | None = None
+    named_by_file: bool = False
+    artist: str = ""
+    part: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """Some songs' lines at one moment. Line `n` is of `songs[owner[n]]`, has `notes[first_note[n]:first_note[n + 1]]`,
+    and likewise its frames of `pitch`."""
+
+    songs: list[Song]
+    owner: np.ndarray
+    notes: np.ndarray
+    first_note: np.ndarray
+    pitch: np.ndarray
+    first_frame: np.ndarray
+
+
+class Census(NamedTuple):
+    """The size of a library: its songs, how many of them are recordings, and their playing time."""
+
+    songs: int
+    recordings: int
+    seconds: float
