@@ -116,10 +116,8 @@ def test_songs_of_an_unplugged_disk_stay_until_they_are_pruned(library, tunes, s
     with pytest.warns(HmmhumWarning, match="no such file"):
         library.reindex()
     assert [song for song in library.songs() if song.missing] == own
-    assert {match.title: match.missing for match in library.search(query, top=2)} == {
-        "a": True,
-        next(iter(tunes)): False,
-    }
+    (best,) = library.search(query, top=1)
+    assert {match.title: match.missing for match in (best, *best.copies)} == {"a": True, next(iter(tunes)): False}
     assert library.prune() == own and len(library) == len(tunes) + 1
 
 
