@@ -20,9 +20,9 @@ from scipy import signal
 from threadpoolctl import threadpool_limits
 
 from hmmhum import Note, Transcriber
-from hmmhum._music import hz_to_midi, step_symbols
 from hmmhum.evaluation import NoteScores
 from hmmhum.evaluation._notes import align_symbols, note_f1s
+from hmmhum.notes._music import hz_to_midi, step_symbols
 from hmmhum.training._corpus import Clip, read_corpora
 
 System = Callable[[np.ndarray, int], list[Note]]

@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 
 from hmmhum import Library, Transcriber
-from hmmhum._music import step_symbols
 from hmmhum.evaluation import NoteScores
 from hmmhum.evaluation._notes import align_symbols, note_f1s
 from hmmhum.formats._audio import RATE, load_audio
 from hmmhum.melody._kind import kind_of
+from hmmhum.notes._music import step_symbols
 from hmmhum.training._corpus import read_corpora
 from hmmhum.training._intrusions import loudness, metronome
 from hmmhum.training._manner import whistled

@@ -33,18 +33,18 @@ __all__ = [
 
 # These are slow to import, so they are imported when first used.
 if TYPE_CHECKING:
-    from hmmhum._synth import Hum, Voice, synthesize_hum
     from hmmhum.melody import Melody, extract_melody
     from hmmhum.melody._anything import transcribe
     from hmmhum.search import IndexReport, Library, Match, Song
+    from hmmhum.training._synth import Hum, Voice, synthesize_hum
     from hmmhum.transcription._inspection import States, TrainedModel
     from hmmhum.transcription._stream import Stream
     from hmmhum.transcription._transcriber import Transcriber
 else:
     _HOMES = {
-        "Hum": "hmmhum._synth",
-        "Voice": "hmmhum._synth",
-        "synthesize_hum": "hmmhum._synth",
+        "Hum": "hmmhum.training._synth",
+        "Voice": "hmmhum.training._synth",
+        "synthesize_hum": "hmmhum.training._synth",
         "Melody": "hmmhum.melody",
         "extract_melody": "hmmhum.melody",
         "transcribe": "hmmhum.melody._anything",

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from hmmhum._parallel import _on_cluster
+from hmmhum._engine._parallel import _on_cluster
 
 
 def test_work_on_a_cluster_can_be_stopped_midway(tmp_path):

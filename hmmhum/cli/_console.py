@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from hmmhum._jit import compile_listeners
+from hmmhum._engine._jit import compile_listeners
 
 
 def printable(text: object) -> str:

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hmmhum._saving import picture_format, save_picture
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import printable, progress_bar
 from hmmhum.cli._report import Report, ReportOption
 from hmmhum.cli._search import Matcher, evaluate_retrieval
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._listings import csv_text
+from hmmhum.saving._saving import picture_format, save_picture
 
 if TYPE_CHECKING:
     from hmmhum.evaluation import NoteScores

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import typer
 
-from hmmhum._saving import output_format
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import AUDIO_EXTENSIONS
 from hmmhum.melody._reopening import is_saved
+from hmmhum.saving._saving import output_format
 
 _LIBRARY_EXTENSIONS = (".db", ".sqlite", ".sqlite3")
 

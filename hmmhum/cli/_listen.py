@@ -15,8 +15,7 @@ from typing import Annotated, Any, cast
 import numpy as np
 import typer
 
-from hmmhum._extras import require
-from hmmhum._saving import output_format
+from hmmhum._engine._extras import require
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import complain, say
 from hmmhum.cli._midi_port import VIRTUAL, midi_port
@@ -26,6 +25,7 @@ from hmmhum.formats import _listings
 from hmmhum.formats._audio import MAX_CHANNELS
 from hmmhum.formats._pcm import open_pcm
 from hmmhum.notes import Note, NoteEvent
+from hmmhum.saving._saving import output_format
 from hmmhum.transcription._rewriting import checked_choices
 from hmmhum.transcription._transcriber import Transcriber
 

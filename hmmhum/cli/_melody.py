@@ -7,13 +7,13 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from hmmhum._saving import PICTURES, output_format, save_picture
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import say
 from hmmhum.cli._options import Format
 from hmmhum.cli._transcribe import Printer
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._wav import write_wav
+from hmmhum.saving._saving import PICTURES, output_format, save_picture
 
 
 class MelodyMethod(StrEnum):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from hmmhum._extras import install_hint
+from hmmhum._engine._extras import install_hint
 from hmmhum.cli._console import say
 from hmmhum.errors import HmmhumError
 from hmmhum.notes import NoteEvent

@@ -13,9 +13,9 @@ from typing import Annotated, Any
 
 import typer
 
+from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import AudioSource
-from hmmhum.formats._files import StrPath
 from hmmhum.notes import Transcription
 from hmmhum.transcription._transcriber import Transcriber
 

@@ -8,8 +8,6 @@ from typing import Annotated, Any
 
 import typer
 
-from hmmhum._saving import picture_format, save_picture
-from hmmhum._synth import Voice, synthesize_hum
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import complain, printable, progress_bar, say
 from hmmhum.cli._hints import check_library_first, is_meant_as_library, is_sound
@@ -22,10 +20,12 @@ from hmmhum.melody._anything import transcribe
 from hmmhum.melody._tunes import read_tunes
 from hmmhum.notes import Transcription
 from hmmhum.plot import match_overlay, roc_curve
+from hmmhum.saving._saving import picture_format, save_picture
 from hmmhum.search import Library, Match
 from hmmhum.search._line_table import MIN_NOTES
 from hmmhum.search._match import CONFIDENT
 from hmmhum.search._origins import BUILTIN_TUNES
+from hmmhum.training._synth import Voice, synthesize_hum
 from hmmhum.transcription._transcriber import Transcriber
 
 _FIELDS = ("title", "source", "score", "confidence", "start", "end", "transposition", "song_id", "missing", "artist")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hmmhum._extras import require
+from hmmhum._engine._extras import require
 from hmmhum.cli._console import say
 from hmmhum.cli._options import ModelOption
 

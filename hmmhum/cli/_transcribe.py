@@ -11,8 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hmmhum._parallel import map_files
-from hmmhum._saving import output_format
+from hmmhum._engine._parallel import map_files
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import complain, printable, progress_bar, say
 from hmmhum.cli._hints import check_recordings
@@ -23,6 +22,7 @@ from hmmhum.formats._audio import AUDIO_EXTENSIONS
 from hmmhum.melody import _anything
 from hmmhum.melody._reopening import is_saved
 from hmmhum.notes import Transcription
+from hmmhum.saving._saving import output_format
 from hmmhum.transcription._rewriting import checked_choices
 from hmmhum.transcription._transcriber import Transcriber
 

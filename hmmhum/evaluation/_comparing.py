@@ -8,10 +8,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from hmmhum._music import step_symbols
+from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.evaluation._notes import NoteScores, align_symbols, note_f1s, summarise
-from hmmhum.formats._files import StrPath
+from hmmhum.notes._music import step_symbols
 from hmmhum.training._corpus import as_labels, label_files, speaker_of
 
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from hmmhum._parallel import process_count
+from hmmhum._engine._parallel import process_count
 from hmmhum.errors import HmmhumError
 from hmmhum.evaluation._notes import NoteScores, score_clip, summarise
 from hmmhum.features._functions import hop_samples

@@ -13,9 +13,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hmmhum._music import midi_to_hz
 from hmmhum.formats._audio import RATE
 from hmmhum.notes import Note
+from hmmhum.notes._music import midi_to_hz
 from hmmhum.training._corpus import Clip, Corpora, read_corpora
 from hmmhum.transcription._transcriber import Transcriber
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._files import StrPath
 from hmmhum.formats._queries import read_queries
 from hmmhum.formats._text import clean_title
 from hmmhum.search import Library

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from hmmhum._jit import jit
-from hmmhum._music import hz_to_midi
+from hmmhum._engine._jit import jit
 from hmmhum.features._frames import HOP, Butterworth, Framer
 from hmmhum.features._tracker import PitchRange
 from hmmhum.formats._audio import RATE
+from hmmhum.notes._music import hz_to_midi
 
 _HALF_WINDOW = 320  # 20 ms
 _REACH = 1100  # Samples either side of a frame: its window, a lag, and the slowest filter's delay.

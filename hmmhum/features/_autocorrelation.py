@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hmmhum._music import hz_to_midi
 from hmmhum.features._frames import Framer
 from hmmhum.features._tracker import PitchRange
 from hmmhum.formats._audio import RATE
+from hmmhum.notes._music import hz_to_midi
 
 _WINDOW = 320  # 20 ms
 _PERIODS = 3  # That a window must hold.

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 from hmmhum.features._frames import Context
 from hmmhum.features._rolling import delta, rolling_max, rolling_median, rolling_min, rolling_sums, shifted
 from hmmhum.features._spectrum import FILTERS, Spectrum, combine

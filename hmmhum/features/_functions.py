@@ -6,7 +6,6 @@ from numbers import Real
 
 import numpy as np
 
-from hmmhum._music import midi_to_hz
 from hmmhum.errors import HmmhumError
 from hmmhum.features._als import AlsTracker
 from hmmhum.features._autocorrelation import AutocorrelationTracker
@@ -16,6 +15,7 @@ from hmmhum.features._tracker import CLEAR_BELOW, PitchRange, Tracker, resolve_r
 from hmmhum.features._yin import YinTracker
 from hmmhum.formats._audio import RATE, AudioSource, audio_blocks
 from hmmhum.notes import PitchTrack
+from hmmhum.notes._music import midi_to_hz
 
 TRACKERS: dict[str, type[Tracker]] = {"yin": YinTracker, "autocorrelation": AutocorrelationTracker, "als": AlsTracker}
 

@@ -6,7 +6,7 @@ are not to be used. No running totals are kept, so a value depends on its own wi
 
 import numpy as np
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 
 
 def shifted(rows: np.ndarray, lag: int) -> np.ndarray:

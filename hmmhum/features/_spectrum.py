@@ -6,7 +6,7 @@ would depend on the size of the chunk.
 
 import numpy as np
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 from hmmhum.features._frames import HOP, Framer
 from hmmhum.formats._audio import RATE
 

@@ -5,7 +5,7 @@ No trait depends on gain, except `level`, which is only ever compared with that 
 
 import numpy as np
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 from hmmhum.features._frames import FRAME_RATE
 from hmmhum.features._spectrum import FILTERS, combine
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from hmmhum._jit import jit
-from hmmhum._viterbi import Decoder, Graph
+from hmmhum._engine._jit import jit
+from hmmhum._engine._viterbi import Decoder, Graph
 from hmmhum.features._frames import FRAME_RATE, HOP, Butterworth, Framer
 from hmmhum.features._tracker import PITCH_RANGES, PitchRange
 from hmmhum.formats._audio import RATE

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats._abc_fields import (
     ACCIDENTALS,
@@ -25,7 +26,6 @@ from hmmhum.formats._abc_fields import (
 )
 from hmmhum.formats._abc_lines import FIELD, is_prose, unwrapped, without_comment
 from hmmhum.formats._bars import NATURALS, Bar, in_order, play
-from hmmhum.formats._files import StrPath
 from hmmhum.formats._parts import Part, Score, all_syllables
 from hmmhum.formats._text import line_error, read_text
 from hmmhum.formats._tune import check_size

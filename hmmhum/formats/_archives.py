@@ -18,8 +18,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import IO, Any
 
+from hmmhum._engine._files import HeldFile, open_input
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._files import HeldFile, open_input
 from hmmhum.formats._text import decode
 
 MAX_MEMBER_BYTES = 256 * 2**20

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hmmhum._engine._files import StrPath, read_bytes, whole_file
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._files import StrPath, read_bytes, whole_file
 
 MAX_MODEL_BYTES = 128 * 2**20  # packed or unpacked
 

@@ -12,10 +12,10 @@ from typing import IO, Any
 import numpy as np
 import soxr
 
+from hmmhum._engine._files import StrPath, open_input
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats._codecs import Recording, open_recording, usual_sides
 from hmmhum.formats._ffmpeg import DecodingError, read_tags
-from hmmhum.formats._files import StrPath, open_input
 from hmmhum.formats._links import Link, links
 from hmmhum.formats._titles import is_placeholder
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hmmhum.formats._files import StrPath
+from hmmhum._engine._files import StrPath
 from hmmhum.formats._parts import Part
 from hmmhum.formats._tune import check_size, to_seconds
 

@@ -10,9 +10,9 @@ from statistics import median
 
 import numpy as np
 
-from hmmhum._metre import TICKS, beat_ticks, is_swung
-from hmmhum._music import FIFTHS
 from hmmhum.notes import Key, Transcription
+from hmmhum.notes._metre import TICKS, beat_ticks, is_swung
+from hmmhum.notes._music import FIFTHS
 
 _SHAPES = {  # Length: the shape, whether it is dotted, and whether it belongs to a triplet.
     48: ("whole", False, False),

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
-from hmmhum._music import note_name
 from hmmhum.formats._labels import HTK_UNITS
 from hmmhum.notes import Note, PitchTrack, Transcription
+from hmmhum.notes._music import note_name
 
 JSON_VERSION = 1
 CSV_COLUMNS = ("onset", "offset", "pitch", "midi", "name", "symbol", "velocity", "beat", "value")

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hmmhum._engine._files import StrPath, read_bytes
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._files import StrPath, read_bytes
 from hmmhum.formats._parts import Part, Score
 from hmmhum.formats._text import clean_title, decode
 from hmmhum.formats._titles import is_plainly_title, may_be_title, without_credits

@@ -16,9 +16,9 @@ from xml.parsers import expat
 
 import numpy as np
 
+from hmmhum._engine._files import StrPath, read_bytes
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._bars import NATURALS, Bar, play
-from hmmhum.formats._files import StrPath, read_bytes
 from hmmhum.formats._parts import Part, Score, all_syllables
 from hmmhum.formats._text import clean_title, decode, decode_file, line_error, parse_number
 from hmmhum.formats._titles import may_be_title

@@ -2,10 +2,10 @@
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from hmmhum._metre import TICKS
 from hmmhum.formats._engraving import Sign, Staff, engrave
 from hmmhum.formats._text import clean_title
 from hmmhum.notes import Transcription
+from hmmhum.notes._metre import TICKS
 
 _PROLOGUE = (
     '<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE score-partwise PUBLIC '

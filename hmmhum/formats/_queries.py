@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
+from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._files import StrPath
 from hmmhum.formats._text import Row, read_table
 
 _COLUMNS = {"query": ("hum", "recording", "audio"), "song": ("answer", "target", "title")}

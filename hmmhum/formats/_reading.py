@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmmhum.formats._files import StrPath
+from hmmhum._engine._files import StrPath
 from hmmhum.notes import Note
 
 if TYPE_CHECKING:

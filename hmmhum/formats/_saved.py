@@ -8,14 +8,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from hmmhum._metre import METRES, TICKS
-from hmmhum._music import step_symbol
+from hmmhum._engine._files import StrPath, read_bytes
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._files import StrPath, read_bytes
 from hmmhum.formats._listings import JSON_VERSION
 from hmmhum.formats._text import read_text
 from hmmhum.formats._tune import MAX_SONG_SECONDS, check_size
 from hmmhum.notes import Key, Note, Transcription, _Choices
+from hmmhum.notes._metre import METRES, TICKS
+from hmmhum.notes._music import step_symbol
 
 _MAX_MIDI_BYTES = 16 * 2**20
 _MOST_BEATS = 200_000

@@ -5,11 +5,11 @@ import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from hmmhum._engine._files import HeldFile, StrPath, open_input
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats._abc import read_abc
 from hmmhum.formats._archives import is_archive
 from hmmhum.formats._audio import AUDIO_EXTENSIONS
-from hmmhum.formats._files import HeldFile, StrPath, open_input
 from hmmhum.formats._midi_read import read_midi
 from hmmhum.formats._musicxml_read import read_musicxml
 from hmmhum.formats._parts import Score

@@ -10,10 +10,10 @@ import warnings
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
-from hmmhum._music import SHARP_NAMES
+from hmmhum._engine._files import StrPath, read_bytes
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats._code_pages import guess_encoding
-from hmmhum.formats._files import StrPath, read_bytes
+from hmmhum.notes._music import SHARP_NAMES
 
 MAX_TEXT_BYTES = 32 * 2**20
 MAX_TITLE = 300  # characters

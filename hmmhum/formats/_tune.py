@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hmmhum._music import step_symbols
+from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._files import StrPath
 from hmmhum.notes import Note
+from hmmhum.notes._music import step_symbols
 
 MAX_NOTES = 500_000  # in a file
 MAX_SONG_SECONDS = 6 * 3600

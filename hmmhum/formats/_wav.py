@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum._music import midi_to_hz
+from hmmhum._engine._files import StrPath, open_input, whole_file
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._files import StrPath, open_input, whole_file
 from hmmhum.notes import Note
+from hmmhum.notes._music import midi_to_hz
 
 _MAKER = b"LIST" + struct.pack("<I", 20) + b"INFOISFT" + struct.pack("<I", 8) + b"hmmhum\0\0"
 _PLAYBACK_RATE = 22_050

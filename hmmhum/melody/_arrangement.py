@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hmmhum._viterbi import Graph, decode
+from hmmhum._engine._viterbi import Graph, decode
 from hmmhum.formats._parts import Part
 from hmmhum.formats._tune import top_line
 from hmmhum.melody._part_cues import WINDOW, Ensemble

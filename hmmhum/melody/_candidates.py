@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmhum._jit import jit
-from hmmhum._music import midi_to_hz
+from hmmhum._engine._jit import jit
 from hmmhum.melody._f0gram import (
     ALL_PITCHES,
     BLOCK,
@@ -22,6 +21,7 @@ from hmmhum.melody._f0gram import (
     noise_salience,
 )
 from hmmhum.melody._spectra import BIN_HZ, FanChirp, plain_magnitudes, without_steady_tones
+from hmmhum.notes._music import midi_to_hz
 
 CANDIDATES = 8  # a frame
 GROUPS = np.array([0, 1, 2, 3, 4, 5, 5, 6, 6, 6, 7, 7, 7, 7, 8, 8, 8, 8, 8, 8])  # The group of each harmonic.

@@ -8,7 +8,6 @@ from itertools import pairwise
 import numpy as np
 import soxr
 
-from hmmhum._music import hz_to_midi, midi_to_hz
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import RATE, AudioSource, load_audio
 from hmmhum.melody._candidates import CANDIDATES
@@ -22,6 +21,7 @@ from hmmhum.melody._spectra import ANALYSIS_RATE, FRAME_RATE, without_steady_ton
 from hmmhum.melody._svm import SvmModel
 from hmmhum.melody._trees import TreeModel
 from hmmhum.notes import PitchTrack, Transcription
+from hmmhum.notes._music import hz_to_midi, midi_to_hz
 from hmmhum.transcription._key import find_key
 from hmmhum.transcription._rhythm import with_rhythm
 from hmmhum.transcription._transcriber import Transcriber

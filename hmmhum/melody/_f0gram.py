@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from hmmhum._jit import jit
-from hmmhum._music import midi_to_hz
+from hmmhum._engine._jit import jit
 from hmmhum.melody._spectra import BIN_HZ, FFT_SIZE, FanChirp, plain_magnitudes
+from hmmhum.notes._music import midi_to_hz
 
 PITCH_STEP = 0.1
 PITCHES = np.arange(370, 860) * PITCH_STEP  # MIDI: 69 to 1,170 Hz

@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from hmmhum._forest import Forest
+from hmmhum._engine._files import StrPath
+from hmmhum._engine._forest import Forest
 from hmmhum.errors import HmmhumError
 from hmmhum.features._texture import SECONDS, texture
 from hmmhum.formats._arrays import load_arrays, save_arrays, shipped
 from hmmhum.formats._audio import RATE
-from hmmhum.formats._files import StrPath
 
 KINDS = ("solo", "mix")
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmhum._jit import jit
-from hmmhum._music import step_symbols
+from hmmhum._engine._jit import jit
 from hmmhum.melody._spectra import FRAME_RATE
 from hmmhum.notes import Note
+from hmmhum.notes._music import step_symbols
 from hmmhum.transcription._segments import Segment
 
 _NOTE_COST = 2.2  # In squared semitones summed over frames; more than half a cycle of wide vibrato would save.

@@ -6,10 +6,10 @@ from typing import cast
 
 import numpy as np
 
-from hmmhum._forest import Forest
+from hmmhum._engine._files import StrPath
+from hmmhum._engine._forest import Forest
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._arrays import load_arrays, save_arrays, shipped
-from hmmhum.formats._files import StrPath
 from hmmhum.melody._svm import SvmModel
 from hmmhum.melody._trees import Judge, TreeModel
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hmmhum._viterbi import Decoder, Graph
+from hmmhum._engine._viterbi import Decoder, Graph
 from hmmhum.melody._cues import smoothed
 from hmmhum.melody._spectra import FRAME_RATE
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum._metre import METRES, TICKS
-from hmmhum.formats._files import StrPath
+from hmmhum._engine._files import StrPath
 from hmmhum.notes import Transcription, _Choices
+from hmmhum.notes._metre import METRES, TICKS
 from hmmhum.transcription._key import find_key
 from hmmhum.transcription._rewriting import parse_key
 from hmmhum.transcription._rhythm import MAX_TEMPO, MIN_TEMPO

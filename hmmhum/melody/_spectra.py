@@ -4,7 +4,7 @@ import numpy as np
 import soxr
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 
 ANALYSIS_RATE = 8000
 FRAME_RATE = 50

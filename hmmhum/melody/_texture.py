@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 from hmmhum.formats._parts import Part
 from hmmhum.formats._tune import top_line
 from hmmhum.melody._part_cues import Cues

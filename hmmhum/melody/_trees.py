@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmhum._forest import Forest
+from hmmhum._engine._forest import Forest
 from hmmhum.errors import HmmhumError
 from hmmhum.melody._context import context_cues
 from hmmhum.melody._cues import Peaks, Table

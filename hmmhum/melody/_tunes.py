@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats import _labels
-from hmmhum.formats._files import StrPath
 from hmmhum.formats._midi_read import read_midi
 from hmmhum.formats._parts import Part, Score
 from hmmhum.formats._reading import WrittenSong

@@ -3,8 +3,8 @@
 import io
 from typing import Any
 
-from hmmhum._extras import require
-from hmmhum._music import note_name
+from hmmhum._engine._extras import require
+from hmmhum.notes._music import note_name
 
 INK, NOTE, CURVE, FAINT = "#26302f", "#2a8c82", "#d9622b", "#f0f2f1"
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hmmhum._music import hz_to_midi
 from hmmhum.melody._extraction import Melody, salience
+from hmmhum.notes._music import hz_to_midi
 from hmmhum.plot._canvas import CURVE, axes, name_pitches, set_title
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hmmhum._music import hz_to_midi, step_symbol
 from hmmhum.formats._listings import summary, uses_flats
 from hmmhum.notes import Transcription
+from hmmhum.notes._music import hz_to_midi, step_symbol
 from hmmhum.plot._canvas import CURVE, FAINT, INK, NOTE, axes, name_pitches, set_title
 
 _MOST_LABELS = 80

@@ -5,7 +5,7 @@ import threading
 from importlib import resources
 from xml.etree import ElementTree
 
-from hmmhum._extras import require
+from hmmhum._engine._extras import require
 from hmmhum.errors import HmmhumError
 
 _PAGE_WIDTH = 2100  # Tenths of a millimetre: A4.

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from hmmhum._engine._files import HeldFile
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._archives import OnError, members
-from hmmhum.formats._files import HeldFile
 from hmmhum.formats._songs import is_song, may_be_song
 from hmmhum.search._origins import Origin, member_stamp
 

@@ -14,11 +14,11 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from hmmhum._parallel import map_files
+from hmmhum._engine._files import StrPath, open_input
+from hmmhum._engine._parallel import map_files
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats._archives import archive_of
 from hmmhum.formats._audio import AUDIO_EXTENSIONS, audio_tags
-from hmmhum.formats._files import StrPath, open_input
 from hmmhum.formats._songs import song_files, song_format
 from hmmhum.formats._text import clean_title
 from hmmhum.formats._titles import says_more

@@ -11,9 +11,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import AudioSource
-from hmmhum.formats._files import StrPath
 from hmmhum.formats._text import clean_title
 from hmmhum.melody._anything import transcribe
 from hmmhum.melody._kind import check_kind

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 from hmmhum.search._candidate import Candidate, alignment, best_of_each
 from hmmhum.search._dtw import Rules, warp
 from hmmhum.search._line_table import LineTable, Query

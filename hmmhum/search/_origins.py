@@ -8,9 +8,9 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from hmmhum._engine._files import StrPath, open_input
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._archives import archive_of, members
-from hmmhum.formats._files import StrPath, open_input
 from hmmhum.search._schema import BUILTIN, DISPLACED
 
 BUILTIN_TUNES = Path(str(resources.files("hmmhum.search") / "tunes.abc"))

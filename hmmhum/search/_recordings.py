@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmhum._music import hz_to_midi
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import RATE, audio_blocks
 from hmmhum.formats._tune import check_size, to_line
@@ -12,6 +11,7 @@ from hmmhum.melody._extraction import judge, mono
 from hmmhum.melody._kind import kind_of
 from hmmhum.melody._model import shipped_trees
 from hmmhum.notes import Transcription
+from hmmhum.notes._music import hz_to_midi
 from hmmhum.search._line_table import MIN_NOTES
 from hmmhum.search._mix_lines import mix_lines
 from hmmhum.search._salience import harmonic_to_noise

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 from hmmhum.search._dtw import NEVER, Rules, warp
 from hmmhum.search._line_table import SONG_START, LineTable, Query
 from hmmhum.search._scan import Places

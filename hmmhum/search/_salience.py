@@ -9,10 +9,10 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hmmhum._music import midi_to_hz
 from hmmhum.formats._audio import RATE
 from hmmhum.melody._extraction import for_analysis
 from hmmhum.melody._spectra import ANALYSIS_RATE, without_steady_tones
+from hmmhum.notes._music import midi_to_hz
 from hmmhum.search._values import SPECTRUM_HOP, SPECTRUM_PITCHES, SPECTRUM_STEPS, SPECTRUM_ZERO
 
 _WINDOW, _SIZE = 640, 1024

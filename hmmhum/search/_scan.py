@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 from hmmhum.search._cores import CORES, on_every_core
 from hmmhum.search._line_table import LineTable, Query
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 from hmmhum.search._line_table import LineTable
 from hmmhum.search._scan import COARSE, PITCH_UNIT, WALL, Outline
 from hmmhum.search._values import Census

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 from hmmhum.search._candidate import shortlisted
 from hmmhum.search._cores import on_every_core
 from hmmhum.search._line_table import LineTable, Query

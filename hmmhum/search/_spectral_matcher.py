@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 from hmmhum.errors import HmmhumError
 from hmmhum.search._candidate import Candidate
 from hmmhum.search._line_table import LineTable, Query

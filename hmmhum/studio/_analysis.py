@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum._viterbi import Decoder
+from hmmhum._engine._viterbi import Decoder
 from hmmhum.features._autocorrelation import AutocorrelationTracker
 from hmmhum.features._frames import Conditioner
 from hmmhum.features._tracker import resolve_range

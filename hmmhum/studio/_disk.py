@@ -9,8 +9,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from hmmhum._engine._files import whole_file
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._files import whole_file
 from hmmhum.formats._text import clean_title
 from hmmhum.studio._limits import Refusal
 

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from hmmhum._saving import encode
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._listings import remarks
 from hmmhum.notes import Transcription
 from hmmhum.plot._score import score_pages
+from hmmhum.saving._saving import encode
 from hmmhum.studio._disk import Json
 from hmmhum.studio._take import Take
 

@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hmmhum._metre import METRES
 from hmmhum.errors import HmmhumError
+from hmmhum.notes._metre import METRES
 from hmmhum.studio._disk import Json, json_bytes, write
 from hmmhum.transcription._rhythm import MAX_TEMPO, MIN_TEMPO
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from starlette.responses import FileResponse, Response
 
-from hmmhum._saving import encode
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import RATE
+from hmmhum.saving._saving import encode
 from hmmhum.studio import _limits as limits
 from hmmhum.studio import _views as views
 from hmmhum.studio._analysis import analysis_view

@@ -3,9 +3,9 @@
 import numpy as np
 
 import hmmhum
-from hmmhum._music import hz_to_midi, step_symbol
 from hmmhum.formats._listings import remarks, to_dict
 from hmmhum.notes import Note, PitchTrack, Transcription
+from hmmhum.notes._music import hz_to_midi, step_symbol
 from hmmhum.search import Library, Match, Song
 from hmmhum.search._match import CONFIDENT
 from hmmhum.studio import _limits as limits

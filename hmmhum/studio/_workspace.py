@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from hmmhum._synth import synthesize_hum
+from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import RATE
-from hmmhum.formats._files import StrPath
 from hmmhum.formats._listings import to_csv
 from hmmhum.formats._songs import song_format
 from hmmhum.melody._kind import kind_of
@@ -29,6 +28,7 @@ from hmmhum.studio._songs import Catalogue
 from hmmhum.studio._take import Take
 from hmmhum.studio._takes import Takes
 from hmmhum.training import train
+from hmmhum.training._synth import synthesize_hum
 from hmmhum.transcription._transcriber import Transcriber
 
 

@@ -3,9 +3,9 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from hmmhum._metre import METRES, TICKS, beat_ticks
 from hmmhum.errors import HmmhumError
 from hmmhum.notes import Transcription
+from hmmhum.notes._metre import METRES, TICKS, beat_ticks
 from hmmhum.studio._draft import Draft, Edit, Row
 from hmmhum.transcription._revision import revise
 from hmmhum.transcription._rewriting import checked_choices

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmmhum._viterbi import Graph, decode
+from hmmhum._engine._viterbi import Graph, decode
 from hmmhum.features._frames import FRAME_RATE
 from hmmhum.transcription._topology import NOTE_STATES, REST, note_edges
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats._audio import AUDIO_EXTENSIONS, RATE, load_audio
-from hmmhum.formats._files import StrPath
 from hmmhum.formats._labels import LABEL_EXTENSIONS, Labels
 from hmmhum.formats._tune import to_notes
 from hmmhum.melody._tunes import read_labels

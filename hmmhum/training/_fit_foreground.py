@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum._forest import Forest
+from hmmhum._engine._forest import Forest
 from hmmhum.features._frames import FRAME_RATE, HOP
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.features._traits import TRAITS, VOICED_BELOW

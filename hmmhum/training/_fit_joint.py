@@ -9,7 +9,7 @@ from scipy.special import softmax
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
-from hmmhum._forest import Bins, Forest
+from hmmhum._engine._forest import Bins, Forest
 from hmmhum.training._examples import Examples
 from hmmhum.training._trees import boosting
 from hmmhum.transcription._joint import MIXTURE_CUES, FrameClassifier, cue_names

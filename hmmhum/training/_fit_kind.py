@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum._forest import Forest
+from hmmhum._engine._forest import Forest
 from hmmhum.features._texture import SECONDS, texture
 from hmmhum.formats._audio import RATE, load_audio
 from hmmhum.training._augment import change_speed, degrade

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy import special
 
-from hmmhum._forest import Forest
-from hmmhum._music import hz_to_midi
+from hmmhum._engine._forest import Forest
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._audio import load_audio
 from hmmhum.melody._candidates import CANDIDATES
@@ -18,6 +17,7 @@ from hmmhum.melody._extraction import follow, for_analysis, mid_and_side
 from hmmhum.melody._model import save_model
 from hmmhum.melody._svm import SvmModel, harmonic_sounds
 from hmmhum.melody._trees import Judge, TreeModel
+from hmmhum.notes._music import hz_to_midi
 from hmmhum.training._bands import render_bands
 from hmmhum.training._mixes import (
     Mix,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum._forest import Forest
+from hmmhum._engine._forest import Forest
 from hmmhum.features._cues import Cues
 from hmmhum.features._spectrum import FILTERS
 from hmmhum.training._corpus import read_corpora

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum._forest import Forest
+from hmmhum._engine._forest import Forest
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats._songs import read_scores
 from hmmhum.formats._tune import top_line

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmhum._forest import Forest
-from hmmhum._metre import LONGEST_BAR, METRES, TICKS, is_swung, strengths
+from hmmhum._engine._forest import Forest
 from hmmhum.formats._tune import to_notes
+from hmmhum.notes._metre import LONGEST_BAR, METRES, TICKS, is_swung, strengths
 from hmmhum.training._simple_songs import simple_song
 from hmmhum.training._trees import boosting
 from hmmhum.training._written import Written

@@ -5,12 +5,12 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from hmmhum._synth import Hum, Voice, synthesize_hum
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.training._augment import change_speed, degrade
 from hmmhum.training._examples import Examples, note_times, sample_frames
 from hmmhum.training._intrusions import loudness, metronome
 from hmmhum.training._manner import creaky, trembling
+from hmmhum.training._synth import Hum, Voice, synthesize_hum
 from hmmhum.training._synthetic import random_tune, random_voice
 
 

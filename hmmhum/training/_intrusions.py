@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from hmmhum._music import midi_to_hz
 from hmmhum.formats._audio import RATE
+from hmmhum.notes._music import midi_to_hz
 
 
 def loudness(samples: np.ndarray) -> float:

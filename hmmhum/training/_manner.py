@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import ndimage
 
-from hmmhum._music import midi_to_hz
 from hmmhum.features._frames import HOP
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.features._yin import YinTracker
 from hmmhum.formats._audio import RATE
+from hmmhum.notes._music import midi_to_hz
 
 
 def creaky(samples: np.ndarray, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:

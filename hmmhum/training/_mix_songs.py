@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum._synth import Voice, synthesize_hum
 from hmmhum.formats._audio import load_audio
 from hmmhum.notes import Note
 from hmmhum.search._values import PITCH_HOP, StoredSong
 from hmmhum.training._bands import Rendering
 from hmmhum.training._mixes import Sources, in_key, labelled, mix_down, played, real_band, rendered_band
+from hmmhum.training._synth import Voice, synthesize_hum
 
 
 def produced_take(path: Path, sources: Sources, rng: np.random.Generator) -> np.ndarray:

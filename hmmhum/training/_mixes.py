@@ -8,8 +8,6 @@ import numpy as np
 import soxr
 from scipy import fft, ndimage, special
 
-from hmmhum._music import hz_to_midi
-from hmmhum._synth import synthesize_hum
 from hmmhum.errors import HmmhumError
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.features._yin import YinTracker
@@ -19,9 +17,11 @@ from hmmhum.melody._f0gram import f0gram
 from hmmhum.melody._paths import best_path
 from hmmhum.melody._spectra import FRAME_RATE
 from hmmhum.notes import Note
+from hmmhum.notes._music import hz_to_midi
 from hmmhum.training._augment import degrade
 from hmmhum.training._bands import Rendering
 from hmmhum.training._studio import HOP, add_space, compress, draw_out, equalise, pan, produce_voice, saturate, widen
+from hmmhum.training._synth import synthesize_hum
 from hmmhum.training._synthetic import random_voice
 
 _KINDS = {"instrumental": 0.16, "synthetic singer": 0.03, "karaoke": 0.24, "record": 0.12, "ballad": 0.1, "guest": 0.35}

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from hmmhum._jit import jit
-from hmmhum._music import midi_to_hz
+from hmmhum._engine._jit import jit
 from hmmhum.formats._audio import RATE
 from hmmhum.melody._spectra import FRAME_RATE
+from hmmhum.notes._music import midi_to_hz
 
 HOP = RATE // FRAME_RATE
 

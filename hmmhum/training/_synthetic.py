@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum._music import midi_to_hz
-from hmmhum._synth import Hum, Voice, synthesize_hum
-from hmmhum.formats._files import StrPath, write_bytes
+from hmmhum._engine._files import StrPath, write_bytes
 from hmmhum.formats._wav import write_wav
 from hmmhum.notes import Note
+from hmmhum.notes._music import midi_to_hz
+from hmmhum.training._synth import Hum, Voice, synthesize_hum
 
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10), tuple(range(12)))
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
 from hmmhum.features._functions import hop_samples
-from hmmhum.formats._files import StrPath
 from hmmhum.training._corpus import Corpora, read_corpora
 from hmmhum.transcription._inspection import TrainedModel, parts_of
 from hmmhum.transcription._model import METHODS

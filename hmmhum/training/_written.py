@@ -7,9 +7,9 @@ from pathlib import Path
 import mido
 import numpy as np
 
-from hmmhum._metre import METRES, TICKS
 from hmmhum.formats._musicxml_read import read_bars
 from hmmhum.formats._tune import top_line
+from hmmhum.notes._metre import METRES, TICKS
 
 _SAME_METRE = {"2/2": "4/4"}
 _ON_THE_GRID = 0.93  # The share of a played melody's onsets that must lie on sixteenths or triplets.

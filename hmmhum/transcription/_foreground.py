@@ -10,11 +10,11 @@ from functools import cache
 
 import numpy as np
 
-from hmmhum._forest import Forest
-from hmmhum._viterbi import Graph, decode
+from hmmhum._engine._files import StrPath
+from hmmhum._engine._forest import Forest
+from hmmhum._engine._viterbi import Graph, decode
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._arrays import Arrays, load_arrays, save_arrays, shipped
-from hmmhum.formats._files import StrPath
 from hmmhum.transcription._company import feature_names, features
 
 SINGER, TALK, OTHER = range(3)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._files import StrPath
 from hmmhum.transcription._model import Model, load_model, shipped_model
 
 

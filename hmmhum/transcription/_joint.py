@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from hmmhum._forest import Forest
+from hmmhum._engine._forest import Forest
 from hmmhum.features._cues import Cues, Measurements
 from hmmhum.features._frames import FRAME_RATE
 from hmmhum.features._spectrum import FILTERS

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 from hmmhum.formats._arrays import Arrays
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 
 _QUANTILE = 0.7
 _LATE_WEIGHT = 0.25  # Log weight of the last frame against the middle one: singers correct a note as it goes.

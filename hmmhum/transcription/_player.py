@@ -11,13 +11,13 @@ from statistics import median
 
 import numpy as np
 
-from hmmhum._forest import Forest
+from hmmhum._engine._files import StrPath
+from hmmhum._engine._forest import Forest
 from hmmhum.features._cues import Cues, Measurements
 from hmmhum.features._frames import FRAME_RATE, Conditioner
 from hmmhum.features._tracker import PitchRange
 from hmmhum.features._yin import YinTracker
 from hmmhum.formats._arrays import load_arrays, save_arrays, shipped
-from hmmhum.formats._files import StrPath
 from hmmhum.notes import NoteEvent
 from hmmhum.transcription._topology import ATTACK, REST
 

@@ -6,9 +6,9 @@ from itertools import groupby
 
 import numpy as np
 
-from hmmhum._music import hz_to_midi, midi_to_hz, step_symbols
 from hmmhum.errors import HmmhumError
 from hmmhum.notes import Note, PitchTrack, Transcription
+from hmmhum.notes._music import hz_to_midi, midi_to_hz, step_symbols
 from hmmhum.transcription._key import find_key
 from hmmhum.transcription._rhythm import with_rhythm
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hmmhum._metre import METRES, TICKS
-from hmmhum._music import FIFTHS, step_symbols
 from hmmhum.errors import HmmhumError
 from hmmhum.notes import Key, Transcription, _Choices
+from hmmhum.notes._metre import METRES, TICKS
+from hmmhum.notes._music import FIFTHS, step_symbols
 from hmmhum.transcription._model import shipped_model
 from hmmhum.transcription._rhythm import checked_tempo, with_rhythm
 from hmmhum.transcription._segments import Segment, median

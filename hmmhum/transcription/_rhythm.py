@@ -5,9 +5,9 @@ from numbers import Real
 
 import numpy as np
 
-from hmmhum._metre import METRES, TICKS, beat_ticks
 from hmmhum.errors import HmmhumError
 from hmmhum.notes import Transcription
+from hmmhum.notes._metre import METRES, TICKS, beat_ticks
 from hmmhum.transcription._key import find_key
 from hmmhum.transcription._rhythm_prior import RhythmPrior, accent_cues, echoes, shipped_rhythm
 from hmmhum.transcription._rhythm_search import USUAL, Settings, place_onsets

@@ -8,12 +8,12 @@ from functools import cache
 
 import numpy as np
 
-from hmmhum._forest import Forest
-from hmmhum._jit import jit
-from hmmhum._metre import TICKS
+from hmmhum._engine._files import StrPath
+from hmmhum._engine._forest import Forest
+from hmmhum._engine._jit import jit
 from hmmhum.formats._arrays import load_arrays, save_arrays, shipped
-from hmmhum.formats._files import StrPath
 from hmmhum.notes import Key
+from hmmhum.notes._metre import TICKS
 
 LONGEST_GAP = 8 * TICKS  # A longer one counts as whole bars shorter.
 GAP_KINDS = np.searchsorted([4, 8, 12, 23], np.arange(LONGEST_GAP + 1)).astype(np.uint8)  # As the context of the next.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmhum._jit import jit
-from hmmhum._metre import LONGEST_BAR, METRES, TICKS, strengths
+from hmmhum._engine._jit import jit
+from hmmhum.notes._metre import LONGEST_BAR, METRES, TICKS, strengths
 from hmmhum.transcription._rhythm_prior import GAP_KINDS, LONGEST_GAP, MEMORY, RhythmPrior
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hmmhum._jit import jit
-from hmmhum._viterbi import Graph
+from hmmhum._engine._jit import jit
+from hmmhum._engine._viterbi import Graph
 from hmmhum.features._tracker import Tracker
 
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmmhum._music import step_symbol
 from hmmhum.errors import HmmhumError
 from hmmhum.features._frames import HOP
 from hmmhum.formats._audio import RATE, Converter
 from hmmhum.notes import Note, PitchTrack, Transcription, _Choices
+from hmmhum.notes._music import step_symbol
 from hmmhum.transcription._listener import Batched, Listener
 from hmmhum.transcription._player import LivePlayer
 from hmmhum.transcription._segments import Segment

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmmhum._viterbi import Graph
+from hmmhum._engine._viterbi import Graph
 
 REST, ATTACK, SUSTAIN, RELEASE = range(4)
 CLASSES = 4

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from hmmhum._music import hz_to_midi
-from hmmhum._viterbi import decode
+from hmmhum._engine._files import StrPath
+from hmmhum._engine._viterbi import decode
 from hmmhum.errors import HmmhumError
 from hmmhum.features._functions import tracker_named, whole
 from hmmhum.features._tracker import PitchRange, resolve_range
 from hmmhum.formats._audio import AudioSource, audio_blocks
-from hmmhum.formats._files import StrPath
 from hmmhum.notes import Key, NoteEvent, Transcription, _Choices
+from hmmhum.notes._music import hz_to_midi
 from hmmhum.transcription._foreground import shipped_judge
 from hmmhum.transcription._inspection import States, TrainedModel, parts_of
 from hmmhum.transcription._intervals import IntervalModel, observations

@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from hmmhum._jit import jit
-from hmmhum._viterbi import Decoder, Graph
+from hmmhum._engine._jit import jit
+from hmmhum._engine._viterbi import Decoder, Graph
 from hmmhum.notes import Key
 from hmmhum.transcription._intervals import STEPS, WIDEST, Intervals, observations
 from hmmhum.transcription._key import MODES, shipped_prior

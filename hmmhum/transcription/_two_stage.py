@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmhum._viterbi import Graph
+from hmmhum._engine._viterbi import Graph
 from hmmhum.features._cues import Measurements
 from hmmhum.features._mfcc import FEATURES, MfccFeatures
 from hmmhum.features._tracker import Tracker

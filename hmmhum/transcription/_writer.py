@@ -6,8 +6,8 @@ from itertools import compress, pairwise
 
 import numpy as np
 
-from hmmhum._music import step_symbols
 from hmmhum.notes import Key, Note, PitchTrack, Transcription, _Choices
+from hmmhum.notes._music import step_symbols
 from hmmhum.transcription._foreground import Judge
 from hmmhum.transcription._key import find_key
 from hmmhum.transcription._listener import Listener

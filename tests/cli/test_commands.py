@@ -150,7 +150,7 @@ def test_a_closed_pipe_leaves_no_traceback():
 
 
 def test_compiling_is_announced_once(capsys):
-    from hmmhum._jit import jit
+    from hmmhum._engine._jit import jit
     from hmmhum.cli._console import announcing_compilation
 
     with announcing_compilation():

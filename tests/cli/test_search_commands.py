@@ -172,7 +172,7 @@ def test_an_outdated_analysis_is_mentioned_until_it_is_redone(run, monkeypatch):
 
 def test_an_absent_scheduler_is_an_error(run, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("hmmhum._parallel._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("hmmhum._engine._parallel._CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         status, _, err = run("index", "songs.db", "midi", "--scheduler", f"127.0.0.1:{deaf.getsockname()[1]}")

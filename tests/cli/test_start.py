@@ -11,12 +11,12 @@ import pytest
 import soundfile
 
 from hmmhum import Library, synthesize_hum
-from hmmhum._compiler import private_folder
+from hmmhum._engine._compiler import private_folder
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions and signals")
 
 LOOPS = """
-from hmmhum._jit import jit, compile_listeners
+from hmmhum._engine._jit import jit, compile_listeners
 compile_listeners.append(lambda: print("compiling"))
 @jit
 def inner(x):

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmmhum._music import hz_to_midi
 from hmmhum.features._autocorrelation import AutocorrelationTracker
 from hmmhum.features._mfcc import MfccFeatures
 from hmmhum.features._rolling import rolling_max, rolling_median
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.features._yin import YinTracker
+from hmmhum.notes._music import hz_to_midi
 
 TRACKERS = [YinTracker, AutocorrelationTracker]
 NOISE = np.random.default_rng(0).standard_normal(8000).astype(np.float32)

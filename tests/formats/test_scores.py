@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from lxml import etree
 
 from hmmhum import Key, Note, Transcriber, Transcription, Voice, synthesize_hum
-from hmmhum._music import hz_to_midi
-from hmmhum._saving import encode
+from hmmhum.notes._music import hz_to_midi
+from hmmhum.saving._saving import encode
 
 
 def played(values, tempo=120, pitch=67, **given):

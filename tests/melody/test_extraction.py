@@ -6,7 +6,6 @@ import pytest
 import soundfile
 
 from hmmhum import HmmhumError, Voice, extract_melody, synthesize_hum
-from hmmhum._music import hz_to_midi, midi_to_hz
 from hmmhum.cli import main
 from hmmhum.formats._labels import read_labels
 from hmmhum.melody import _extraction
@@ -16,6 +15,7 @@ from hmmhum.melody._f0gram import CHIRP_RATES, f0gram
 from hmmhum.melody._line_notes import segments_of
 from hmmhum.melody._model import shipped_model
 from hmmhum.melody._separation import separate_track
+from hmmhum.notes._music import hz_to_midi, midi_to_hz
 
 RATE = 16000
 TUNE = [(None, 2.0), *((midi, 0.5) for midi in (57, 59, 61, 62, 64, 66, 64, 61, 59, 57)), (None, 0.5), (64, 1.0)]

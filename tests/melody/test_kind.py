@@ -12,10 +12,10 @@ from scipy import signal
 
 import hmmhum
 from hmmhum import HmmhumError, Library, Transcriber, Voice, synthesize_hum
-from hmmhum._music import midi_to_hz
 from hmmhum.cli import main
 from hmmhum.formats._audio import load_audio
 from hmmhum.melody._kind import kind_of
+from hmmhum.notes._music import midi_to_hz
 
 RATE = 16_000
 ODE = [61, 61, 62, 64, 64, 62, 61, 59, 57, 57, 59, 61, 61, 59, 59]

@@ -5,8 +5,8 @@ import pytest
 import soundfile
 
 from hmmhum import Library
-from hmmhum._music import midi_to_hz
 from hmmhum.melody._paths import Chances
+from hmmhum.notes._music import midi_to_hz
 from hmmhum.search._mix_lines import mix_lines
 from hmmhum.search._salience import harmonic_to_noise
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from hmmhum import Transcriber
-from hmmhum._music import midi_to_hz
+from hmmhum.notes._music import midi_to_hz
 
 RATE = 16_000
 TIME = np.arange(int(1.8 * RATE)) / RATE

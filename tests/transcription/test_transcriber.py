@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, Transcriber, Voice, synthesize_hum
-from hmmhum._music import hz_to_midi, step_symbols
+from hmmhum.notes._music import hz_to_midi, step_symbols
 from hmmhum.training._augment import degrade
 from hmmhum.training._synthetic import random_hum
 

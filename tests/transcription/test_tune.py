@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hmmhum import Transcriber, Voice, synthesize_hum
-from hmmhum._music import step_symbols
+from hmmhum.notes._music import step_symbols
 from hmmhum.transcription._model import shipped_model
 from hmmhum.transcription._segments import Segment
 from hmmhum.transcription._tune import intended_notes

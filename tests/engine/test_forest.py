@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from hmmhum._forest import Forest
+from hmmhum._engine._forest import Forest
 from hmmhum.training._trees import boosting
 
 FEATURES = np.random.default_rng(0).normal(size=(1500, 6)).astype(np.float32)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmmhum._viterbi import Decoder, Graph, decode
+from hmmhum._engine._viterbi import Decoder, Graph, decode
 
 
 @given(st.integers(0, 10_000), st.integers(1, 5))

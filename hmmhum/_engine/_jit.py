@@ -24,7 +24,7 @@ class _Deferred:
 
     @cached_property
     def _dispatcher(self) -> Any:
-        from hmmhum._compiler import dispatcher
+        from hmmhum._engine._compiler import dispatcher
 
         # If two threads get here, both must use the same one: numba holds a callee only weakly.
         return vars(self).setdefault("_dispatcher", dispatcher(self.py_func, compile_listeners))

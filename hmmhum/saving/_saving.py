@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from hmmhum._extras import require
-from hmmhum._music import hz_to_midi
+from hmmhum._engine._extras import require
+from hmmhum._engine._files import StrPath, write_bytes
 from hmmhum.errors import HmmhumError
 from hmmhum.formats import _listings
-from hmmhum.formats._files import StrPath, write_bytes
 from hmmhum.formats._snippet import snippet_bytes
 from hmmhum.formats._wav import write_playback
 from hmmhum.notes import Transcription
+from hmmhum.notes._music import hz_to_midi
 from hmmhum.transcription._rhythm import with_rhythm
 
 PICTURES = (".png", ".svg", ".pdf")

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmhum._jit import jit
-from hmmhum._music import midi_to_hz, step_symbols
+from hmmhum._engine._jit import jit
 from hmmhum.errors import HmmhumError
 from hmmhum.notes import Note
+from hmmhum.notes._music import midi_to_hz, step_symbols
 
 SYLLABLES = ("da", "la", "hum", "legato")
 

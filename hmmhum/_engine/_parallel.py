@@ -16,9 +16,9 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, Generic, TypeVar, cast
 
-from hmmhum._extras import require
+from hmmhum._engine._extras import require
+from hmmhum._engine._files import read_bytes
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._files import read_bytes
 
 Result = TypeVar("Result")
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 
 _NEVER = -1e30  # The floor of a path's score: impossible frames leave the decoder able to carry on.
 

@@ -10,7 +10,7 @@ import pytest
 import soundfile
 
 from hmmhum import HmmhumError, HmmhumWarning, Library, Transcription, synthesize_hum
-from hmmhum._parallel import map_files
+from hmmhum._engine._parallel import map_files
 
 
 def make_reader():

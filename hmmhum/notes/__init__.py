@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hmmhum._music import FIFTHS, note_name
+from hmmhum.notes._music import FIFTHS, note_name
 
 __all__ = ["Key", "Note", "NoteEvent", "PitchTrack", "Transcription"]
 
@@ -174,17 +174,17 @@ class Transcription:
 
         `quantize` plays MIDI and WAV in the written rhythm. `bends` makes MIDI follow the sung pitch curve.
         """
-        from hmmhum._saving import save
+        from hmmhum.saving._saving import save
 
         save(self, path, quantize=quantize, bends=bends)
 
     def _repr_png_(self) -> bytes | None:
-        from hmmhum._saving import draw
+        from hmmhum.saving._saving import draw
 
         return draw(self)
 
     def _repr_svg_(self) -> str | None:
-        from hmmhum._saving import engraved
+        from hmmhum.saving._saving import engraved
 
         return engraved(self)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hmmhum._jit import jit
+from hmmhum._engine._jit import jit
 
 _NO_CUT = np.finfo(np.float32).max
 _BLOCK = 256  # Rows that go through a tree together; their bins stay in the processor's nearest cache.
