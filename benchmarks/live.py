@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from hmmhum.features._tracker import PITCH_RANGES
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 from hmmhum.training._corpus import read_corpora
 from hmmhum.transcription._player import LivePlayer
 

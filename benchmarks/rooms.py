@@ -16,7 +16,7 @@ import numpy as np
 from hmmhum import Library, Transcriber
 from hmmhum.evaluation import NoteScores
 from hmmhum.evaluation._notes import align_symbols, note_f1s
-from hmmhum.formats._audio import RATE, load_audio
+from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.melody._kind import kind_of
 from hmmhum.notes._music import step_symbols
 from hmmhum.training._corpus import read_corpora

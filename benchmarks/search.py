@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from hmmhum import Library, Note, Transcriber, Voice, synthesize_hum
-from hmmhum.formats._audio import RATE, load_audio
+from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.training._queries import HELD_OUT, UNCLEAN, split_queries
 
 SETS = {  # name: the query list, and the folders searched

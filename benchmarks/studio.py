@@ -23,7 +23,7 @@ import soundfile
 from playwright.sync_api import Browser, Page, sync_playwright
 
 from hmmhum import Library
-from hmmhum.formats._audio import load_audio
+from hmmhum.formats.sound._audio import load_audio
 
 PARTS = ("find", "open", "edit")
 RATE, LONG_SECONDS = 16_000, 240

@@ -12,7 +12,7 @@ from hmmhum.cli._console import printable, progress_bar
 from hmmhum.cli._report import Report, ReportOption
 from hmmhum.cli._search import Matcher, evaluate_retrieval
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._listings import csv_text
+from hmmhum.formats.tables._listings import csv_text
 from hmmhum.saving._saving import picture_format, save_picture
 
 if TYPE_CHECKING:

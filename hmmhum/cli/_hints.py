@@ -8,7 +8,7 @@ from pathlib import Path
 import typer
 
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._audio import AUDIO_EXTENSIONS
+from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS
 from hmmhum.melody._reopening import is_saved
 from hmmhum.saving._saving import output_format
 

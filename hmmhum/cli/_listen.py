@@ -21,9 +21,9 @@ from hmmhum.cli._console import complain, say
 from hmmhum.cli._midi_port import VIRTUAL, midi_port
 from hmmhum.cli._options import Format
 from hmmhum.errors import HmmhumError
-from hmmhum.formats import _listings
-from hmmhum.formats._audio import MAX_CHANNELS
-from hmmhum.formats._pcm import open_pcm
+from hmmhum.formats.sound._audio import MAX_CHANNELS
+from hmmhum.formats.sound._pcm import open_pcm
+from hmmhum.formats.tables import _listings
 from hmmhum.notes import Note, NoteEvent
 from hmmhum.saving._saving import output_format
 from hmmhum.transcription._rewriting import checked_choices

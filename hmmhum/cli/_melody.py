@@ -12,7 +12,7 @@ from hmmhum.cli._console import say
 from hmmhum.cli._options import Format
 from hmmhum.cli._transcribe import Printer
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._wav import write_wav
+from hmmhum.formats.sound._wav import write_wav
 from hmmhum.saving._saving import PICTURES, output_format, save_picture
 
 

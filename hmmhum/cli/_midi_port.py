@@ -20,7 +20,7 @@ def midi_port(name: str) -> Iterator[Callable[[NoteEvent], None]]:
     """What sends events to a port. However the block ends, no note is left sounding and no bend in force."""
     import mido
 
-    from hmmhum.formats._midi_write import bend, bend_range
+    from hmmhum.formats.songs._midi_write import bend, bend_range
 
     port, sounding = _open(mido, name), set[int]()
 

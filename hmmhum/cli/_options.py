@@ -15,7 +15,7 @@ import typer
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._audio import AudioSource
+from hmmhum.formats.sound._audio import AudioSource
 from hmmhum.notes import Transcription
 from hmmhum.transcription._transcriber import Transcriber
 

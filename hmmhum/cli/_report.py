@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from hmmhum.cli._console import printable
-from hmmhum.formats._listings import csv_text
+from hmmhum.formats.tables._listings import csv_text
 
 
 class Report(StrEnum):

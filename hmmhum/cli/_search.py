@@ -14,8 +14,8 @@ from hmmhum.cli._hints import check_library_first, is_meant_as_library, is_sound
 from hmmhum.cli._index import marked, mention_outdated, print_columns
 from hmmhum.cli._report import Report, ReportOption, print_csv, print_table
 from hmmhum.errors import HmmhumError
-from hmmhum.formats import _listings
 from hmmhum.formats._text import clock_time
+from hmmhum.formats.tables import _listings
 from hmmhum.melody._anything import transcribe
 from hmmhum.melody._tunes import read_tunes
 from hmmhum.notes import Transcription

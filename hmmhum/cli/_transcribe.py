@@ -17,8 +17,8 @@ from hmmhum.cli._console import complain, printable, progress_bar, say
 from hmmhum.cli._hints import check_recordings
 from hmmhum.cli._options import Format
 from hmmhum.errors import HmmhumError
-from hmmhum.formats import _listings
-from hmmhum.formats._audio import AUDIO_EXTENSIONS
+from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS
+from hmmhum.formats.tables import _listings
 from hmmhum.melody import _anything
 from hmmhum.melody._reopening import is_saved
 from hmmhum.notes import Transcription
@@ -112,7 +112,7 @@ def _inputs(paths: list[str]) -> tuple[list[tuple[str, str]], bool]:
         if path == "-" or not os.path.isdir(path):  # noqa: PTH112 (never raises)
             inputs.append((path, "stdin" if path == "-" else Path(path).stem))
             continue
-        from hmmhum.formats._songs import song_files  # It brings in the reader of every kind of score.
+        from hmmhum.formats.songs._songs import song_files  # It brings in the reader of every kind of score.
 
         files = song_files(path, lambda _, error: errors.append(error))
         sounds = [file for file in files if file.suffix.lower() in AUDIO_EXTENSIONS]

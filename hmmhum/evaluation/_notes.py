@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 from hmmhum.notes import Note
 from hmmhum.notes._music import midi_to_hz
 from hmmhum.training._corpus import Clip, Corpora, read_corpora

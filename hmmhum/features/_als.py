@@ -7,7 +7,7 @@ import numpy as np
 from hmmhum._engine._jit import jit
 from hmmhum.features._frames import HOP, Butterworth, Framer
 from hmmhum.features._tracker import PitchRange
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 from hmmhum.notes._music import hz_to_midi
 
 _HALF_WINDOW = 320  # 20 ms

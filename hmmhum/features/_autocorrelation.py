@@ -4,7 +4,7 @@ import numpy as np
 
 from hmmhum.features._frames import Framer
 from hmmhum.features._tracker import PitchRange
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 from hmmhum.notes._music import hz_to_midi
 
 _WINDOW = 320  # 20 ms

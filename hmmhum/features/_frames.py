@@ -6,7 +6,7 @@ Frame t is centred on sample t * hop. A recording of n samples has ceil(n / hop)
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 
 HOP = 160  # Samples between pitch frames.
 FRAME_RATE = RATE // HOP

@@ -13,7 +13,7 @@ from hmmhum.features._frames import FRAME_RATE, Conditioner
 from hmmhum.features._mfcc import NAMES, MfccFeatures, delta_reach
 from hmmhum.features._tracker import CLEAR_BELOW, PitchRange, Tracker, resolve_range
 from hmmhum.features._yin import YinTracker
-from hmmhum.formats._audio import RATE, AudioSource, audio_blocks
+from hmmhum.formats.sound._audio import RATE, AudioSource, audio_blocks
 from hmmhum.notes import PitchTrack
 from hmmhum.notes._music import midi_to_hz
 

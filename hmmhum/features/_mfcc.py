@@ -4,7 +4,7 @@ import numpy as np
 
 from hmmhum.features._frames import Context, Framer
 from hmmhum.features._rolling import delta, rolling_max, rolling_min, shifted
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 
 _STATIC = (*(f"mfcc {number}" for number in range(1, 13)), "energy")
 NAMES = tuple(prefix + name for prefix in ("", "delta ", "delta delta ") for name in _STATIC)

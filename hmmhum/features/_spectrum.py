@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmhum._engine._jit import jit
 from hmmhum.features._frames import HOP, Framer
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 
 FILTERS = 26
 _SIZE = 512

@@ -12,7 +12,7 @@ from hmmhum.features._frames import HOP, Conditioner
 from hmmhum.features._rolling import rolling_max, rolling_min, rolling_sums, shifted
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.features._yin import YinTracker
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 from hmmhum.notes._music import midi_to_hz
 
 SECONDS = 6  # The longest stretch that is described as one.

@@ -8,7 +8,7 @@ from hmmhum._engine._jit import jit
 from hmmhum._engine._viterbi import Decoder, Graph
 from hmmhum.features._frames import FRAME_RATE, HOP, Butterworth, Framer
 from hmmhum.features._tracker import PITCH_RANGES, PitchRange
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 
 _CANDIDATES = 4
 _RUN = HOP // 2  # A sum of fixed length compiles to straight vector code.

@@ -13,7 +13,7 @@ from hmmhum._engine._files import StrPath
 from hmmhum.notes import Note
 
 if TYPE_CHECKING:
-    from hmmhum.formats._audio import AudioSource
+    from hmmhum.formats.sound._audio import AudioSource
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class WrittenSong:
 
 def load_audio(source: "AudioSource", *, sample_rate: float | None = None, rate: int = 16_000) -> np.ndarray:
     """Mono float32 samples at `rate` hertz, from a path, bytes, a file object, or an array at `sample_rate`."""
-    from hmmhum.formats._audio import checked_rate, load_audio
+    from hmmhum.formats.sound._audio import checked_rate, load_audio
 
     return load_audio(source, sample_rate=sample_rate, rate=round(checked_rate(rate, "rate")))
 

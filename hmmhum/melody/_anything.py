@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum.formats._audio import RATE, AudioSource, audio_blocks
+from hmmhum.formats.sound._audio import RATE, AudioSource, audio_blocks
 from hmmhum.melody._extraction import extract_tune
 from hmmhum.melody._kind import check_kind, kind_of
 from hmmhum.melody._reopening import is_saved, reopen

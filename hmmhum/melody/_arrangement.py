@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from hmmhum._engine._viterbi import Graph, decode
-from hmmhum.formats._parts import Part
-from hmmhum.formats._tune import top_line
+from hmmhum.formats.songs._parts import Part
+from hmmhum.formats.songs._tune import top_line
 from hmmhum.melody._part_cues import WINDOW, Ensemble
 from hmmhum.melody._part_model import PartModel, shipped_part_model
 from hmmhum.melody._texture import Texture

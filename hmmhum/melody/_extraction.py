@@ -9,7 +9,7 @@ import numpy as np
 import soxr
 
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._audio import RATE, AudioSource, load_audio
+from hmmhum.formats.sound._audio import RATE, AudioSource, load_audio
 from hmmhum.melody._candidates import CANDIDATES
 from hmmhum.melody._cues import describe
 from hmmhum.melody._f0gram import PITCHES, f0gram

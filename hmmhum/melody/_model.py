@@ -9,7 +9,7 @@ import numpy as np
 from hmmhum._engine._files import StrPath
 from hmmhum._engine._forest import Forest
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._arrays import load_arrays, save_arrays, shipped
+from hmmhum.formats.tables._arrays import load_arrays, save_arrays, shipped
 from hmmhum.melody._svm import SvmModel
 from hmmhum.melody._trees import Judge, TreeModel
 

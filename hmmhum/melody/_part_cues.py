@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from hmmhum.formats._parts import Part
-from hmmhum.formats._tune import top_line
+from hmmhum.formats.songs._parts import Part
+from hmmhum.formats.songs._tune import top_line
 
 Cues = dict[str, np.ndarray]
 

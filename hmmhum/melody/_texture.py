@@ -3,8 +3,8 @@
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.formats._parts import Part
-from hmmhum.formats._tune import top_line
+from hmmhum.formats.songs._parts import Part
+from hmmhum.formats.songs._tune import top_line
 from hmmhum.melody._part_cues import Cues
 
 _CHORD = 0.035  # Seconds within which the notes of a chord begin.

@@ -10,13 +10,13 @@ import numpy as np
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats import _labels
-from hmmhum.formats._midi_read import read_midi
-from hmmhum.formats._parts import Part, Score
 from hmmhum.formats._reading import WrittenSong
-from hmmhum.formats._songs import read_scores, song_format
-from hmmhum.formats._titles import says_more
-from hmmhum.formats._tune import to_notes, top_line
+from hmmhum.formats.songs._midi_read import read_midi
+from hmmhum.formats.songs._parts import Part, Score
+from hmmhum.formats.songs._songs import read_scores, song_format
+from hmmhum.formats.songs._titles import says_more
+from hmmhum.formats.songs._tune import to_notes, top_line
+from hmmhum.formats.tables import _labels
 from hmmhum.melody._arrangement import Line, tune_lines
 from hmmhum.notes import Note
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hmmhum.formats._listings import summary, uses_flats
+from hmmhum.formats.tables._listings import summary, uses_flats
 from hmmhum.notes import Transcription
 from hmmhum.notes._music import hz_to_midi, step_symbol
 from hmmhum.plot._canvas import CURVE, FAINT, INK, NOTE, axes, name_pitches, set_title

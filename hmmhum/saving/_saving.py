@@ -14,9 +14,9 @@ import numpy as np
 from hmmhum._engine._extras import require
 from hmmhum._engine._files import StrPath, write_bytes
 from hmmhum.errors import HmmhumError
-from hmmhum.formats import _listings
-from hmmhum.formats._snippet import snippet_bytes
-from hmmhum.formats._wav import write_playback
+from hmmhum.formats.songs._snippet import snippet_bytes
+from hmmhum.formats.sound._wav import write_playback
+from hmmhum.formats.tables import _listings
 from hmmhum.notes import Transcription
 from hmmhum.notes._music import hz_to_midi
 from hmmhum.transcription._rhythm import with_rhythm
@@ -85,7 +85,7 @@ def encode(
 
         return picture_bytes(piano_roll(result), extension[1:])
     if extension in (".musicxml", ".xml"):
-        from hmmhum.formats._musicxml_write import to_musicxml
+        from hmmhum.formats.songs._musicxml_write import to_musicxml
 
         return to_musicxml(_written(result), title).encode()
     if extension == SCORE:
@@ -95,7 +95,9 @@ def encode(
     played = _quantized(result) if quantize else result
     if extension == ".snippet":
         return snippet_bytes(played.notes, title, played.tempo)
-    from hmmhum.formats._midi_write import to_midi  # mido takes a tenth of a short transcription's time to import.
+    from hmmhum.formats.songs._midi_write import (
+        to_midi,  # mido takes a tenth of a short transcription's time to import.
+    )
 
     return to_midi(played, list(_curves(result, played)) if bends else None)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._arrays import load_arrays, save_arrays, shipped
+from hmmhum.formats.tables._arrays import load_arrays, save_arrays, shipped
 from hmmhum.search._candidate import Candidate
 from hmmhum.search._cascade import RANKING_COLUMNS
 from hmmhum.search._line_table import LineTable, Query

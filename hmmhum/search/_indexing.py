@@ -18,10 +18,10 @@ from hmmhum._engine._files import StrPath, open_input
 from hmmhum._engine._parallel import map_files
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats._archives import archive_of
-from hmmhum.formats._audio import AUDIO_EXTENSIONS, audio_tags
-from hmmhum.formats._songs import song_files, song_format
 from hmmhum.formats._text import clean_title
-from hmmhum.formats._titles import says_more
+from hmmhum.formats.songs._songs import song_files, song_format
+from hmmhum.formats.songs._titles import says_more
+from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS, audio_tags
 from hmmhum.melody._tunes import Tune, read_tunes
 from hmmhum.search._analysis import analysis_of
 from hmmhum.search._batches import Batch, is_under, member_batches

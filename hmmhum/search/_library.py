@@ -13,8 +13,8 @@ import numpy as np
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._audio import AudioSource
 from hmmhum.formats._text import clean_title
+from hmmhum.formats.sound._audio import AudioSource
 from hmmhum.melody._anything import transcribe
 from hmmhum.melody._kind import check_kind
 from hmmhum.notes import Transcription

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.formats._tune import to_line
+from hmmhum.formats.songs._tune import to_line
 from hmmhum.notes import Transcription
 from hmmhum.notes._music import hz_to_midi
 from hmmhum.search._values import PITCH_HOP, Snapshot

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hmmhum.formats._tune import to_notes
+from hmmhum.formats.songs._tune import to_notes
 from hmmhum.notes import Note, Transcription
 
 CONFIDENT = 0.5  # The confidence from which a match is presented as the answer.

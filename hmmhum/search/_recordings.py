@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._audio import RATE, audio_blocks
-from hmmhum.formats._tune import check_size, to_line
+from hmmhum.formats.songs._tune import check_size, to_line
+from hmmhum.formats.sound._audio import RATE, audio_blocks
 from hmmhum.melody._extraction import judge, mono
 from hmmhum.melody._kind import kind_of
 from hmmhum.melody._model import shipped_trees

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 from hmmhum.melody._extraction import for_analysis
 from hmmhum.melody._spectra import ANALYSIS_RATE, without_steady_tones
 from hmmhum.notes._music import midi_to_hz

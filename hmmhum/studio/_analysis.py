@@ -9,7 +9,7 @@ from hmmhum._engine._viterbi import Decoder
 from hmmhum.features._autocorrelation import AutocorrelationTracker
 from hmmhum.features._frames import Conditioner
 from hmmhum.features._tracker import resolve_range
-from hmmhum.formats._audio import audio_blocks
+from hmmhum.formats.sound._audio import audio_blocks
 from hmmhum.studio._disk import Json
 from hmmhum.studio._take import Take
 from hmmhum.transcription._model import shipped_model

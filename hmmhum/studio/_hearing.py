@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hmmhum.formats._audio import RATE, audio_blocks
+from hmmhum.formats.sound._audio import RATE, audio_blocks
 from hmmhum.melody._anything import transcribe
 from hmmhum.melody._kind import check_kind, kind_of
 from hmmhum.notes import Transcription

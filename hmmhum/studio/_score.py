@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._listings import remarks
+from hmmhum.formats.tables._listings import remarks
 from hmmhum.notes import Transcription
 from hmmhum.plot._score import score_pages
 from hmmhum.saving._saving import encode

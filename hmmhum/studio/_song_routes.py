@@ -5,7 +5,7 @@ import mimetypes
 from starlette.responses import FileResponse, Response
 
 from hmmhum._engine._files import HeldFile
-from hmmhum.formats._audio import load_audio
+from hmmhum.formats.sound._audio import load_audio
 from hmmhum.studio import _views as views
 from hmmhum.studio._disk import Json
 from hmmhum.studio._http import Call, wav_response

@@ -16,10 +16,10 @@ import numpy as np
 
 from hmmhum._engine._files import read_bytes, write_bytes
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._arrays import load_arrays, save_arrays
-from hmmhum.formats._audio import load_audio
-from hmmhum.formats._listings import to_dict
-from hmmhum.formats._saved import from_dict
+from hmmhum.formats.sound._audio import load_audio
+from hmmhum.formats.tables._arrays import load_arrays, save_arrays
+from hmmhum.formats.tables._listings import to_dict
+from hmmhum.formats.tables._saved import from_dict
 from hmmhum.notes import Note, PitchTrack, Transcription
 from hmmhum.studio import _limits as limits
 from hmmhum.studio._disk import Json, json_bytes, write, writing

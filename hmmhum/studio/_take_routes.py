@@ -5,7 +5,7 @@ from typing import Any
 from starlette.responses import FileResponse, Response
 
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 from hmmhum.saving._saving import encode
 from hmmhum.studio import _limits as limits
 from hmmhum.studio import _views as views

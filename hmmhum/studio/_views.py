@@ -3,7 +3,7 @@
 import numpy as np
 
 import hmmhum
-from hmmhum.formats._listings import remarks, to_dict
+from hmmhum.formats.tables._listings import remarks, to_dict
 from hmmhum.notes import Note, PitchTrack, Transcription
 from hmmhum.notes._music import hz_to_midi, step_symbol
 from hmmhum.search import Library, Match, Song

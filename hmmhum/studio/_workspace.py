@@ -14,9 +14,9 @@ import soundfile
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._audio import RATE
-from hmmhum.formats._listings import to_csv
-from hmmhum.formats._songs import song_format
+from hmmhum.formats.songs._songs import song_format
+from hmmhum.formats.sound._audio import RATE
+from hmmhum.formats.tables._listings import to_csv
 from hmmhum.melody._kind import kind_of
 from hmmhum.notes import Transcription
 from hmmhum.search import Library, Song

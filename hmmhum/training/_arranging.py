@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmmhum.formats._parts import Part, Score, all_syllables
-from hmmhum.formats._tune import top_line
+from hmmhum.formats.songs._parts import Part, Score, all_syllables
+from hmmhum.formats.songs._tune import top_line
 
 _MAJOR_SCALE = np.array([0, 2, 4, 5, 7, 9, 11])
 _CHORD_USE = np.array([5, 2, 0.7, 3, 4, 2, 0.3])  # How often a triad stands on each degree.

@@ -4,7 +4,7 @@ import numpy as np
 import soxr
 from scipy import fft, signal
 
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 
 
 def change_speed(samples: np.ndarray, speed: float) -> np.ndarray:

@@ -12,8 +12,8 @@ import numpy as np
 import soxr
 
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._audio import RATE
-from hmmhum.formats._tune import top_line
+from hmmhum.formats.songs._tune import top_line
+from hmmhum.formats.sound._audio import RATE
 from hmmhum.melody._spectra import FRAME_RATE
 
 STYLES = ("band", "sparse", "piano", "strings")

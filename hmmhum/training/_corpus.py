@@ -11,9 +11,9 @@ import numpy as np
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._audio import AUDIO_EXTENSIONS, RATE, load_audio
-from hmmhum.formats._labels import LABEL_EXTENSIONS, Labels
-from hmmhum.formats._tune import to_notes
+from hmmhum.formats.songs._tune import to_notes
+from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS, RATE, load_audio
+from hmmhum.formats.tables._labels import LABEL_EXTENSIONS, Labels
 from hmmhum.melody._tunes import read_labels
 from hmmhum.notes import Note
 

@@ -10,7 +10,7 @@ from hmmhum.features._frames import FRAME_RATE, Conditioner
 from hmmhum.features._rolling import rolling_max, shifted
 from hmmhum.features._tracker import PITCH_RANGES, PitchRange
 from hmmhum.features._yin import YinTracker
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 from hmmhum.notes import Note
 from hmmhum.training._augment import background, change_speed, degrade
 from hmmhum.training._synthetic import random_hum

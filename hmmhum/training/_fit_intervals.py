@@ -6,7 +6,7 @@ from sklearn.mixture import GaussianMixture
 from hmmhum.features._autocorrelation import AutocorrelationTracker
 from hmmhum.features._frames import FRAME_RATE, Conditioner
 from hmmhum.features._traits import VOICED_BELOW
-from hmmhum.formats._labels import Labels
+from hmmhum.formats.tables._labels import Labels
 from hmmhum.training._examples import range_for
 from hmmhum.transcription._intervals import STEPS, Intervals, observations
 from hmmhum.transcription._segments import Segment

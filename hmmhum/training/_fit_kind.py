@@ -7,7 +7,7 @@ import numpy as np
 
 from hmmhum._engine._forest import Forest
 from hmmhum.features._texture import SECONDS, texture
-from hmmhum.formats._audio import RATE, load_audio
+from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.training._augment import change_speed, degrade
 from hmmhum.training._bands import render_bands
 from hmmhum.training._intrusions import loudness, steady_noise

@@ -9,7 +9,7 @@ from scipy import special
 
 from hmmhum._engine._forest import Forest
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._audio import load_audio
+from hmmhum.formats.sound._audio import load_audio
 from hmmhum.melody._candidates import CANDIDATES
 from hmmhum.melody._context import TARGETS, context_cues
 from hmmhum.melody._cues import Peaks, Table, describe

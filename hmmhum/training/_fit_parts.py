@@ -10,8 +10,8 @@ import numpy as np
 
 from hmmhum._engine._forest import Forest
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._songs import read_scores
-from hmmhum.formats._tune import top_line
+from hmmhum.formats.songs._songs import read_scores
+from hmmhum.formats.songs._tune import top_line
 from hmmhum.melody._arrangement import CANDIDATES, tune_lines
 from hmmhum.melody._part_cues import Cues, Ensemble
 from hmmhum.melody._part_model import Judge, PartModel

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hmmhum._engine._forest import Forest
-from hmmhum.formats._tune import to_notes
+from hmmhum.formats.songs._tune import to_notes
 from hmmhum.notes._metre import LONGEST_BAR, METRES, TICKS, is_swung, strengths
 from hmmhum.training._simple_songs import simple_song
 from hmmhum.training._trees import boosting

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import minimize
 
-from hmmhum.formats._audio import RATE, load_audio
+from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.melody._tunes import read_tunes
 from hmmhum.notes import Transcription
 from hmmhum.search._calibration import METHODS, PHRASES, RIVALS, Calibration, outcomes

@@ -12,7 +12,7 @@ from hmmlearn.hmm import GMMHMM
 from hmmhum.errors import HmmhumError
 from hmmhum.features._frames import Conditioner
 from hmmhum.features._mfcc import MfccFeatures, delta_reach
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 from hmmhum.transcription._inspection import left_to_right
 from hmmhum.transcription._mixtures import Mixtures
 from hmmhum.transcription._two_stage import FEWEST_STATES, MOST_STATES, TwoStageModel

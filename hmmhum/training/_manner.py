@@ -6,7 +6,7 @@ from scipy import ndimage
 from hmmhum.features._frames import HOP
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.features._yin import YinTracker
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 from hmmhum.notes._music import midi_to_hz
 
 

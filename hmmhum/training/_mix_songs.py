@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum.formats._audio import load_audio
+from hmmhum.formats.sound._audio import load_audio
 from hmmhum.notes import Note
 from hmmhum.search._values import PITCH_HOP, StoredSong
 from hmmhum.training._bands import Rendering

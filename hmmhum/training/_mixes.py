@@ -11,7 +11,7 @@ from scipy import fft, ndimage, special
 from hmmhum.errors import HmmhumError
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.features._yin import YinTracker
-from hmmhum.formats._audio import RATE, load_audio
+from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.melody._extraction import for_analysis, mono
 from hmmhum.melody._f0gram import f0gram
 from hmmhum.melody._paths import best_path

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from hmmhum.formats._queries import read_queries
+from hmmhum.formats.tables._queries import read_queries
 
 TUNING, HELD_OUT, UNCLEAN = "tuning", "held out", "not tuned on"
 

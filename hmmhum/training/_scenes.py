@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._audio import RATE, load_audio
+from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.training._augment import change_speed
 from hmmhum.training._corpus import read_corpora
 from hmmhum.training._intrusions import babble, calls, loudness, metronome, steady_noise

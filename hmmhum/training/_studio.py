@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from hmmhum._engine._jit import jit
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
 from hmmhum.melody._spectra import FRAME_RATE
 from hmmhum.notes._music import midi_to_hz
 

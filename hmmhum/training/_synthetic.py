@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hmmhum._engine._files import StrPath, write_bytes
-from hmmhum.formats._wav import write_wav
+from hmmhum.formats.sound._wav import write_wav
 from hmmhum.notes import Note
 from hmmhum.notes._music import midi_to_hz
 from hmmhum.training._synth import Hum, Voice, synthesize_hum

@@ -7,8 +7,8 @@ from pathlib import Path
 import mido
 import numpy as np
 
-from hmmhum.formats._musicxml_read import read_bars
-from hmmhum.formats._tune import top_line
+from hmmhum.formats.songs._musicxml_read import read_bars
+from hmmhum.formats.songs._tune import top_line
 from hmmhum.notes._metre import METRES, TICKS
 
 _SAME_METRE = {"2/2": "4/4"}

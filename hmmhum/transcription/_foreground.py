@@ -14,7 +14,7 @@ from hmmhum._engine._files import StrPath
 from hmmhum._engine._forest import Forest
 from hmmhum._engine._viterbi import Graph, decode
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._arrays import Arrays, load_arrays, save_arrays, shipped
+from hmmhum.formats.tables._arrays import Arrays, load_arrays, save_arrays, shipped
 from hmmhum.transcription._company import feature_names, features
 
 SINGER, TALK, OTHER = range(3)

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hmmhum.formats._arrays import Arrays
+from hmmhum.formats.tables._arrays import Arrays
 from hmmhum.transcription._mixtures import Mixtures
 from hmmhum.transcription._segments import Segment
 

@@ -12,7 +12,7 @@ from hmmhum.features._frames import FRAME_RATE
 from hmmhum.features._spectrum import FILTERS
 from hmmhum.features._tracker import Tracker
 from hmmhum.features._traits import summarise
-from hmmhum.formats._arrays import Arrays
+from hmmhum.formats.tables._arrays import Arrays
 from hmmhum.transcription._mixtures import Mixtures
 from hmmhum.transcription._note_pitch import held_pitch, hidden_steps
 from hmmhum.transcription._segments import RESTING, SOUNDING, StateSpace

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from hmmhum._engine._files import StrPath
-from hmmhum.formats._arrays import load_arrays, save_arrays, shipped
+from hmmhum.formats.tables._arrays import load_arrays, save_arrays, shipped
 from hmmhum.notes import Key, Note
 from hmmhum.transcription._intervals import WIDEST
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.formats._arrays import Arrays
+from hmmhum.formats.tables._arrays import Arrays
 
 
 @dataclass(frozen=True, eq=False)

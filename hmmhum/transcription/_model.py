@@ -5,7 +5,7 @@ from functools import cache
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._arrays import Arrays, load_arrays, save_arrays, shipped
+from hmmhum.formats.tables._arrays import Arrays, load_arrays, save_arrays, shipped
 from hmmhum.transcription._intervals import Intervals
 from hmmhum.transcription._joint import JointModel
 from hmmhum.transcription._two_stage import TwoStageModel

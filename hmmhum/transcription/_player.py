@@ -17,7 +17,7 @@ from hmmhum.features._cues import Cues, Measurements
 from hmmhum.features._frames import FRAME_RATE, Conditioner
 from hmmhum.features._tracker import PitchRange
 from hmmhum.features._yin import YinTracker
-from hmmhum.formats._arrays import load_arrays, save_arrays, shipped
+from hmmhum.formats.tables._arrays import load_arrays, save_arrays, shipped
 from hmmhum.notes import NoteEvent
 from hmmhum.transcription._topology import ATTACK, REST
 

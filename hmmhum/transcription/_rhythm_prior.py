@@ -11,7 +11,7 @@ import numpy as np
 from hmmhum._engine._files import StrPath
 from hmmhum._engine._forest import Forest
 from hmmhum._engine._jit import jit
-from hmmhum.formats._arrays import load_arrays, save_arrays, shipped
+from hmmhum.formats.tables._arrays import load_arrays, save_arrays, shipped
 from hmmhum.notes import Key
 from hmmhum.notes._metre import TICKS
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hmmhum.errors import HmmhumError
 from hmmhum.features._frames import HOP
-from hmmhum.formats._audio import RATE, Converter
+from hmmhum.formats.sound._audio import RATE, Converter
 from hmmhum.notes import Note, PitchTrack, Transcription, _Choices
 from hmmhum.notes._music import step_symbol
 from hmmhum.transcription._listener import Batched, Listener

@@ -12,7 +12,7 @@ from hmmhum._engine._viterbi import decode
 from hmmhum.errors import HmmhumError
 from hmmhum.features._functions import tracker_named, whole
 from hmmhum.features._tracker import PitchRange, resolve_range
-from hmmhum.formats._audio import AudioSource, audio_blocks
+from hmmhum.formats.sound._audio import AudioSource, audio_blocks
 from hmmhum.notes import Key, NoteEvent, Transcription, _Choices
 from hmmhum.notes._music import hz_to_midi
 from hmmhum.transcription._foreground import shipped_judge

@@ -9,8 +9,8 @@ from hmmhum.features._cues import Measurements
 from hmmhum.features._mfcc import FEATURES, MfccFeatures
 from hmmhum.features._tracker import Tracker
 from hmmhum.features._traits import summarise
-from hmmhum.formats._arrays import Arrays
-from hmmhum.formats._audio import RATE
+from hmmhum.formats.sound._audio import RATE
+from hmmhum.formats.tables._arrays import Arrays
 from hmmhum.transcription._mixtures import Mixtures
 from hmmhum.transcription._segments import RESTING, SOUNDING, StateSpace, median
 

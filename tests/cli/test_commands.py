@@ -17,8 +17,8 @@ from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, synthesize_hum
 from hmmhum.cli import main
-from hmmhum.formats._labels import read_labels
-from hmmhum.formats._pcm import open_pcm
+from hmmhum.formats.sound._pcm import open_pcm
+from hmmhum.formats.tables._labels import read_labels
 from hmmhum.training import write_synthetic_corpus
 
 HUM = synthesize_hum([(midi, 0.5) for midi in (55, 57, 59, 60, 60, 55)])

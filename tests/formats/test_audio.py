@@ -13,9 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, HmmhumWarning, Transcriber, synthesize_hum
-from hmmhum.formats import _audio
-from hmmhum.formats._audio import audio_tags, load_audio
-from hmmhum.formats._pcm import open_pcm
+from hmmhum.formats.sound import _audio
+from hmmhum.formats.sound._audio import audio_tags, load_audio
+from hmmhum.formats.sound._pcm import open_pcm
 
 MIDI = [55, 57, 59, 59, 62, 60, 55]
 RATE = 48_000

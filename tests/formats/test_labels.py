@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumError
-from hmmhum.formats._labels import read_labels
+from hmmhum.formats.tables._labels import read_labels
 
 CLEAN = "onset,offset,pitch\n0.5,1.0,60\n1.0,1.5,62\n1.75,2.5,58\n"
 EXPECTED = [(0.5, 1.0, 60, "R"), (1.0, 1.5, 62, "U2"), (1.75, 2.5, 58, "D4")]

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, HmmhumWarning
-from hmmhum.formats._snippet import snippet_bytes
-from hmmhum.formats._songs import song_files
-from hmmhum.formats._tune import to_notes
+from hmmhum.formats.songs._snippet import snippet_bytes
+from hmmhum.formats.songs._songs import song_files
+from hmmhum.formats.songs._tune import to_notes
 from hmmhum.melody._tunes import read_tunes
 
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hmmhum.formats._parts import Part
-from hmmhum.formats._songs import read_scores
+from hmmhum.formats.songs._parts import Part
+from hmmhum.formats.songs._songs import read_scores
 from hmmhum.melody._arrangement import tune_lines
 from hmmhum.melody._part_model import PartModel
 from hmmhum.melody._tunes import read_tunes

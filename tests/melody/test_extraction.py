@@ -7,7 +7,7 @@ import soundfile
 
 from hmmhum import HmmhumError, Voice, extract_melody, synthesize_hum
 from hmmhum.cli import main
-from hmmhum.formats._labels import read_labels
+from hmmhum.formats.tables._labels import read_labels
 from hmmhum.melody import _extraction
 from hmmhum.melody._contours import Contours
 from hmmhum.melody._cues import Table, describe

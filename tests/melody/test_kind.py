@@ -13,7 +13,7 @@ from scipy import signal
 import hmmhum
 from hmmhum import HmmhumError, Library, Transcriber, Voice, synthesize_hum
 from hmmhum.cli import main
-from hmmhum.formats._audio import load_audio
+from hmmhum.formats.sound._audio import load_audio
 from hmmhum.melody._kind import kind_of
 from hmmhum.notes._music import midi_to_hz
 

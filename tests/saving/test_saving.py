@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, Key, Note, PitchTrack, Transcription
-from hmmhum.formats._engraving import engrave
-from hmmhum.formats._labels import read_labels
-from hmmhum.formats._listings import csv_text
+from hmmhum.formats.songs._engraving import engrave
+from hmmhum.formats.tables._labels import read_labels
+from hmmhum.formats.tables._listings import csv_text
 from hmmhum.melody._tunes import read_tunes
 from hmmhum.notes._music import step_symbols
 from hmmhum.transcription._rhythm import with_rhythm

@@ -12,7 +12,7 @@ import soundfile
 from playwright.sync_api import expect, sync_playwright
 
 from hmmhum import Transcriber, synthesize_hum
-from hmmhum.formats._labels import read_labels
+from hmmhum.formats.tables._labels import read_labels
 
 expect.set_options(timeout=30_000)
 

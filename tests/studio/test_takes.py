@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from websockets.sync.client import connect
 
 from hmmhum import HmmhumError, synthesize_hum
-from hmmhum.formats._arrays import shipped
+from hmmhum.formats.tables._arrays import shipped
 from hmmhum.studio import _take, _workspace
 from hmmhum.studio._draft import Draft, Row
 from hmmhum.studio._workspace import Workspace

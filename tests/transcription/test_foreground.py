@@ -11,9 +11,9 @@ from scipy import signal
 
 from hmmhum import Transcriber, Voice, synthesize_hum
 from hmmhum.evaluation import evaluate
-from hmmhum.formats._audio import load_audio
-from hmmhum.formats._labels import read_labels
-from hmmhum.formats._listings import summary, to_dict
+from hmmhum.formats.sound._audio import load_audio
+from hmmhum.formats.tables._labels import read_labels
+from hmmhum.formats.tables._listings import summary, to_dict
 from hmmhum.notes._music import midi_to_hz
 from hmmhum.training._intrusions import calls, metronome
 from hmmhum.training._synthetic import random_hum

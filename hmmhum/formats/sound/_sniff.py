@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from hmmhum.formats._links import is_mpeg_frame
+from hmmhum.formats.sound._links import is_mpeg_frame
 
 HEAD_BYTES = 8192  # Holds four of the longest MPEG frames.
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._abc_fields import (
+from hmmhum.formats._text import line_error, read_text
+from hmmhum.formats.songs._abc_fields import (
     ACCIDENTALS,
     Fault,
     read_fraction,
@@ -24,11 +25,10 @@ from hmmhum.formats._abc_fields import (
     read_tempos,
     read_title,
 )
-from hmmhum.formats._abc_lines import FIELD, is_prose, unwrapped, without_comment
-from hmmhum.formats._bars import NATURALS, Bar, in_order, play
-from hmmhum.formats._parts import Part, Score, all_syllables
-from hmmhum.formats._text import line_error, read_text
-from hmmhum.formats._tune import check_size
+from hmmhum.formats.songs._abc_lines import FIELD, is_prose, unwrapped, without_comment
+from hmmhum.formats.songs._bars import NATURALS, Bar, in_order, play
+from hmmhum.formats.songs._parts import Part, Score, all_syllables
+from hmmhum.formats.songs._tune import check_size
 
 MAX_ABC_BYTES = 8 * 2**20
 MAX_LINES = 500_000

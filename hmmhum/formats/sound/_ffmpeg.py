@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hmmhum.formats._links import Link, after_tags
 from hmmhum.formats._text import decode
+from hmmhum.formats.sound._links import Link, after_tags
 
 # Containers that hold their own sound. Playlists and the like would have FFmpeg open other files or addresses.
 _OPTIONS = {

@@ -13,8 +13,8 @@ from itertools import chain
 import numpy as np
 import soundfile
 
-from hmmhum.formats._ffmpeg import DecodingError, Track, open_container
-from hmmhum.formats._links import Link
+from hmmhum.formats.sound._ffmpeg import DecodingError, Track, open_container
+from hmmhum.formats.sound._links import Link
 
 # MP3 is missing on purpose: libsndfile's decoder prints to standard error and guesses lengths.
 _PLAIN_MARKS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b"OggS", b".snd", b"caff", b"NIST")

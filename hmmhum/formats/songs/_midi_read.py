@@ -13,10 +13,10 @@ import numpy as np
 
 from hmmhum._engine._files import StrPath, read_bytes
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._parts import Part, Score
 from hmmhum.formats._text import clean_title, decode
-from hmmhum.formats._titles import is_plainly_title, may_be_title, without_credits
-from hmmhum.formats._tune import MAX_NOTES, check_size, to_seconds
+from hmmhum.formats.songs._parts import Part, Score
+from hmmhum.formats.songs._titles import is_plainly_title, may_be_title, without_credits
+from hmmhum.formats.songs._tune import MAX_NOTES, check_size, to_seconds
 
 MAX_MIDI_BYTES = 16 * 2**20
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hmmhum._engine._files import StrPath
-from hmmhum.formats._parts import Part
-from hmmhum.formats._tune import check_size, to_seconds
+from hmmhum.formats.songs._parts import Part
+from hmmhum.formats.songs._tune import check_size, to_seconds
 
 DEFAULT_TEMPO = 120.0
 NATURALS = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11}

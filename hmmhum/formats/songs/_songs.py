@@ -7,13 +7,13 @@ from pathlib import Path
 
 from hmmhum._engine._files import HeldFile, StrPath, open_input
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._abc import read_abc
 from hmmhum.formats._archives import is_archive
-from hmmhum.formats._audio import AUDIO_EXTENSIONS
-from hmmhum.formats._midi_read import read_midi
-from hmmhum.formats._musicxml_read import read_musicxml
-from hmmhum.formats._parts import Score
-from hmmhum.formats._snippet import looks_like_snippet, read_snippet
+from hmmhum.formats.songs._abc import read_abc
+from hmmhum.formats.songs._midi_read import read_midi
+from hmmhum.formats.songs._musicxml_read import read_musicxml
+from hmmhum.formats.songs._parts import Score
+from hmmhum.formats.songs._snippet import looks_like_snippet, read_snippet
+from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS
 
 _FORMATS = {
     **dict.fromkeys((".mid", ".midi", ".kar", ".rmi", ".smf"), "midi"),

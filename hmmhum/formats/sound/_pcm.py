@@ -9,7 +9,7 @@ from itertools import chain
 import numpy as np
 
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._sniff import HEAD_BYTES, packed_format
+from hmmhum.formats.sound._sniff import HEAD_BYTES, packed_format
 
 ENCODINGS = {"s16le": "<i2", "s32le": "<i4", "f32le": "<f4", "u8": "u1"}
 

@@ -2,8 +2,8 @@
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from hmmhum.formats._engraving import Sign, Staff, engrave
 from hmmhum.formats._text import clean_title
+from hmmhum.formats.songs._engraving import Sign, Staff, engrave
 from hmmhum.notes import Transcription
 from hmmhum.notes._metre import TICKS
 

@@ -14,10 +14,10 @@ import soxr
 
 from hmmhum._engine._files import StrPath, open_input
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._codecs import Recording, open_recording, usual_sides
-from hmmhum.formats._ffmpeg import DecodingError, read_tags
-from hmmhum.formats._links import Link, links
-from hmmhum.formats._titles import is_placeholder
+from hmmhum.formats.songs._titles import is_placeholder
+from hmmhum.formats.sound._codecs import Recording, open_recording, usual_sides
+from hmmhum.formats.sound._ffmpeg import DecodingError, read_tags
+from hmmhum.formats.sound._links import Link, links
 
 AudioSource = StrPath | bytes | bytearray | memoryview | IO[bytes] | np.ndarray | list[float]
 

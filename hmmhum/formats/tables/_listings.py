@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
-from hmmhum.formats._labels import HTK_UNITS
+from hmmhum.formats.tables._labels import HTK_UNITS
 from hmmhum.notes import Note, PitchTrack, Transcription
 from hmmhum.notes._music import note_name
 

@@ -1,0 +1,1 @@
+"""Recordings: the one audio reader, and writing WAV."""

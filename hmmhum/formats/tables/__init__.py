@@ -1,0 +1,1 @@
+"""Tables: labels, listings, query lists, saved transcriptions and model files."""
