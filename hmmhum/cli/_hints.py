@@ -17,7 +17,7 @@ _LIBRARY_EXTENSIONS = (".db", ".sqlite", ".sqlite3")
 
 def is_library(path: str) -> bool:
     """Whether a library is there. A pipe is not looked into."""
-    from hmmhum.search._database import Database
+    from hmmhum.search.store._database import Database
 
     try:
         database = Database(path)

@@ -13,9 +13,9 @@ fit: A place, once the query is aligned with it frame by frame.
 candidate: A song's best fit. The user gets it as a `Match`.
 """
 
-from hmmhum.search._indexing import IndexReport
 from hmmhum.search._library import Library
 from hmmhum.search._match import Match
-from hmmhum.search._values import Song
+from hmmhum.search.indexing._indexing import IndexReport
+from hmmhum.search.store._values import Song
 
 __all__ = ["IndexReport", "Library", "Match", "Song"]

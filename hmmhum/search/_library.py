@@ -18,19 +18,19 @@ from hmmhum.formats.sound._audio import AudioSource
 from hmmhum.melody._anything import transcribe
 from hmmhum.melody._kind import check_kind
 from hmmhum.notes import Transcription
-from hmmhum.search._analysis import is_outdated
-from hmmhum.search._calibration import METHODS, RIVALS, shipped_calibration
-from hmmhum.search._candidate import Candidate
 from hmmhum.search._copies import Result, group_copies
-from hmmhum.search._indexing import Indexer, IndexReport, Progress
-from hmmhum.search._line_table import MIN_NOTES, LineTable, Query
 from hmmhum.search._match import Match
-from hmmhum.search._matchers import Opened
-from hmmhum.search._origins import BUILTIN_TUNES, Origin, absolute
-from hmmhum.search._recordings import transcribed_content
-from hmmhum.search._schema import TAKE
-from hmmhum.search._store import Store
-from hmmhum.search._values import Song
+from hmmhum.search.indexing._indexing import Indexer, IndexReport, Progress
+from hmmhum.search.indexing._recordings import transcribed_content
+from hmmhum.search.matchers._calibration import METHODS, RIVALS, shipped_calibration
+from hmmhum.search.matchers._candidate import Candidate
+from hmmhum.search.matchers._line_table import MIN_NOTES, LineTable, Query
+from hmmhum.search.matchers._matchers import Opened
+from hmmhum.search.store._analysis import is_outdated
+from hmmhum.search.store._origins import BUILTIN_TUNES, Origin, absolute
+from hmmhum.search.store._schema import TAKE
+from hmmhum.search.store._store import Store
+from hmmhum.search.store._values import Song
 from hmmhum.transcription._transcriber import Transcriber
 
 Paths = StrPath | Iterable[StrPath]

@@ -7,7 +7,7 @@ from hmmhum.errors import HmmhumError
 from hmmhum.formats._archives import archive_of, members
 from hmmhum.formats.sound._audio import audio_blocks
 from hmmhum.search import Library, Song
-from hmmhum.search._origins import Origin
+from hmmhum.search.store._origins import Origin
 from hmmhum.studio._limits import Refusal
 
 PAGE = 50  # songs

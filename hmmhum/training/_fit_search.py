@@ -11,16 +11,16 @@ from scipy.optimize import minimize
 from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.melody._tunes import read_tunes
 from hmmhum.notes import Transcription
-from hmmhum.search._calibration import METHODS, PHRASES, RIVALS, Calibration, outcomes
-from hmmhum.search._candidate import Candidate
-from hmmhum.search._cascade import Cascade
-from hmmhum.search._line_table import MIN_NOTES, Query
-from hmmhum.search._matchers import SETTLED, Matchers
-from hmmhum.search._origins import Origin
-from hmmhum.search._recordings import recorded_content
-from hmmhum.search._refine import MIX_MEASURES
-from hmmhum.search._store import Store
-from hmmhum.search._values import StoredSong
+from hmmhum.search.indexing._recordings import recorded_content
+from hmmhum.search.matchers._calibration import METHODS, PHRASES, RIVALS, Calibration, outcomes
+from hmmhum.search.matchers._candidate import Candidate
+from hmmhum.search.matchers._cascade import Cascade
+from hmmhum.search.matchers._line_table import MIN_NOTES, Query
+from hmmhum.search.matchers._matchers import SETTLED, Matchers
+from hmmhum.search.matchers._refine import MIX_MEASURES
+from hmmhum.search.store._origins import Origin
+from hmmhum.search.store._store import Store
+from hmmhum.search.store._values import StoredSong
 from hmmhum.training._bands import Rendering, render_bands
 from hmmhum.training._mix_songs import hums_of, instrumental, medley, produced_take
 from hmmhum.training._mixes import Sources, is_as_written, random_mix, read_karaoke, read_records

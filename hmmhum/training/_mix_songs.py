@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmhum.formats.sound._audio import load_audio
 from hmmhum.notes import Note
-from hmmhum.search._values import PITCH_HOP, StoredSong
+from hmmhum.search.store._values import PITCH_HOP, StoredSong
 from hmmhum.training._bands import Rendering
 from hmmhum.training._mixes import Sources, in_key, labelled, mix_down, played, real_band, rendered_band
 from hmmhum.training._synth import Voice, synthesize_hum

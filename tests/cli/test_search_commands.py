@@ -163,7 +163,7 @@ def test_files_that_are_gone_are_marked_found_again_or_pruned(run):
 
 def test_an_outdated_analysis_is_mentioned_until_it_is_redone(run, monkeypatch):
     run("index", "songs.db", "midi", "other.wav", "--range", "70-900")
-    monkeypatch.setattr("hmmhum.search._analysis.SOLO_ANALYSIS", 1000)
+    monkeypatch.setattr("hmmhum.search.store._analysis.SOLO_ANALYSIS", 1000)
     for command in (("list", "songs.db"), ("search", "songs.db", "up.wav"), ("index", "songs.db", "midi")):
         assert "1 file is out of date; to improve it, run: hmmhum reindex songs.db --outdated" in run(*command)[2]
     assert run("reindex", "songs.db", "--outdated")[1] == "1 song read again; songs.db holds 3 songs\n"

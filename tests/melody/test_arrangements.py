@@ -10,7 +10,7 @@ from hmmhum.formats.songs._songs import read_scores
 from hmmhum.melody._arrangement import tune_lines
 from hmmhum.melody._part_model import PartModel
 from hmmhum.melody._tunes import read_tunes
-from hmmhum.search._origins import BUILTIN_TUNES
+from hmmhum.search.store._origins import BUILTIN_TUNES
 from hmmhum.training import _arranging as arranging
 from hmmhum.training._fit_parts import Sources, fit_part_model, measure, phrases_found
 

@@ -16,7 +16,8 @@ from hmmhum import HmmhumError, HmmhumWarning, Library, synthesize_hum
 from hmmhum.cli import main
 from hmmhum.formats import _archives
 from hmmhum.melody._tunes import read_tunes
-from hmmhum.search import _batches, _indexing, _origins
+from hmmhum.search.indexing import _batches, _indexing
+from hmmhum.search.store import _origins
 
 REELS = {"a.abc": "DFAd|cAGE|", "reels/b.abc": "GGdd|BBg2|", "reels/c.abc": "cGEC|DFAc|"}
 FILES = {name: f"X:1\nL:1/4\nK:C\n{music * 2}\n".encode() for name, music in REELS.items()}

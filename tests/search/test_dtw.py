@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmmhum.search._dtw import NEVER, Rules, warp
-from hmmhum.search._note_matcher import _edit_distances, tuning
+from hmmhum.search.matchers._dtw import NEVER, Rules, warp
+from hmmhum.search.matchers._note_matcher import _edit_distances, tuning
 
 
 def textbook(x, y, k):

@@ -11,8 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumWarning, IndexReport, Library, Transcriber, synthesize_hum
-from hmmhum.search import _analysis, _indexing
-from hmmhum.search._origins import BUILTIN_TUNES
+from hmmhum.search.indexing import _indexing
+from hmmhum.search.store import _analysis
+from hmmhum.search.store._origins import BUILTIN_TUNES
 
 REELS = {"One": "DFAd|cAGE|", "Two": "GGdd|BBg2|", "Three": "cGEC|DFAc|", "Four": "EEGA|cBAG|"}
 PITCHES = (48, 55, 53, 52, 57, 57, 50, 52)

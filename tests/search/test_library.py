@@ -174,7 +174,8 @@ def test_a_damaged_or_foreign_file_is_refused_and_left_alone(path, folder, tunes
 
 ADDER = """
 import sys, hmmhum
-from hmmhum.search import _indexing, _store
+from hmmhum.search.indexing import _indexing
+from hmmhum.search.store import _store
 _indexing._COMMIT_SECONDS = -1
 insert = _store._write_song
 def pausing(database, file, song, source, content):

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, Library, Transcription, Voice, synthesize_hum
-from hmmhum.search import _cascade
+from hmmhum.search.matchers import _cascade
 
 ANTHEM, AIR = "The Star-Spangled Banner", "Londonderry Air"
 

@@ -7,8 +7,8 @@ import soundfile
 from hmmhum import Library
 from hmmhum.melody._paths import Chances
 from hmmhum.notes._music import midi_to_hz
-from hmmhum.search._mix_lines import mix_lines
-from hmmhum.search._salience import harmonic_to_noise
+from hmmhum.search.indexing._mix_lines import mix_lines
+from hmmhum.search.indexing._salience import harmonic_to_noise
 
 RATE = 16_000
 TUNE = np.random.default_rng(1).choice([67, 69, 71, 72, 74, 76, 79], 30)

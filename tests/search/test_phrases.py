@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmhum import Note, Transcription
-from hmmhum.search._phrases import readings
+from hmmhum.search.matchers._phrases import readings
 
 PLANS = {
     "a false start": [(0, 7), (0, 14)],

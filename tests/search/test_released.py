@@ -11,8 +11,9 @@ import pytest
 import soundfile
 
 from hmmhum import HmmhumError, HmmhumWarning, Library, Note, Transcription, Voice, synthesize_hum
-from hmmhum.search import _indexing, _schema
-from hmmhum.search._origins import BUILTIN_TUNES
+from hmmhum.search.indexing import _indexing
+from hmmhum.search.store import _schema
+from hmmhum.search.store._origins import BUILTIN_TUNES
 
 RELEASED = Path(__file__).parents[1] / "released"
 SONGS = {1: "First Reel", 2: "Second Reel", 4: "evening", 5: "morning", 6: "mix", 7: "My Solo", 8: "Saved Take"}

@@ -1,7 +1,8 @@
 import numpy as np
 
 from hmmhum import Library
-from hmmhum.search import _schema, _sketch, _skim, _store
+from hmmhum.search.matchers import _skim
+from hmmhum.search.store import _schema, _sketch, _store
 
 
 def test_a_huge_library_is_searched_through_sketches_that_follow_its_songs(monkeypatch, tunes, sung):

@@ -12,10 +12,10 @@ from hmmhum.melody._kind import kind_of
 from hmmhum.melody._model import shipped_trees
 from hmmhum.notes import Transcription
 from hmmhum.notes._music import hz_to_midi
-from hmmhum.search._line_table import MIN_NOTES
-from hmmhum.search._mix_lines import mix_lines
-from hmmhum.search._salience import harmonic_to_noise
-from hmmhum.search._values import PITCH_HOP, StoredSong
+from hmmhum.search.indexing._mix_lines import mix_lines
+from hmmhum.search.indexing._salience import harmonic_to_noise
+from hmmhum.search.matchers._line_table import MIN_NOTES
+from hmmhum.search.store._values import PITCH_HOP, StoredSong
 from hmmhum.transcription._transcriber import Transcriber
 
 MAX_RECORDING_SECONDS = 3600

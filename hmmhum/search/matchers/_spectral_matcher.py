@@ -7,11 +7,11 @@ import numpy as np
 
 from hmmhum._engine._jit import jit
 from hmmhum.errors import HmmhumError
-from hmmhum.search._candidate import Candidate
-from hmmhum.search._line_table import LineTable, Query
-from hmmhum.search._note_matcher import tuning
-from hmmhum.search._store import Store
-from hmmhum.search._values import SPECTRUM_HOP, SPECTRUM_PITCHES, SPECTRUM_STEPS
+from hmmhum.search.matchers._candidate import Candidate
+from hmmhum.search.matchers._line_table import LineTable, Query
+from hmmhum.search.matchers._note_matcher import tuning
+from hmmhum.search.store._store import Store
+from hmmhum.search.store._values import SPECTRUM_HOP, SPECTRUM_PITCHES, SPECTRUM_STEPS
 
 _OCTAVE = 24  # columns
 _SCALES = 2.0 ** np.linspace(-1, 1, 9)  # The set M of tempo factors.

@@ -11,7 +11,7 @@ from typing import Any
 from hmmhum._engine._files import StrPath, open_input
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._archives import archive_of, members
-from hmmhum.search._schema import BUILTIN, DISPLACED
+from hmmhum.search.store._schema import BUILTIN, DISPLACED
 
 BUILTIN_TUNES = Path(str(resources.files("hmmhum.search") / "tunes.abc"))
 ABSENT = " absent"  # Ends the stamp of a member that its archive, as stamped, no longer has.

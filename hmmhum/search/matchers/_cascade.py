@@ -4,9 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from hmmhum.search._candidate import RECORDINGS_SHARE, Candidate, alignment, best_of_each, cheapest, shortlisted
-from hmmhum.search._line_table import LineTable, Query
-from hmmhum.search._refine import (
+from hmmhum.search.matchers._candidate import (
+    RECORDINGS_SHARE,
+    Candidate,
+    alignment,
+    best_of_each,
+    cheapest,
+    shortlisted,
+)
+from hmmhum.search.matchers._line_table import LineTable, Query
+from hmmhum.search.matchers._refine import (
     CURVE_RATE,
     MEASURES,
     MIX_MEASURES,
@@ -16,8 +23,8 @@ from hmmhum.search._refine import (
     fit_loosely,
     mix_measures,
 )
-from hmmhum.search._scan import COARSE, FINE, Outline, scan
-from hmmhum.search._values import Census
+from hmmhum.search.matchers._scan import COARSE, FINE, Outline, scan
+from hmmhum.search.store._values import Census
 
 RANKING_COLUMNS = (
     *MEASURES,

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.search._line_table import LineTable
-from hmmhum.search._scan import COARSE, PITCH_UNIT, WALL, Outline
-from hmmhum.search._values import Census
+from hmmhum.search.matchers._line_table import LineTable
+from hmmhum.search.matchers._scan import COARSE, PITCH_UNIT, WALL, Outline
+from hmmhum.search.store._values import Census
 
 SKETCH_METHOD = 1  # Raise it with any change to what `draw` gives; stored sketches are then drawn again.
 SKETCH_GRAIN = COARSE._replace(rate=4.0)

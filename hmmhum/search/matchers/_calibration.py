@@ -11,9 +11,9 @@ import numpy as np
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.tables._arrays import load_arrays, save_arrays, shipped
-from hmmhum.search._candidate import Candidate
-from hmmhum.search._cascade import RANKING_COLUMNS
-from hmmhum.search._line_table import LineTable, Query
+from hmmhum.search.matchers._candidate import Candidate
+from hmmhum.search.matchers._cascade import RANKING_COLUMNS
+from hmmhum.search.matchers._line_table import LineTable, Query
 
 METHODS = ("cascade", "notes", "snippet", "spectral")
 PHRASES = "phrases"  # The cascade over the parts of a query, which has weights of its own.

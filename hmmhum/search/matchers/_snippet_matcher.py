@@ -9,9 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from hmmhum.search._candidate import Candidate, alignment, best_of_each, cheapest
-from hmmhum.search._dtw import Rules, warp
-from hmmhum.search._line_table import LineTable, Query
+from hmmhum.search.matchers._candidate import Candidate, alignment, best_of_each, cheapest
+from hmmhum.search.matchers._dtw import Rules, warp
+from hmmhum.search.matchers._line_table import LineTable, Query
 
 _RATE = 44_100 / 500 / 2  # Half the paper's frames a second,
 _BAND = 40 // 2  # and so half its k.

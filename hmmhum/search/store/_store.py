@@ -18,14 +18,14 @@ from pathlib import Path
 import numpy as np
 
 from hmmhum.formats._text import clean_title
-from hmmhum.search._analysis import analysis_of, is_outdated
-from hmmhum.search._database import Database, checked_lines, decoding
-from hmmhum.search._line_table import LineTable
-from hmmhum.search._origins import BUILTIN_TUNES, Origin
-from hmmhum.search._pairing import pair_songs
-from hmmhum.search._schema import BLOCK_SONGS, BUILTIN, DISPLACED, PARTIAL
-from hmmhum.search._sketch import SKETCH_METHOD, Sketch, draw, is_huge
-from hmmhum.search._values import SPECTRUM_PITCHES, Census, Snapshot, Song, StoredSong
+from hmmhum.search.matchers._line_table import LineTable
+from hmmhum.search.store._analysis import analysis_of, is_outdated
+from hmmhum.search.store._database import Database, checked_lines, decoding
+from hmmhum.search.store._origins import BUILTIN_TUNES, Origin
+from hmmhum.search.store._pairing import pair_songs
+from hmmhum.search.store._schema import BLOCK_SONGS, BUILTIN, DISPLACED, PARTIAL
+from hmmhum.search.store._sketch import SKETCH_METHOD, Sketch, draw, is_huge
+from hmmhum.search.store._values import SPECTRUM_PITCHES, Census, Snapshot, Song, StoredSong
 
 _FIRST_LINE = "FROM lines WHERE song = songs.id ORDER BY rowid LIMIT 1"
 _RENAMED = 2  # In the column `named_by_file`: the title is neither the file's name nor its own, but its owner's.

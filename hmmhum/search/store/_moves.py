@@ -7,8 +7,8 @@ from functools import cache
 from pathlib import Path
 
 from hmmhum.errors import HmmhumError
-from hmmhum.search._origins import Origin, digest_of, stamp_of
-from hmmhum.search._schema import BUILTIN
+from hmmhum.search.store._origins import Origin, digest_of, stamp_of
+from hmmhum.search.store._schema import BUILTIN
 
 
 class Moves:

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.search._candidate import shortlisted
-from hmmhum.search._cores import on_every_core
-from hmmhum.search._line_table import LineTable, Query
-from hmmhum.search._phrases import readings
-from hmmhum.search._scan import WALL, query_frames
-from hmmhum.search._sketch import BARRED, HELD, KINDS, PHRASE, SKETCH_GRAIN, Sketch
-from hmmhum.search._values import Census
+from hmmhum.search.matchers._candidate import shortlisted
+from hmmhum.search.matchers._cores import on_every_core
+from hmmhum.search.matchers._line_table import LineTable, Query
+from hmmhum.search.matchers._phrases import readings
+from hmmhum.search.matchers._scan import WALL, query_frames
+from hmmhum.search.store._sketch import BARRED, HELD, KINDS, PHRASE, SKETCH_GRAIN, Sketch
+from hmmhum.search.store._values import Census
 
 _LISTED_SECONDS = 700_000  # Of lines, that go on to the scan.
 _UNIT = 4  # Steps in a semitone, of pitch and of cost. A byte then holds an error of 1.3 in each of 44 frames.

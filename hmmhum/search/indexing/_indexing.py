@@ -23,15 +23,15 @@ from hmmhum.formats.songs._songs import song_files, song_format
 from hmmhum.formats.songs._titles import says_more
 from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS, audio_tags
 from hmmhum.melody._tunes import Tune, read_tunes
-from hmmhum.search._analysis import analysis_of
-from hmmhum.search._batches import Batch, is_under, member_batches
-from hmmhum.search._moves import Moves
-from hmmhum.search._origins import ABSENT, Origin, absolute, digest_of, identity_of, stamp_of
-from hmmhum.search._pairing import same_melody
-from hmmhum.search._recordings import read_recording
-from hmmhum.search._schema import PARTIAL
-from hmmhum.search._store import Store
-from hmmhum.search._values import Song, StoredSong
+from hmmhum.search.indexing._batches import Batch, is_under, member_batches
+from hmmhum.search.indexing._recordings import read_recording
+from hmmhum.search.store._analysis import analysis_of
+from hmmhum.search.store._moves import Moves
+from hmmhum.search.store._origins import ABSENT, Origin, absolute, digest_of, identity_of, stamp_of
+from hmmhum.search.store._pairing import same_melody
+from hmmhum.search.store._schema import PARTIAL
+from hmmhum.search.store._store import Store
+from hmmhum.search.store._values import Song, StoredSong
 from hmmhum.transcription._transcriber import Transcriber
 
 Progress = Callable[[str, float], None]

@@ -5,18 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from hmmhum.search._calibration import PHRASES, RIVALS, TELLING_MOVES, Calibration, pitch_moves
-from hmmhum.search._candidate import Candidate, shortlisted
-from hmmhum.search._cascade import Cascade, kind_prior
-from hmmhum.search._cores import on_every_core
-from hmmhum.search._line_table import LineTable, Query
-from hmmhum.search._note_matcher import match_notes
-from hmmhum.search._phrases import Found, combined, part, readings
-from hmmhum.search._sketch import is_huge
-from hmmhum.search._skim import Shortlist, Skimmer
-from hmmhum.search._snippet_matcher import match_snippets
-from hmmhum.search._spectral_matcher import match_spectra
-from hmmhum.search._store import Store
+from hmmhum.search.matchers._calibration import PHRASES, RIVALS, TELLING_MOVES, Calibration, pitch_moves
+from hmmhum.search.matchers._candidate import Candidate, shortlisted
+from hmmhum.search.matchers._cascade import Cascade, kind_prior
+from hmmhum.search.matchers._cores import on_every_core
+from hmmhum.search.matchers._line_table import LineTable, Query
+from hmmhum.search.matchers._note_matcher import match_notes
+from hmmhum.search.matchers._phrases import Found, combined, part, readings
+from hmmhum.search.matchers._skim import Shortlist, Skimmer
+from hmmhum.search.matchers._snippet_matcher import match_snippets
+from hmmhum.search.matchers._spectral_matcher import match_spectra
+from hmmhum.search.store._sketch import is_huge
+from hmmhum.search.store._store import Store
 
 SETTLED = 0.9  # A query that names a song with this confidence as a whole is not taken apart.
 _SECONDS_FOR_PARTS = 80_000  # Of a shortlist, in which its parts are then looked for.

@@ -18,7 +18,7 @@ from pathlib import Path
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
-from hmmhum.search import _schema
+from hmmhum.search.store import _schema
 
 _BUSY_SECONDS = 60
 _FOREIGN = "not an hmmhum library"

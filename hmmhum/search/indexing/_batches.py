@@ -9,7 +9,7 @@ from hmmhum._engine._files import HeldFile
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._archives import OnError, members
 from hmmhum.formats.songs._songs import is_song, may_be_song
-from hmmhum.search._origins import Origin, member_stamp
+from hmmhum.search.store._origins import Origin, member_stamp
 
 _MOST_FILES, _MOST_BYTES = 2000, 128 * 2**20
 

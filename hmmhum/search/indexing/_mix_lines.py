@@ -7,7 +7,7 @@ from hmmhum.melody._cues import smoothed
 from hmmhum.melody._line_notes import segments_of
 from hmmhum.melody._paths import Chances
 from hmmhum.melody._spectra import FRAME_RATE
-from hmmhum.search._line_table import MIN_NOTES
+from hmmhum.search.matchers._line_table import MIN_NOTES
 
 _CLOSE = 0.12  # The share of a phrase in which two lines must differ for both to be kept.
 _PHRASE = 3 * FRAME_RATE  # Frames either side.
