@@ -64,7 +64,7 @@ _NEW_COLUMNS: dict[str, dict[str, tuple[str, str]]] = {
     "songs": {
         # What made its melody. It is older than its file's if a later reading heard nothing.
         "made_by": ("TEXT NOT NULL DEFAULT ''", "kind || '-1'"),
-        # Whether its title is its file's name; null if that is not known.
+        # Whether its title is its file's name; null if that is not known, and 2 if its owner renamed it.
         "named_by_file": ("INTEGER", "NULL"),
         # From a recording's tags. Format 1 put it before the title, where it stays until the file is read again.
         "artist": ("TEXT NOT NULL DEFAULT ''", "''"),
