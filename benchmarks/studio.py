@@ -15,6 +15,8 @@ import signal
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 
@@ -52,6 +54,17 @@ PRESS_AND_WAIT = """async (key) => {
 }"""
 
 
+@contextmanager
+def serving(library: Path, folder: str) -> Iterator[str]:
+    """The address of a studio."""
+    command = [sys.executable, "-m", "hmmhum", "serve", "--port", "0", "--library", library, "--folder", folder]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield server.stdout.readline().strip()
+        finally:
+            server.send_signal(signal.SIGINT)
+
+
 def new_page(browser: Browser, url: str) -> Page:
     """In a window with nothing cached."""
     page = browser.new_context(permissions=["microphone"], viewport={"width": 1360, "height": 850}).new_page()
@@ -72,20 +85,22 @@ def find(page: Page) -> None:
         print("{:.0f} ms from stopping to the list; first is {}".format(*page.evaluate(STOP_AND_WAIT)))
 
 
-def open_many(browser: Browser, url: str, folder: Path, hums: list[Path], count: int) -> None:
+def fill(browser: Browser, url: str, folder: Path, hums: list[Path], count: int) -> str:
+    """Make `count` takes, and give the id of one."""
     page = new_page(browser, url)
     ids = [add_take(page, url, hum.read_bytes())["id"] for hum in hums[:10]]
     page.context.close()
     for number in range(count - len(list(folder.iterdir()))):
         shutil.copytree(folder / ids[number % len(ids)], folder / secrets.token_hex(8))
-    for which in ("for the first time", "again", "again"):
-        page = new_page(browser, f"{url}/#{ids[0]}")
-        listed, drawn = page.evaluate("() => Promise.all([listed, drawn])")
-        takes = page.get_attribute("body", "data-listed")
-        print(
-            f"opening {which} with {takes} takes: the list after {listed:.0f} ms, a take's notes after {drawn:.0f} ms"
-        )
-        page.context.close()
+    return ids[0]
+
+
+def time_opening(browser: Browser, url: str, take: str, which: str) -> None:
+    page = new_page(browser, f"{url}/#{take}")
+    listed, drawn = page.evaluate("() => Promise.all([listed, drawn])")
+    takes = page.get_attribute("body", "data-listed")
+    print(f"opening {which}, with {takes} takes: the list after {listed:.0f} ms, a take's notes after {drawn:.0f} ms")
+    page.context.close()
 
 
 def edit_long(browser: Browser, url: str, hums: list[Path]) -> None:
@@ -129,21 +144,21 @@ def main() -> None:
         with Library(path) as library:
             library.add(search / "songs")
             print(f"{len(library)} songs; the hum is of {query['song']}")
-        command = [sys.executable, "-m", "hmmhum", "serve", "--port", "0", "--library", path, "--folder", scratch]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-            try:
-                flags = ["--use-fake-device-for-media-stream", f"--use-file-for-fake-audio-capture={microphone}"]
-                browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-                url = server.stdout.readline().strip()
-                if "find" in parts:
-                    find(page := new_page(browser, url))
-                    page.context.close()
-                if "open" in parts:
-                    open_many(browser, url, Path(scratch, "takes"), hums, arguments.takes)
-                if "edit" in parts:
-                    edit_long(browser, url, hums)
-            finally:
-                server.send_signal(signal.SIGINT)
+        flags = ["--use-fake-device-for-media-stream", f"--use-file-for-fake-audio-capture={microphone}"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        if "open" in parts:
+            with serving(path, scratch) as url:
+                take = fill(browser, url, Path(scratch, "takes"), hums, arguments.takes)
+                time_opening(browser, url, take, "after copying the takes in")
+            with serving(path, scratch) as url:
+                for which in ("as soon as the studio has started", "again", "again"):
+                    time_opening(browser, url, take, which)
+        with serving(path, scratch) as url:
+            if "find" in parts:
+                find(page := new_page(browser, url))
+                page.context.close()
+            if "edit" in parts:
+                edit_long(browser, url, hums)
 
 
 if __name__ == "__main__":

@@ -43,7 +43,10 @@ let recording = null;
 let opening = 0;
 let shownKind = null;
 
-function workOut(milliseconds) {
+const firstList = guarded(takes.load)();
+
+async function workOut(milliseconds) {
+  await firstList; // Searching and engraving would hold it up.
   finder.refresh(3 * milliseconds); // After an edit it is the score that somebody waits for.
   score.refresh(milliseconds);
   analysis.refresh(milliseconds);
@@ -341,7 +344,6 @@ addEventListener("beforeunload", (event) => session()?.fault && event.preventDef
 otherTabs.onmessage = () => takes.refresh(100);
 
 openFromAddress();
-takes.refresh();
 guarded(async () => {
   const { settings, keeps_takes } = await teacher.refresh();
   loadSettings(settings);

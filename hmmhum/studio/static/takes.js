@@ -32,8 +32,11 @@ export class TakeList {
   #current = null;
   #on;
 
-  /** Ask the server for the list again, after some milliseconds of stillness. */
-  refresh = whenStill(async () => this.#show(await call("GET", "takes")));
+  /** Ask the server for the list. */
+  load = async () => this.#show(await call("GET", "takes"));
+
+  /** The same, after some milliseconds of stillness. */
+  refresh = whenStill(this.load);
 
   /** `on` has open(id), leave(id) before one is deleted, listed(takes), and changed(). */
   constructor(on) {
