@@ -177,6 +177,20 @@ def test_a_take_with_edits_is_whole_after_the_server_is_killed(visit, mortal_stu
     assert (saved.name, json.loads(saved.read_text())["tempo"]) == ("Tuesday.json", 77)
 
 
+def test_a_microphone_that_ends_with_the_tab_leaves_the_take_cut_off(visit, page, studio):
+    page.evaluate(
+        """() => { const devices = navigator.mediaDevices, open = devices.getUserMedia.bind(devices);
+        devices.getUserMedia = async (wanted) => (window.microphone = await open(wanted)); }"""
+    )
+    page.locator("#record").click()
+    expect(page.locator("#note-0")).to_be_attached()
+    page.evaluate(
+        """() => { dispatchEvent(new Event("pagehide"));
+        microphone.getTracks()[0].dispatchEvent(new Event("ended")); }"""
+    )
+    expect(visit(studio.url).get_by_role("button", name=re.compile("Take 1.*cut off"))).to_be_visible()
+
+
 def test_a_take_to_a_click_that_is_cut_off_by_closing_the_tab_is_in_the_list(visit, page, studio):
     page.locator("#metronome-menu summary").click()
     page.get_by_label("Metronome").select_option("click")

@@ -37,13 +37,17 @@ function wavFile(chunks, rate) {
 export async function record({ onSamples, onProgress, onCount }) {
   const microphone = await openMicrophone();
   const context = new AudioContext();
+  // A closing tab ends the microphone too, which must not pass for a finished take.
+  const hangUp = () => socket.close();
   const release = () => {
+    removeEventListener("pagehide", hangUp);
     for (const track of microphone.getTracks()) track.stop();
     if (context.state !== "closed") context.close();
   };
   const metronome = metronomeChoices();
   const query = new URLSearchParams({ rate: context.sampleRate, ...metronome });
   const socket = new WebSocket(`${location.origin.replace("http", "ws")}/api/listen?${query}`);
+  addEventListener("pagehide", hangUp);
   const opened = new Promise((resolve, reject) => Object.assign(socket, { onopen: resolve, onerror: reject }));
   await Promise.all([opened, context.resume(), context.audioWorklet.addModule("/static/capture.js")]).catch(() => {
     release();
