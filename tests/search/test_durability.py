@@ -62,7 +62,7 @@ def write(path, how, moment):
         signal.setitimer(signal.ITIMER_REAL, moment / 1e6)
     library = Library(path)
     for number in range(10_000):
-        print(library.add_transcription(song, str(number)).id, end=" ", flush=True)
+        os.write(1, b"%d " % library.add_transcription(song, str(number)).id)  # One write, which no kill can split.
 for line in sys.stdin:
     how, moment, path = line.rstrip().split(" ", 2)
     if not os.fork():
