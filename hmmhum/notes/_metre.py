@@ -7,7 +7,6 @@ import numpy as np
 TICKS = 12
 METRES = {"2/4": 24, "3/4": 36, "4/4": 48, "6/8": 36}  # The ticks in a bar.
 LONGEST_BAR = max(METRES.values())
-STRENGTHS = 5
 
 
 def beat_ticks(metre: str) -> int:

@@ -285,7 +285,7 @@ def _several(paths: Paths) -> Iterable[StrPath]:
 def _result(table: LineTable, candidate: Candidate) -> Result:
     owner = table.owner[candidate.line]
     first = int(np.searchsorted(table.owner, owner))
-    lines = {line: table.notes[slice(*table.first_note[line : line + 2])] for line in (first, candidate.line)}
+    lines = {line: table.notes[table.span(line)] for line in (first, candidate.line)}
     return Result(table.songs[owner], lines[first], lines[candidate.line])
 
 
@@ -293,7 +293,7 @@ def _match(table: LineTable, query: Transcription, candidate: Candidate, confide
     song = table.songs[table.owner[candidate.line]]
     alignment = candidate.align()
     start, end = alignment[[0, -1], 1].round(3).tolist()
-    line = table.notes[slice(*table.first_note[candidate.line : candidate.line + 2])].copy()
+    line = table.notes[table.span(candidate.line)].copy()
     score, key = float(candidate.score), float(candidate.key)
     values = score, float(confidence), start, end, song.id, key, alignment, query, line
     return Match(song.title, song.source, *values, artist=song.artist)

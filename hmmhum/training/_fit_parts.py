@@ -18,6 +18,7 @@ from hmmhum.melody._part_model import Judge, PartModel
 from hmmhum.melody._texture import Texture
 from hmmhum.training import _arranging as arranging
 from hmmhum.training._arranging import Arrangement
+from hmmhum.training._trees import boosting
 
 _PHRASE = 14  # Notes in about as much as one hums.
 _FOLDS = 2  # A second stage learns from the first's opinion of songs that the first was not fitted on.
@@ -214,19 +215,7 @@ def _unbiased(
 
 
 def _fit(rows: Sequence[Rows], *, trees: int, leaves: int, least: int = 40) -> Judge:
-    from sklearn.ensemble import HistGradientBoostingClassifier
-
     columns = tuple(rows[0][0])
     table = np.array([np.concatenate([cues[name] for cues, _ in rows]) for name in columns], np.float32).T
-    model = HistGradientBoostingClassifier(
-        learning_rate=15 / trees,
-        max_iter=trees,
-        max_leaf_nodes=leaves,
-        min_samples_leaf=least,
-        l2_regularization=5,
-        max_features=0.3,
-        max_bins=63,
-        early_stopping=False,
-        random_state=0,
-    )
+    model = boosting(trees, leaves, rate=15 / trees, least=least, ridge=5, features=0.3)
     return Judge(columns, Forest.fit(model, table, np.concatenate([answers for _, answers in rows])))

@@ -82,7 +82,7 @@ def pitch_moves(query: Query) -> int:
 
 def _same_tune(found: list[Candidate], table: LineTable, *, telling: bool) -> np.ndarray:
     """Which pairs are one tune: copies in any key, and, if the query is `telling`, songs that agree all through it."""
-    lines = (table.pitch[slice(*table.first_note[one.line : one.line + 2])] for one in found)
+    lines = (table.pitch[table.span(one.line)] for one in found)
     prints = np.array([hash(np.diff(pitches).tobytes()) for pitches in lines])
     same = prints == prints[:, None]
     sizes = np.array([len(one.contour) for one in found])  # They differ if they are of different parts of the query.

@@ -52,6 +52,10 @@ class LineTable:
         last = self.first_note[1:] - 1
         return self.clock[last] + self.length[last]
 
+    def span(self, line: int) -> slice:
+        """Where a line lies in the arrays that have a row for each note."""
+        return slice(*self.first_note[line : line + 2])
+
     def line_of(self, notes: np.ndarray) -> np.ndarray:
         """The line that each of these notes is in."""
         return np.searchsorted(self.first_note, notes, side="right") - 1
@@ -78,7 +82,7 @@ class LineTable:
 
     def real_time(self, line: int, clock: np.ndarray) -> np.ndarray:
         """Seconds into the song for times on a line's clock."""
-        span = slice(*self.first_note[line : line + 2])
+        span = self.span(line)
         return _real_time(clock.clip(0, self.seconds[line]), self.notes[span], self.clock[span], self.length[span])
 
 

@@ -107,7 +107,7 @@ def _candidate(table: LineTable, line: int, query: Query, events: _Events, sums:
         scale = np.argmax(gamma[event - 1, :, ends[-1]] + _CHANGE[:, scale])
     seconds = np.array(ends[::-1]) * SPECTRUM_HOP
     # The alignment knows only pitch classes; the octave comes from the notes that were extracted.
-    notes = table.notes[slice(*table.first_note[line : line + 2])]
+    notes = table.notes[table.span(line)]
     key = tuning(query.pitch) - semitones
     key += 12 * round((np.median(query.pitch) - key - np.median(notes[:, 2])) / 12)
     evidence = np.array([score, score * np.log(query.seconds / 8)])

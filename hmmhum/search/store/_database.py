@@ -19,6 +19,7 @@ from pathlib import Path
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
 from hmmhum.search.store import _schema
+from hmmhum.search.store._values import checksum_of
 
 _BUSY_SECONDS = 60
 _FOREIGN = "not an hmmhum library"
@@ -161,7 +162,7 @@ def checked_lines(database: sqlite3.Connection, chosen: str = "") -> Iterator[tu
     rows = database.execute(f"SELECT song, notes, pitch, checksum FROM lines {where} ORDER BY song, rowid")
     with decoding():
         for song, line, track, checksum in rows:
-            if zlib.crc32(track, zlib.crc32(line)) != checksum or not line or len(line) % 12 or len(track) % 2:
+            if checksum_of(line, track) != checksum or not line or len(line) % 12 or len(track) % 2:
                 raise Damage("a melody fails its checksum")
             yield song, line, track
 

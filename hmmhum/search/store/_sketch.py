@@ -5,7 +5,6 @@ its mark. Where a repeat is left out stands a wall. A sketch only chooses lines:
 themselves, so it needs no way back to their times.
 """
 
-import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from hmmhum._engine._jit import jit
 from hmmhum.search.matchers._line_table import LineTable
 from hmmhum.search.matchers._scan import COARSE, PITCH_UNIT, WALL, Outline
-from hmmhum.search.store._values import Census
+from hmmhum.search.store._values import Census, checksum_of
 
 SKETCH_METHOD = 1  # Raise it with any change to what `draw` gives; stored sketches are then drawn again.
 SKETCH_GRAIN = COARSE._replace(rate=4.0)
@@ -48,7 +47,7 @@ class Sketch(NamedTuple):
     def encoded(self) -> tuple[bytes, bytes, int]:
         """The columns `lines`, `frames` and `checksum`."""
         lines, frames = self.lines.astype("<i8").tobytes(), self.frames.tobytes()
-        return lines, frames, zlib.crc32(frames, zlib.crc32(lines))
+        return lines, frames, checksum_of(lines, frames)
 
     @staticmethod
     def decoded(lines: bytes, frames: bytes, checksum: int) -> "Sketch | None":
@@ -59,7 +58,7 @@ class Sketch(NamedTuple):
             return None
         sizes = sketch.lines[:, 3]
         fits = np.all((sizes > WALL) & (sizes <= len(frames))) and sizes.sum() == len(frames)
-        return sketch if fits and zlib.crc32(frames, zlib.crc32(lines)) == checksum else None
+        return sketch if fits and checksum_of(lines, frames) == checksum else None
 
 
 def draw(table: LineTable) -> Sketch:

@@ -25,7 +25,7 @@ from hmmhum.search.store._origins import BUILTIN_TUNES, Origin
 from hmmhum.search.store._pairing import pair_songs
 from hmmhum.search.store._schema import BLOCK_SONGS, BUILTIN, DISPLACED, PARTIAL
 from hmmhum.search.store._sketch import SKETCH_METHOD, Sketch, draw, is_huge
-from hmmhum.search.store._values import SPECTRUM_PITCHES, Census, Snapshot, Song, StoredSong
+from hmmhum.search.store._values import SPECTRUM_PITCHES, Census, Snapshot, Song, StoredSong, checksum_of
 
 _FIRST_LINE = "FROM lines WHERE song = songs.id ORDER BY rowid LIMIT 1"
 _RENAMED = 2  # In the column `named_by_file`: the title is neither the file's name nor its own, but its owner's.
@@ -298,7 +298,7 @@ def _write_song(database: sqlite3.Connection, file: int, song: int | None, sourc
 def _encoded(content: StoredSong, line: int) -> tuple[bytes, bytes, int]:
     notes = content.lines[line].astype("<f4").tobytes()
     track = content.pitch[line].astype("<i2").tobytes() if line < len(content.pitch) else b""
-    return notes, track, zlib.crc32(notes + track)
+    return notes, track, checksum_of(notes, track)
 
 
 def _update(database: sqlite3.Connection, file: int, origin: Origin, contents: list[StoredSong]) -> list[Song]:

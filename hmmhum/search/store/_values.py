@@ -1,5 +1,6 @@
 """Songs as they go into a library and come out of it."""
 
+import zlib
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,6 +10,11 @@ PITCH_HOP = 0.02  # Seconds between the frames of a stored pitch track.
 SPECTRUM_HOP = 0.04  # The same for a spectrum,
 SPECTRUM_PITCHES = np.arange(40, 84, 0.5)  # the MIDI pitch of each of its columns,
 SPECTRUM_STEPS, SPECTRUM_ZERO = 96, 64  # and its scale: a log ratio is stored as ratio * steps + zero.
+
+
+def checksum_of(first: bytes, second: bytes) -> int:
+    """The `checksum` column of a row with these two blobs: the CRC-32 of both, end to end."""
+    return zlib.crc32(second, zlib.crc32(first))
 
 
 @dataclass(frozen=True, slots=True)
