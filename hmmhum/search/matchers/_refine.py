@@ -198,12 +198,14 @@ def _follow_key(
     value, trust = np.zeros(frames, np.float32), np.zeros(frames, np.float32)
     sums, counts = np.zeros(frames, np.float32), np.zeros(frames, np.float32)
     for row in range(len(keys)):
+        summed, trusted = 1e-3 * keys[row, 0], 1e-3  # Summed by hand: numba's own sum takes 0.2 s to load.
         for i in range(frames):
             difference = pitch[i] - songs[row, paths[row, i]]
             known, error = difference == difference, difference - keys[row, i]
             trust[i] = weights[i] / (np.float32(1) + np.float32(0.45) * error * error) if known else 0
             value[i] = trust[i] * difference if known else 0
-        overall = np.float32((value.sum() + 1e-3 * keys[row, 0]) / (trust.sum() + 1e-3))
+            summed, trusted = summed + value[i], trusted + trust[i]
+        overall = np.float32(summed / trusted)
         total = count = np.float32(0)
         for i in range(frames):
             sums[i], counts[i] = total, count
