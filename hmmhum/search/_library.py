@@ -25,7 +25,7 @@ from hmmhum.search.indexing._recordings import transcribed_content
 from hmmhum.search.matchers._calibration import METHODS, RIVALS, shipped_calibration
 from hmmhum.search.matchers._candidate import Candidate
 from hmmhum.search.matchers._line_table import MIN_NOTES, LineTable, Query
-from hmmhum.search.matchers._matchers import Opened
+from hmmhum.search.matchers._matchers import SETTLED, Matchers, Opened
 from hmmhum.search.store._analysis import is_outdated
 from hmmhum.search.store._origins import BUILTIN_TUNES, Origin, absolute
 from hmmhum.search.store._schema import TAKE
@@ -209,15 +209,12 @@ class Library:
         if len(hum.notes) < MIN_NOTES:
             return []
         count = max(int(top), RIVALS)
-        matchers = opened.matchers(method, hum, count)
-        if not (table := matchers.table).songs:
-            return []
-        while True:
-            found, confidences = matchers.search(method, hum, count, shipped_calibration())
-            groups = group_copies([_result(table, candidate) for candidate in found], top)
-            if len(groups) == top or len(found) < count or count >= len(table.songs):
+        for matchers in opened.matchers(method, hum, count):
+            if not (table := matchers.table).songs:
+                return []
+            found, confidences, groups = _different_tunes(matchers, method, hum, count, top)
+            if len(groups) == top and confidences[0] >= SETTLED:
                 break
-            count *= 4  # Copies took the places of other tunes.
         matches = {at: _match(table, query, found[at], confidences[at]) for group in groups for at in group}
         origins = self._store.origins_of(match.song_id for match in matches.values())
         gone = {song for song, origin in origins.items() if origin.is_missing()}
@@ -280,6 +277,18 @@ def _plain(name: str, value: Any) -> int | str:
 
 def _several(paths: Paths) -> Iterable[StrPath]:
     return [paths] if isinstance(paths, str | os.PathLike) else paths
+
+
+def _different_tunes(
+    matchers: Matchers, method: str, hum: Query, count: int, top: int
+) -> tuple[list[Candidate], np.ndarray, list[list[int]]]:
+    """At least the best `count` songs, their confidences, and the places among them of `top` tunes and their copies."""
+    while True:
+        found, confidences = matchers.search(method, hum, count, shipped_calibration())
+        groups = group_copies([_result(matchers.table, candidate) for candidate in found], top)
+        if len(groups) == top or len(found) < count or count >= len(matchers.table.songs):
+            return found, confidences, groups
+        count *= 4  # Copies took the places of other tunes.
 
 
 def _result(table: LineTable, candidate: Candidate) -> Result:

@@ -1,5 +1,6 @@
 """The matchers, by name, over a library as it is at one moment."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,14 +13,14 @@ from hmmhum.search.matchers._cores import on_every_core
 from hmmhum.search.matchers._line_table import LineTable, Query
 from hmmhum.search.matchers._note_matcher import match_notes
 from hmmhum.search.matchers._phrases import Found, combined, part, readings
-from hmmhum.search.matchers._skim import Shortlist, Skimmer
+from hmmhum.search.matchers._shortlist import Shortlist, Skimmer
 from hmmhum.search.matchers._snippet_matcher import match_snippets
 from hmmhum.search.matchers._spectral_matcher import match_spectra
 from hmmhum.search.store._sketch import is_huge
 from hmmhum.search.store._store import Store
 
 SETTLED = 0.9  # A query that names a song with this confidence as a whole is not taken apart.
-_SECONDS_FOR_PARTS = 80_000  # Of a shortlist, in which its parts are then looked for.
+_SECONDS_FOR_PARTS = 40_000  # Of a shortlist, in which its parts are then looked for.
 
 
 class Opened:
@@ -30,18 +31,23 @@ class Opened:
         self._store, self._skimmer = store, Skimmer(store.sketches(), census) if is_huge(census) else None
         self._whole = None if self._skimmer else Matchers(store)
 
-    def matchers(self, method: str, query: Query, count: int) -> "Matchers":
-        """Those over the songs among which a method should look for the best `count`."""
+    def matchers(self, method: str, query: Query, count: int) -> Iterator["Matchers"]:
+        """Those over ever more of the songs among which a method should look for the best `count`. The next is needed
+        only if the last has not `SETTLED` the query."""
         if self._skimmer and method == "cascade":
-            return Matchers(self._store, self._skimmer.shortlist(query, count))
-        self._whole = self._whole or Matchers(self._store)
-        return self._whole
+            few, many = self._skimmer.shortlists(query, count)
+            yield Matchers(self._store, few, by_parts=False)
+            yield Matchers(self._store, many)
+        else:
+            self._whole = self._whole or Matchers(self._store)
+            yield self._whole
 
 
 class Matchers:
     """Over every song, or over one query's `shortlist`. It never changes, so threads can share it."""
 
-    def __init__(self, store: Store, shortlist: Shortlist | None = None) -> None:
+    def __init__(self, store: Store, shortlist: Shortlist | None = None, *, by_parts: bool = True) -> None:
+        self._by_parts = by_parts
         self._store, self.table = store, LineTable(store.snapshot(None if shortlist is None else shortlist.song))
         self._census = None if shortlist is None else shortlist.census
         self._listed = None if shortlist is None else shortlist.lines_in(self.table)
@@ -51,7 +57,7 @@ class Matchers:
     def cascade(self) -> Cascade:
         """The default matcher."""
         lines = None if self._listed is None else self._listed[0]
-        return Cascade(self.table, kind_prior(self.table, self._census), lines)
+        return Cascade(self.table, kind_prior(self.table, self._census), lines, narrow=lines is None)
 
     def search(
         self, method: str, query: Query, count: int, calibration: Calibration
@@ -59,7 +65,8 @@ class Matchers:
         """A method's best `count` songs, and the confidence of each."""
         found, searched = self.find(method, query, max(count, RIVALS), calibration.ranking)
         confidences = calibration.confidences(method, found, self.table, query, searched)
-        if method == "cascade" and confidences[0] < SETTLED and (pooled := self.by_phrases(query, found, calibration)):
+        unsettled = self._by_parts and method == "cascade" and confidences[0] < SETTLED
+        if unsettled and (pooled := self.by_phrases(query, found, calibration)):
             scores = calibration.log_odds(PHRASES, pooled, query, searched)
             found = [replace(pooled[n], score=scores[n]) for n in np.argsort(-scores, kind="stable")[: len(found)]]
             confidences = calibration.confidences(PHRASES, found, self.table, query, searched)

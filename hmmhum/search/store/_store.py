@@ -132,12 +132,7 @@ class Store(Database):
     def sketches(self) -> list[Sketch]:
         """The sketch of each block of songs. Those that the file lacks are drawn now, and it is left as it is."""
         with self._transaction() as database:
-            query = f"SELECT lines, frames, checksum FROM {self._table('sketches')} WHERE block = ? AND method = ?"
-            found = []
-            for block in _blocks(database):
-                row = database.execute(query, (block, SKETCH_METHOD)).fetchone()
-                found.append((row and Sketch.decoded(*row)) or self._draw(database, block))
-            return found
+            return [self._kept_sketch(database, block) or self._draw(database, block) for block in _blocks(database)]
 
     def spectrum(self, song_id: int) -> np.ndarray | None:
         """A recording's (frames, pitches); None for a score, or for a song that has since been removed."""
@@ -166,6 +161,14 @@ class Store(Database):
                 database.execute(
                     "REPLACE INTO sketches (block, method, lines, frames, checksum) VALUES (?, ?, ?, ?, ?)", row
                 )
+
+    def _kept_sketch(self, database: sqlite3.Connection, block: int) -> Sketch | None:
+        wanted = "block = ? AND method = ? AND typeof(frames) = 'blob'"
+        query = f"SELECT lines, checksum FROM {self._table('sketches')} WHERE {wanted}"
+        if (row := database.execute(query, (block, SKETCH_METHOD)).fetchone()) is None:
+            return None
+        with database.blobopen("sketches", "frames", block, readonly=True) as frames:  # A query would copy it twice.
+            return Sketch.decoded(row[0], frames.read(), row[1])
 
     def _draw(self, database: sqlite3.Connection, block: int) -> Sketch:
         chosen = f"BETWEEN {block * BLOCK_SONGS} AND {(block + 1) * BLOCK_SONGS - 1}"
