@@ -48,9 +48,8 @@ def test_a_line_costs_the_same_whatever_is_skimmed_beside_it(sketched, tunes, su
         costs = skim.along(sketch, np.arange(len(titles)))
         assert titles[np.argmin(costs)] == title
         some = np.flatnonzero(rng.random(len(titles)) < 0.7)
-        near = costs[some] < 230  # Beyond that, a byte may have run out.
-        assert near.sum() > 1
-        assert skim.along(sketch, some)[near].tolist() == costs[some][near].tolist()
+        # Beyond 230 a byte may have run out.
+        assert skim.along(sketch, some).clip(0, 230).tolist() == costs[some].clip(0, 230).tolist()
 
 
 def test_a_hum_too_long_and_wrong_for_a_byte_still_puts_its_song_first(sketched, tunes, sung):

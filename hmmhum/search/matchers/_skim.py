@@ -145,8 +145,8 @@ def _least(cost: np.ndarray, begin: int, end: int) -> np.uint8:
 
 @jit
 def _ebb(cost: np.ndarray) -> int:
-    """Take the least cost from all, so that they go on fitting in a byte; returns it."""
-    least = _least(cost, 0, len(cost))
+    """Take the same from every cost, so that they go on fitting in a byte; returns it. None falls under its toll."""
+    least = _u(max(_least(cost, 0, len(cost)), _u(_UNIT)) - _UNIT)
     for j in range(len(cost)):
         cost[j] -= least
     return int(least)
