@@ -35,12 +35,12 @@ _NAMES = (
         ),
     ),
 )
-_MOST_LINES, _FEWEST_NOTES = 3, 4
-_DOUBT = 0.1  # The chance of being the tune from which a part is indexed too.
+_MOST_LINES, _FEWEST_NOTES = 4, 4
+_DOUBT = 0.13  # The chance of being the tune from which a part is indexed too.
 _HANDOVER = 0.7  # What a change of part costs, in windows of tune that it must gain.
 _BAND = 4  # parts
 _PLAIN = 0.93  # A part whose top line has this share of its notes is taken as it stands.
-_UNSURE = 0.2  # The share of a path's notes expected to be wrong, from which a second path is indexed too.
+_UNSURE = 0.28  # The share of a path's notes expected to be wrong, from which a second path is indexed too.
 _CAUTION = 1.2  # Log odds taken from every note for that path, which so leaves out the doubtful ones.
 
 

@@ -40,7 +40,8 @@ class Sources:
         with warnings.catch_warnings(action="ignore", category=HmmhumWarning):
             band, piano = ([arranging.labelled(read_scores(p)[0]) for p in paths] for paths in (bands, pianos))
             lines = [top_line(read_scores(path)[0].parts[0].notes) for path in melodies]
-        return cls([*filter(None, band)], [*filter(None, piano)], [line for line in lines if len(line) >= 20])
+        bands = [song for song in band if song and not _is_mislabelled(song)]
+        return cls(bands, [*filter(None, piano)], [line for line in lines if len(line) >= 20])
 
     def split(self, every: int) -> tuple["Sources", "Sources"]:
         """All but each so-manyth song, and those. A song that has a phrase of one of those is in neither."""
@@ -119,6 +120,14 @@ def phrases_found(tune: np.ndarray, line: np.ndarray) -> np.ndarray:
     starts, ends = tune[: len(met), 0] - 0.05, tune[size - 1 :, 0] + 0.05
     played = np.searchsorted(line[:, 0], ends) - np.searchsorted(line[:, 0], starts)
     return np.asarray(np.maximum(played, size) - met <= 3)
+
+
+def _is_mislabelled(song: Arrangement) -> bool:
+    """Whether the lyrics plainly go with another part than the one named "melody", which is then often the bass."""
+    if len(song.parts) < 2 or len(song.syllables) < 30:
+        return False
+    fit = Ensemble(song.parts, song.syllables).part_cues()["lyric_fit"]
+    return bool(fit.max() > max(0.75, fit[np.argmax([len(share) for share in song.shares])] + 0.25))
 
 
 def _ensembles(sources: Sources, rng: np.random.Generator) -> Iterator[tuple[int, Arrangement]]:

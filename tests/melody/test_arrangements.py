@@ -12,7 +12,7 @@ from hmmhum.melody._part_model import PartModel
 from hmmhum.melody._tunes import read_tunes
 from hmmhum.search.store._origins import BUILTIN_TUNES
 from hmmhum.training import _arranging as arranging
-from hmmhum.training._fit_parts import Sources, fit_part_model, measure, phrases_found
+from hmmhum.training._fit_parts import Sources, _is_mislabelled, fit_part_model, measure, phrases_found
 
 NO_WORDS = np.zeros(0)
 SOPRANO = "G c e c | d G B2 | c A F d | B G c2 |]"
@@ -89,7 +89,7 @@ def test_any_parts_give_ordered_lines_of_their_own_notes(rows, tick):
     parts = [Part(np.array([(at * tick, (at + held) * tick, pitch) for at, held, pitch in one])) for one in rows]
     given = {(onset, pitch) for part in parts for onset, _, pitch in part.notes.tolist()}
     lines = tune_lines(parts, NO_WORDS)
-    assert 1 <= len(lines) <= 3
+    assert 1 <= len(lines) <= 4
     for notes in (line.notes for line in lines):
         assert len(notes) and np.all(notes[:, 1] > notes[:, 0]) and np.all(notes[1:, 0] >= notes[:-1, 1])
         assert {(onset, pitch) for onset, _, pitch in notes.tolist()} <= given
@@ -110,3 +110,12 @@ def test_a_phrase_with_notes_missing_or_added_is_not_counted_as_found(melodies):
     crowded = np.vstack([tune, tune + np.array([0.1, 0.1, -7])])
     assert phrases_found(tune, tune).all()
     assert not phrases_found(tune, tune[::2]).any() and not phrases_found(tune, crowded[crowded[:, 0].argsort()]).any()
+
+
+def test_a_file_whose_lyrics_go_with_another_part_than_its_melody_is_not_learned_from(melodies):
+    tune = max(melodies, key=len)
+    bass = tune[::3] + np.array([0.2, 0.2, -24])
+    parts, nothing = [Part(tune), Part(bass)], np.zeros((0, 3))
+    assert _is_mislabelled(arranging.Arrangement(parts, [nothing, bass], tune[:, 0]))
+    assert not _is_mislabelled(arranging.Arrangement(parts, [tune, nothing], tune[:, 0]))
+    assert not _is_mislabelled(arranging.Arrangement(parts, [nothing, bass], NO_WORDS))
