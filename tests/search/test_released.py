@@ -1,4 +1,4 @@
-"""What the first release stored still opens."""
+"""What a release stored still opens."""
 
 import json
 import os
@@ -12,7 +12,7 @@ import soundfile
 
 from hmmhum import HmmhumError, HmmhumWarning, Library, Note, Transcription, Voice, synthesize_hum
 from hmmhum.search.indexing import _indexing
-from hmmhum.search.store import _schema
+from hmmhum.search.store import _schema, _sketch
 from hmmhum.search.store._origins import BUILTIN_TUNES
 
 RELEASED = Path(__file__).parents[1] / "released"
@@ -168,3 +168,20 @@ def test_its_transcription_has_todays_fields_and_still_finds_its_song(path, tmp_
     assert today["symbols"] == frozen["symbols"]
     with Library(path) as library:
         assert library.search(take)[0].title == "Saved Take"
+
+
+@pytest.mark.parametrize("huge", [False, True])
+def test_a_library_of_format_2_opens_whole(tmp_path, monkeypatch, huge):
+    monkeypatch.setattr(_sketch, "_HUGE_SECONDS", 0 if huge else 1e6)
+    path = Path(shutil.copyfile(RELEASED / "library-v2.db", tmp_path / "songs.db"))
+    with Library(path) as library:
+        songs = {song.id: song for song in library.songs()}
+        assert titles(library) == SONGS | {1025: "Duet"}
+        assert (songs[6].artist, songs[1025].part) == ("The Synthesiser", "voice 1")
+        assert songs[1025].source.endswith("more.zip/jigs/duet.abc")
+        finds_every_song(library)
+        (tmp_path / "book.abc").write_text(BOOK)
+        place(path, 1, tmp_path / "book.abc")
+        assert [song.id for song in library.reindex(tmp_path / "book.abc").added] == [1, 2]
+        assert library.add_builtin().added[0].id == 1026
+        finds_every_song(library)
