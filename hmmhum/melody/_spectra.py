@@ -16,6 +16,7 @@ _OVERSAMPLING = 4  # Enough for linear interpolation between samples.
 _LONG_WINDOW = 4096
 _STEADY_KEPT = 0.1
 _WIDE_KEPT = 0.3
+_MEDIAN_BLOCK = 256
 
 
 class FanChirp:
@@ -95,15 +96,33 @@ def without_steady_tones(samples: np.ndarray, side: np.ndarray | None = None) ->
 
 
 def _running_median(values: np.ndarray, width: int) -> np.ndarray:
-    """Along the first axis, by a sorting network over whole arrays; ten times as fast as scipy.ndimage's."""
+    """Of powers, along the first axis, with the first and last rows repeated beyond the ends."""
     padded = np.pad(values, ((width // 2, width // 2), (0, 0)), mode="edge")
-    medians = np.empty_like(values)
-    step = 2**14 // values.shape[1] + 1
-    for begin in range(0, len(values), step):
-        end = min(begin + step, len(values))
-        rows = [padded[begin + shift : end + shift] for shift in range(width)]
-        for done in range(width // 2 + 1):  # Each pass carries the largest that is left to the top.
-            for low in range(width - done - 1):
-                rows[low], rows[low + 1] = np.minimum(rows[low], rows[low + 1]), np.maximum(rows[low], rows[low + 1])
-        medians[begin:end] = rows[width // 2]
+    # Floats that are not negative sort as their bits do, and integers are compared many at a time.
+    bits = padded.ravel().view(f"i{values.itemsize}")
+    return _medians(bits, width, values.shape[1]).view(values.dtype).reshape(values.shape)
+
+
+@jit
+def _medians(values: np.ndarray, width: int, stride: int) -> np.ndarray:
+    """The median of each `width` values that lie `stride` apart, by a sorting network over a block of them at once."""
+    medians = np.empty(len(values) - (width - 1) * stride, values.dtype)
+    rows, carried = np.zeros((width, _MEDIAN_BLOCK), values.dtype), np.zeros(_MEDIAN_BLOCK, values.dtype)
+    for begin in range(0, len(medians), _MEDIAN_BLOCK):
+        count = min(_MEDIAN_BLOCK, len(medians) - begin)
+        for shift in range(width):
+            row, source = rows[shift], values[begin + shift * stride :]
+            for n in range(count):
+                row[n] = source[n]
+        for done in range(width // 2 + 1):  # Each pass carries off the largest that is left.
+            for n in range(_MEDIAN_BLOCK):
+                carried[n] = rows[done, n]
+            for other in range(done + 1, width):
+                row = rows[other]
+                for n in range(len(row)):
+                    one, two = carried[n], row[n]
+                    row[n], carried[n] = min(one, two), max(one, two)
+        found = medians[begin:]
+        for n in range(count):
+            found[n] = carried[n]
     return medians
