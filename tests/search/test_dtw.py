@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmhum.search.matchers._dtw import NEVER, Rules, warp
-from hmmhum.search.matchers._note_matcher import _edit_distances, tuning
+from hmmhum.search.matchers._note_matcher import _edit_distances, _without_slides, tuning
 
 
 def textbook(x, y, k):
@@ -61,3 +61,26 @@ def test_the_edit_distance_of_equation_1(intervals, ratios, distance):
 
 def test_tuning_is_the_commonest_deviation():
     assert tuning(np.array([60.3, 62.32, 64.28, 65.9, 67.3])) == pytest.approx(0.3, abs=0.03)
+
+
+def without_slides(lines, chosen):
+    """Of lines given as (seconds, pitch) rows, legato."""
+    rows = [np.array(line, float) for line in lines]
+    length, pitch = np.concatenate(rows).T.copy()
+    clock = np.concatenate([np.cumsum(line[:, 0]) - line[:, 0] for line in rows])
+    first_note = np.cumsum([0, *map(len, rows)])
+    return _without_slides(np.column_stack([clock, clock + length, pitch]), clock, length, first_note, np.array(chosen))
+
+
+def test_a_scoop_joins_the_note_after_it_and_a_fall_the_note_before():
+    line = [(0.1, 58), (0.4, 60), (0.1, 59.5), (0.5, 67), (0.1, 63), (0.3, 62)]
+    notes, clock, length, first_note = without_slides([[(1, 40)], line], [1])
+    assert notes[:, 2].tolist() == [60, 67, 62] and first_note.tolist() == [0, 3]
+    assert clock == pytest.approx([0, 0.6, 1.1]) and length == pytest.approx([0.6, 0.5, 0.4])
+
+
+@given(st.lists(st.lists(st.tuples(st.floats(0.02, 0.5), st.integers(55, 70)), min_size=1), min_size=1, max_size=3))
+def test_joining_slides_keeps_every_line_and_its_length(lines):
+    _, _, length, first_note = without_slides(lines, range(len(lines)))
+    assert np.all(np.diff(first_note) > 0)
+    assert np.add.reduceat(length, first_note[:-1]) == pytest.approx([sum(row[0] for row in line) for line in lines])

@@ -16,20 +16,22 @@ from hmmhum.search.matchers._line_table import LineTable, Query
 _REFINED = 10
 _RATE = 50.0
 _BAND_SECONDS = 0.5  # The paper's k, for which it gives no value.
+_FLEETING = 0.17  # Seconds. A shorter note of a mix is more often a scoop or a slide than a note that is hummed.
+_TOUCHING = 0.05  # seconds
+_HANDICAP = 2  # Added to the distance of a mix's less likely readings: with its fleeting notes, or by its second line.
 
 
 def match_notes(table: LineTable, query: Query, count: int) -> list[Candidate]:
     """The best `count` songs."""
     intervals = np.diff(np.rint(query.pitch - tuning(query.pitch))).astype(float)
     ratios = np.rint(10 * np.log10(query.length[1:] / query.length[:-1]))
-    distance, first, last = _edit_distances(intervals, ratios, table.notes, table.length, table.first_note)
+    distance, start, end = _fragments(table, intervals, ratios)
     scores = 100 * (len(intervals) - distance) / (2 * len(intervals))  # Equation 2.
     lines = best_of_each(table.owner, -scores)[: max(count, _REFINED)]
 
     pitch = query.frames(_RATE)[0]
     frames, band = len(pitch), round(_BAND_SECONDS * _RATE)
-    start = table.clock[first[lines]]
-    step = (table.clock[last[lines]] + table.length[last[lines]] - start) / frames
+    start, step = start[lines], (end - start)[lines] / frames
     fragments = table.sample(lines, start + step / 2, step, frames)[0]
     keys = pitch.mean() - fragments.mean(axis=1)
     padded = np.pad(fragments + keys[:, None], ((0, 0), (band, band)), "edge")
@@ -56,11 +58,62 @@ def match_notes(table: LineTable, query: Query, count: int) -> list[Candidate]:
     ]
 
 
+def _fragments(
+    table: LineTable, intervals: np.ndarray, ratios: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each line's least edit distance, and when that fragment begins and ends on its clock.
+
+    Every note too many is charged for, and a mix's are cut finely from its pitch curve. So it is also read without
+    its fleeting ones.
+    """
+
+    def best(*arrays: np.ndarray) -> np.ndarray:
+        notes, clock, length, first_note = arrays
+        distance, first, last = _edit_distances(intervals, ratios, notes, length, first_note)
+        return np.array([distance, clock[first], clock[last] + length[last]], float)
+
+    arrays = table.notes, table.clock, table.length, table.first_note
+    found, mixes = best(*arrays), np.flatnonzero(table.kind == "mix")
+    if len(mixes):
+        plain = best(*_without_slides(*arrays, mixes))
+        found[0, mixes] += _HANDICAP
+        found[:, mixes] = np.where(plain[0] <= found[0, mixes], plain, found[:, mixes])
+        found[0, mixes] += _HANDICAP * (np.diff(table.owner[mixes], prepend=-1) == 0)
+    return np.minimum(found[0], len(intervals)), found[1], found[2]
+
+
 def tuning(pitches: np.ndarray) -> float:
     """The most frequent deviation from equal temperament, in semitones."""
     offsets = np.arange(-0.5, 0.5, 0.05)
     apart = (pitches - offsets[:, None] + 0.5) % 1 - 0.5
     return float(offsets[np.argmax(np.exp(-0.5 * (apart / 0.12) ** 2).sum(axis=1))])
+
+
+@jit
+def _without_slides(
+    notes: np.ndarray, clock: np.ndarray, length: np.ndarray, first_note: np.ndarray, lines: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The same four arrays for only `lines`. A fleeting note joins the next if it leads into it, and is no nearer in
+    pitch to a note that it follows; otherwise it joins the one before. No line is left empty."""
+    firsts, count = np.zeros(len(lines) + 1, np.int64), 0
+    kept = np.empty((first_note[lines + 1] - first_note[lines]).sum(), np.int64)
+    starts, lengths = np.empty(len(kept), clock.dtype), np.empty(len(kept), length.dtype)
+    for number, line in enumerate(lines):
+        begin, last = first_note[line], first_note[line + 1] - 1
+        for n in range(begin, last + 1):
+            begun = count > firsts[number]
+            if n == last or min(notes[n + 1, 0], notes[n, 1] + 2 * _TOUCHING) - notes[begin, 0] >= _FLEETING:
+                kept[count], starts[count] = n, clock[begin]
+                count += 1
+            elif notes[n + 1, 0] - notes[n, 1] < _TOUCHING:
+                follows = begun and notes[n, 0] - notes[n - 1, 1] < _TOUCHING
+                if not follows or abs(notes[n + 1, 2] - notes[n, 2]) <= abs(notes[kept[count - 1], 2] - notes[n, 2]):
+                    continue
+            if count > firsts[number]:
+                lengths[count - 1] = clock[n] + length[n] - starts[count - 1]
+            begin = n + 1
+        firsts[number + 1] = count
+    return notes[kept[:count]], starts[:count], lengths[:count], firsts
 
 
 @jit
