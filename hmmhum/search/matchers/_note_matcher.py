@@ -18,6 +18,7 @@ _RATE = 50.0
 _BAND_SECONDS = 0.5  # The paper's k, for which it gives no value.
 _FLEETING = 0.17  # Seconds. A shorter note of a mix is more often a scoop or a slide than a note that is hummed.
 _TOUCHING = 0.05  # seconds
+_EDIT_WEIGHT = 0.08  # Of the score, beside log DTW cost, among mixes: their pitch curves stray into the band.
 _HANDICAP = 2  # Added to the distance of a mix's less likely readings: with its fleeting notes, or by its second line.
 
 
@@ -36,13 +37,16 @@ def match_notes(table: LineTable, query: Query, count: int) -> list[Candidate]:
     keys = pitch.mean() - fragments.mean(axis=1)
     padded = np.pad(fragments + keys[:, None], ((0, 0), (band, band)), "edge")
     costs, paths = warp(pitch, padded, Rules(loose=0))  # Equation 3.
-    order = np.concatenate([np.argsort(costs[:_REFINED], kind="stable"), np.arange(_REFINED, len(lines))])
+    misfit = np.log(costs / frames + 0.1)
+    weight = _EDIT_WEIGHT * np.any(table.kind[lines[:_REFINED]] == "mix")
+    refined = np.argsort((misfit - weight * scores[lines])[:_REFINED], kind="stable")
+    order = np.concatenate([refined, np.arange(_REFINED, len(lines))])
     shown = np.minimum.accumulate(scores[lines[order]])  # So that scores fall down the list.
     return [
         Candidate(
             lines[n],
             score,
-            np.array([scores[lines[n]] / 100 - 0.6, -np.log(costs[n] / frames + 0.1)]) * np.sqrt(len(intervals)),
+            np.array([scores[lines[n]] / 100 - 0.6, -misfit[n]]) * np.sqrt(len(intervals)),
             partial(
                 alignment,
                 table,
