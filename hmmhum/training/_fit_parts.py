@@ -40,8 +40,8 @@ class Sources:
         with warnings.catch_warnings(action="ignore", category=HmmhumWarning):
             band, piano = ([arranging.labelled(read_scores(p)[0]) for p in paths] for paths in (bands, pianos))
             lines = [top_line(read_scores(path)[0].parts[0].notes) for path in melodies]
-        bands = [song for song in band if song and not _is_mislabelled(song)]
-        return cls(bands, [*filter(None, piano)], [line for line in lines if len(line) >= 20])
+        trusted = [song for song in band if song and not _is_mislabelled(song)]
+        return cls(trusted, [*filter(None, piano)], [line for line in lines if len(line) >= 20])
 
     def split(self, every: int) -> tuple["Sources", "Sources"]:
         """All but each so-manyth song, and those. A song that has a phrase of one of those is in neither."""
