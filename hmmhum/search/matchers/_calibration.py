@@ -20,7 +20,7 @@ PHRASES = "phrases"  # The cascade over the parts of a query, which has weights 
 RIVALS = 40  # Songs weighed for confidence, however many are asked for.
 
 _KIND, _VERSION = "search", 1
-_FEWEST_MOVES, TELLING_MOVES = 3, 12  # Changes of pitch: to name any tune, and for unrelated tunes not to share them.
+_FEWEST_MOVES, TELLING_MOVES = 4, 12  # Changes of pitch: to name any tune, and for unrelated tunes not to share them.
 _SAME_TUNE = 0.25  # Mean semitones within which two songs are, over the stretch hummed, the same tune.
 
 
@@ -47,8 +47,8 @@ class Calibration:
         rivals = np.full(len(found), odds[:-1][:RIVALS].sum())
         rivals[:RIVALS] -= _same_tune(found[:RIVALS], table, telling=moves >= TELLING_MOVES) @ odds[:-1][:RIVALS]
         chances = odds[:-1] / (odds[:-1] + rivals.clip(0) + odds[-1] + 1e-300)
-        # A monotone fits some song perfectly, but names none; the queries fitted on had too few to learn that from.
-        return np.minimum.accumulate(chances * (1 if moves >= _FEWEST_MOVES else 0.25))
+        # A monotone or a scrap fits some song perfectly, but names none; the queries fitted on had too few of them.
+        return np.minimum.accumulate(chances * np.interp(moves, (_FEWEST_MOVES - 2, _FEWEST_MOVES), (0.25, 1)))
 
     def save(self, path: StrPath) -> None:
         """Write a model file."""
