@@ -24,7 +24,14 @@ from hmmhum.training._studio import HOP, add_space, compress, draw_out, equalise
 from hmmhum.training._synth import synthesize_hum
 from hmmhum.training._synthetic import random_voice
 
-_KINDS = {"instrumental": 0.16, "synthetic singer": 0.03, "karaoke": 0.24, "record": 0.12, "ballad": 0.1, "guest": 0.35}
+_KINDS = {
+    "instrumental": 0.15,
+    "synthetic singer": 0.05,
+    "karaoke": 0.24,
+    "record": 0.12,
+    "ballad": 0.18,
+    "guest": 0.26,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -265,7 +272,7 @@ def _excerpt(stems: Sequence[Stem], frames: int, rng: np.random.Generator) -> St
 def _synthetic_singer(rendering: Rendering, rng: np.random.Generator) -> Stem:
     octaves = 12 * round((rng.uniform(50, 72) - np.median(rendering.notes[:, 2])) / 12)
     notes = [Note(on, off, key + octaves, int(key + octaves)) for on, off, key in rendering.notes if off - on > 0.05]
-    voice = replace(random_voice(rng), centre=None, noise=0, drift=0, unsteadiness=rng.uniform(0.04, 0.13))
+    voice = replace(random_voice(rng), centre=None, noise=0, drift=0, unsteadiness=rng.uniform(0.01, 0.13))
     voice = replace(voice, syllable=str(rng.choice(["da", "la", "hum"])), glide=rng.uniform(0.04, 0.15))
     sound = synthesize_hum(notes, voice, seed=int(rng.integers(2**32))).samples
     return labelled(rendering.name, np.pad(sound, (0, len(rendering.band)))[: len(rendering.band)])
