@@ -43,6 +43,7 @@ def melodia(path: Path) -> tuple[np.ndarray, np.ndarray]:
     from essentia import standard
 
     samples, rate = soundfile.read(path, dtype="float32")
+    samples = samples.reshape(len(samples), -1).mean(axis=1)
     f0, _ = standard.PredominantPitchMelodia()(standard.EqualLoudness()(soxr.resample(samples, rate, 44_100)))
     return np.arange(len(f0)) * 128 / 44_100, f0
 
