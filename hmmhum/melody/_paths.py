@@ -18,7 +18,7 @@ _SILENCE_BIAS = -0.9  # What is not in any peak may still be singing, and the ne
 _PLAYED_BIAS = -1.2  # Which instrument leads is often in doubt; whether any does, seldom.
 _PHRASE = 8 * FRAME_RATE
 _SURE, _SUNG_SHARE = 0.65, 0.15
-_LIKELY, _PLAYED_SHARE = 0.5, 0.06  # Noise reaches a share of 0.04.
+_LIKELY, _PLAYED_SHARE = 0.45, 0.07  # Noise reaches a share of 0.05; two parts in close contest must pass.
 _BREATH = FRAME_RATE  # Frames either side of singing in which no instrument takes over.
 _CHUNK = 4096  # frames
 
