@@ -46,7 +46,10 @@ class _Cache:
         rtsys.initialize(context)
         found = None
         with suppress(OSError):
-            found = getattr(self._disk, "_load_overload", self._disk.load_overload)(signature, context)
+            try:
+                found = getattr(self._disk, "_load_overload", self._disk.load_overload)(signature, context)
+            except (AttributeError, ImportError):  # An earlier version left it, and it names a type that has gone.
+                self._disk.flush()
         if found is None:
             for listener in self._listeners:
                 listener()
@@ -54,7 +57,7 @@ class _Cache:
         return found
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):  # A full disk, say.
+        with suppress(OSError, AttributeError, ImportError):  # A full disk, say, or such a cache that is read-only.
             self._disk.save_overload(signature, compiled)
 
 

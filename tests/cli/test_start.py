@@ -40,6 +40,27 @@ assert "numba" not in sys.modules
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True, capture_output=True)
 
 
+def test_a_cache_that_names_a_type_that_has_gone_is_made_afresh(tmp_path):
+    source = """
+import collections
+from hmmhum._engine._jit import jit, compile_listeners
+compile_listeners.append(lambda: print("compiling"))
+{0} = collections.namedtuple("{0}", "x")
+@jit
+def loop(given):
+    return given.x + 1
+print(loop({0}(1)))
+"""
+
+    def run():
+        return subprocess.check_output([sys.executable, "-B", "-c", "import loops"], cwd=tmp_path, text=True)
+
+    (tmp_path / "loops.py").write_text(source.format("Before"))
+    assert run() == "compiling\n2\n"
+    (tmp_path / "loops.py").write_text(source.format("After"))
+    assert [run(), run()] == ["compiling\n2\n", "2\n"]
+
+
 @posix
 def test_compiled_code_is_kept_privately_when_home_and_install_are_read_only(tmp_path):
     (tmp_path / "loops.py").write_text(LOOPS)
