@@ -25,6 +25,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             return run(sys.argv[1:] if arguments is None else arguments)
     except KeyboardInterrupt:
+        # If it passed through an exec of a string, as in making a named tuple, Python counts it as never caught, and
+        # `python -m` would end by the signal. Another exec clears that.
+        exec("")
         return 130
     finally:
         if own_process:

@@ -127,3 +127,13 @@ sys.exit(main([]))
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (130, "")
+
+
+@posix
+def test_ctrl_c_within_generated_code_gives_the_same_status(tmp_path):
+    (tmp_path / "program.py").write_text("""
+import sys, hmmhum.cli._application
+hmmhum.cli._application.run = lambda _: exec("import signal; signal.raise_signal(signal.SIGINT)")
+sys.exit(hmmhum.cli.main([]))
+""")
+    assert subprocess.run([sys.executable, "-m", "program"], cwd=tmp_path).returncode == 130
