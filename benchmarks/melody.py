@@ -24,6 +24,7 @@ import soxr
 from threadpoolctl import threadpool_limits
 
 from hmmhum import Library, extract_melody
+from hmmhum.melody._extraction import mono
 
 Extractor = Callable[[Path], tuple[np.ndarray, np.ndarray]]
 
@@ -43,7 +44,7 @@ def melodia(path: Path) -> tuple[np.ndarray, np.ndarray]:
     from essentia import standard
 
     samples, rate = soundfile.read(path, dtype="float32")
-    samples = samples.reshape(len(samples), -1).mean(axis=1)
+    samples = mono(samples)
     f0, _ = standard.PredominantPitchMelodia()(standard.EqualLoudness()(soxr.resample(samples, rate, 44_100)))
     return np.arange(len(f0)) * 128 / 44_100, f0
 

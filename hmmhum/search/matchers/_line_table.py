@@ -56,6 +56,10 @@ class LineTable:
         """Where a line lies in the arrays that have a row for each note."""
         return slice(*self.first_note[line : line + 2])
 
+    def first_lines(self, lines: np.ndarray) -> np.ndarray:
+        """The first line of each of these lines' songs."""
+        return np.searchsorted(self.owner, self.owner[lines])
+
     def line_of(self, notes: np.ndarray) -> np.ndarray:
         """The line that each of these notes is in."""
         return np.searchsorted(self.first_note, notes, side="right") - 1
@@ -74,7 +78,7 @@ class LineTable:
     def heard(self, lines: np.ndarray, clock: np.ndarray) -> np.ndarray:
         """(2, lines, times): the pitch track of each line at a row of times on its clock, and that of its song's other
         line at the same moments. NaN where one is silent or there is none."""
-        first = np.searchsorted(self.owner, self.owner[lines])
+        first = self.first_lines(lines)
         others = np.where(lines > first, first, np.minimum(lines + 1, len(self.owner) - 1))
         others[(others == lines) | (self.owner[others] != self.owner[lines])] = -1
         arrays = self.notes, self.clock, self.length, self.first_note, self._track, self._first_frame

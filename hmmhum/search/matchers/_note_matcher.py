@@ -82,7 +82,7 @@ def _fragments(
         plain = best(*_without_slides(*arrays, mixes))
         found[0, mixes] += _HANDICAP
         found[:, mixes] = np.where(plain[0] <= found[0, mixes], plain, found[:, mixes])
-        found[0, mixes] += _HANDICAP * (np.diff(table.owner[mixes], prepend=-1) == 0)
+        found[0, mixes] += _HANDICAP * (mixes > table.first_lines(mixes))
     return np.minimum(found[0], len(intervals)), found[1], found[2]
 
 

@@ -124,7 +124,7 @@ def mix_measures(table: LineTable, curve: Curve, fits: Fits) -> np.ndarray:
     errors = np.abs((curve.pitch - fits.keys - heard + 6) % 12 - 6)
     own, either = (np.nan_to_num(np.minimum(some, 1.5), nan=0.9) @ weights for some in (errors[0], np.fmin(*errors)))
     silent, doubt = np.isnan(heard[0]) @ weights, (np.abs(heard[0] - heard[1]) > 0.7) @ weights
-    second = (fits.line > 0) & (table.owner[fits.line - 1] == table.owner[fits.line])
+    second = fits.line > table.first_lines(fits.line)
     fit = np.log(fits.cost + 0.1)
     columns = np.log(own + 0.05), np.log(either + 0.05), silent, doubt, silent * fit, doubt * fit, second
     measures[mixes] = np.column_stack(columns)

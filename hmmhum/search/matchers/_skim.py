@@ -23,7 +23,7 @@ _ENDS_EVERY = 8  # Frames between looks at the paths that overhang a line.
 _s, _u = np.int8, np.uint8
 
 
-class Costs(NamedTuple):
+class _Costs(NamedTuple):
     """As the scan's, in semitones of error for one frame. They were chosen on the tuning queries."""
 
     cap: float = 3.5
@@ -38,7 +38,7 @@ class Costs(NamedTuple):
     pull: float = 2.5  # The key moves by half of each error, counted up to this.
 
 
-_COSTS = Costs()
+_COSTS = _Costs()
 
 
 class Skim:
@@ -51,7 +51,7 @@ class Skim:
         columns = (pitch - pitch.mean()).clip(-15, 15), weight * _COSTS.pull, weight * _COSTS.cap, onset * _COSTS.onset
         self._rows = np.rint(_UNIT * np.column_stack(columns)).astype(_s)
         whole: Any = [_u(round(_UNIT * cost)) for cost in _COSTS]
-        self._costs = Costs(*whole)
+        self._costs = _Costs(*whole)
 
     def along(self, sketch: Sketch, lines: np.ndarray) -> np.ndarray:
         """The cost of the best path along each of some of a sketch's lines."""
