@@ -3,6 +3,7 @@
 import ast
 import doctest
 import importlib
+import importlib.metadata
 import inspect
 import json
 import re
@@ -20,15 +21,18 @@ from hmmhum.studio._routes import create_app
 
 ROOT = Path(__file__).parents[1]
 # Arguments are in their order; a star marks one that was given by name only.
-RELEASED = json.loads((ROOT / "tests" / "released" / "interface-1080d8a.json").read_text())
+RELEASES = {
+    path.stem.removeprefix("interface-"): json.loads(path.read_text())
+    for path in sorted((ROOT / "tests" / "released").glob("interface-*.json"))
+}
 PUBLIC = ("hmmhum", "hmmhum.features", "hmmhum.formats", "hmmhum.training", "hmmhum.evaluation", "hmmhum.plot")
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_a_released_name_takes_the_same_arguments(name):
+@pytest.mark.parametrize(("release", "name"), [(one, name) for one in RELEASES for name in RELEASES[one]["names"]])
+def test_a_released_name_takes_the_same_arguments(release, name):
     module, path = name.split(":")
     found = reduce(getattr, path.split("."), importlib.import_module(module))
-    if old := RELEASED["names"][name].split():
+    if old := RELEASES[release]["names"][name].split():
         now = {name: one for name, one in inspect.signature(found).parameters.items() if name != "self"}
         by_place = [name for name in old if not name.endswith("*")]
         assert [name for name, one in now.items() if one.kind is not one.KEYWORD_ONLY][: len(by_place)] == by_place
@@ -37,16 +41,22 @@ def test_a_released_name_takes_the_same_arguments(name):
         assert all(one.default is not one.empty for one in added)
 
 
-def test_the_released_flags_are_all_there():
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_released_flags_are_all_there(release):
     commands = typer.main.get_command(_application()).commands
-    for name, flags in RELEASED["flags"].items():
+    for name, flags in RELEASES[release]["flags"].items():
         assert set(flags.split()) <= {flag for one in commands[name].params for flag in one.opts + one.secondary_opts}
 
 
-def test_the_released_routes_are_all_there():
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_released_routes_are_all_there(release):
     routes = create_app(workspace=None).routes
     found = {f"{method} {route.path}" for route in routes for method in getattr(route, "methods", ["WS"])}
-    assert set(RELEASED["routes"]) <= found
+    assert set(RELEASES[release]["routes"]) <= found
+
+
+def test_the_version_is_the_installed_one():
+    assert hmmhum.__version__ == importlib.metadata.version("hmmhum")
 
 
 def code_of(path):
