@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.notes import Key, Note, NoteEvent, PitchTrack, Transcription
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "HmmhumError",
     "HmmhumWarning",
