@@ -32,7 +32,9 @@ class _Deferred:
     @property
     def _numba_type_(self) -> Any:
         """How numba asks an object of a class that it does not know what it is."""
-        return self._dispatcher._numba_type_
+        import numba
+
+        return numba.typeof(self._dispatcher)
 
 
 def jit(function: Function) -> Function:

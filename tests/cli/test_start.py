@@ -11,7 +11,7 @@ import pytest
 import soundfile
 
 from hmmhum import Library, synthesize_hum
-from hmmhum._engine._compiler import private_folder
+from hmmhum._engine._cache import private_folder
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions and signals")
 
