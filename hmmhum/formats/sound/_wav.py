@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum._engine._files import StrPath, open_input, whole_file
+from hmmhum._engine._files import StrPath, is_blank, open_input, whole_file
 from hmmhum.errors import HmmhumError
 from hmmhum.notes import Note
 from hmmhum.notes._music import midi_to_hz
@@ -16,13 +16,18 @@ _PLAYBACK_RATE = 22_050
 _PARTIALS = (1.0, 0.45, 0.25, 0.1, 0.05)
 
 
-def write_wav(path: StrPath, blocks: Iterable[np.ndarray], frames: int, rate: int) -> None:
-    """Write `frames` samples in all. Sound that hmmhum did not make is never replaced: it may be the only take."""
-    if Path(path).is_file():
+def check_not_a_recording(path: StrPath) -> None:
+    """Sound that hmmhum did not make is never replaced: it may be the only take."""
+    if Path(path).is_file() and not is_blank(path):
         with open_input(path) as file:
             head = file.read(80)
         if len(head) == 80 and b"\0" in head and _MAKER not in head:
             raise HmmhumError(f"{path}: is a recording that hmmhum did not make; choose another name or delete it")
+
+
+def write_wav(path: StrPath, blocks: Iterable[np.ndarray], frames: int, rate: int) -> None:
+    """Write `frames` samples in all, but never over a recording."""
+    check_not_a_recording(path)
     layout = b"WAVEfmt " + struct.pack("<IHHIIHH", 16, 1, 1, rate, 2 * rate, 2, 16) + _MAKER
     with whole_file(path) as file:
         file.write(b"RIFF" + struct.pack("<I", len(layout) + 8 + 2 * frames) + layout)
