@@ -4,6 +4,7 @@ import io
 from typing import Any
 
 from hmmhum._engine._extras import require
+from hmmhum._engine._xml import xml_text
 from hmmhum.notes._music import note_name
 
 INK, NOTE, CURVE, FAINT = "#26302f", "#2a8c82", "#d9622b", "#f0f2f1"
@@ -28,7 +29,7 @@ def picture_bytes(figure: Any, kind: str) -> bytes:
 
 def set_title(ax: Any, text: str) -> None:
     """A title that is shown as written, dollar signs and all."""
-    ax.set_title(text, loc="left", fontsize=10, color=INK, parse_math=False)
+    ax.set_title(xml_text(text), loc="left", fontsize=10, color=INK, parse_math=False)
 
 
 def name_pitches(ax: Any, low: int, high: int, *, flats: bool = False) -> None:

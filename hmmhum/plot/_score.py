@@ -1,8 +1,14 @@
 """Real notation, engraved from MusicXML by Verovio."""
 
+import ctypes
+import os
 import re
 import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
 from importlib import resources
+from typing import Any
 from xml.etree import ElementTree
 
 from hmmhum._engine._extras import require
@@ -16,7 +22,6 @@ _engraving = threading.Lock()  # Verovio keeps its fonts and its log for the who
 
 def score_pages(musicxml: str, *, width: int = _PAGE_WIDTH, height: int = _TALLEST_PAGE) -> list[str]:
     """An SVG for each page, no taller than its music. The signs of note 7 have the ids n7-0, n7-1 and so on."""
-    verovio = require("verovio", "score", "Engraving a score")
     options = {
         **{"pageWidth": width, "pageHeight": height, "adjustPageHeight": True, "scale": _SCALE, "footer": "none"},
         **{
@@ -28,9 +33,7 @@ def score_pages(musicxml: str, *, width: int = _PAGE_WIDTH, height: int = _TALLE
         },
     }
     with _engraving:
-        verovio.enableLog(verovio.LOG_OFF)
-        toolkit = verovio.toolkit(False)
-        toolkit.setResourcePath(str(resources.files("verovio") / "data"))  # Its default holds for one thread only.
+        toolkit = _toolkit()
         toolkit.setOptions(options)
         if not toolkit.loadData(_with_ids(musicxml)):
             raise HmmhumError("Verovio could not engrave this score")
@@ -48,6 +51,37 @@ def score_svg(musicxml: str) -> str:
     frame = f'width="{width:g}" height="{top:g}"'
     opening = f'<svg xmlns="http://www.w3.org/2000/svg" {frame} viewBox="0 0 {width:g} {top:g}">'
     return f'{opening}<rect {frame} fill="white"/>{"".join(parts)}</svg>\n'
+
+
+@cache
+def check_engraver() -> None:
+    """Raise if no score could be engraved."""
+    with _engraving:
+        _toolkit()
+
+
+def _toolkit() -> Any:
+    verovio = require("verovio", "score", "Engraving a score")
+    verovio.enableLog(verovio.LOG_OFF)
+    fonts = str(resources.files("verovio") / "data")
+    for name in _names_of(fonts):
+        toolkit = verovio.toolkit(False)
+        with suppress(TypeError):  # It refuses a name that is not valid Unicode.
+            if toolkit.setResourcePath(name):  # Its default holds for one thread only.
+                return toolkit
+    remedy = "reinstall verovio" if fonts.isascii() else "install hmmhum in a folder whose path has only ASCII letters"
+    raise HmmhumError(f"{fonts}: Verovio cannot load its fonts from there; {remedy}")
+
+
+def _names_of(folder: str) -> Iterator[str]:
+    """On Windows, Verovio cannot open a path with letters outside ASCII, but a relative or an 8.3 one may have none."""
+    yield folder
+    with suppress(ValueError, OSError):  # It is on another drive, or the working folder is gone.
+        yield os.path.relpath(folder)
+    if windows := getattr(ctypes, "windll", None):
+        short = ctypes.create_unicode_buffer(2**15)
+        if windows.kernel32.GetShortPathNameW(folder, short, len(short)):
+            yield short.value
 
 
 def _with_ids(musicxml: str) -> str:

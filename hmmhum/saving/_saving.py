@@ -4,6 +4,7 @@ The larger writers are imported when needed, for every command loads this module
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -43,6 +44,9 @@ def output_format(path: StrPath) -> str:
         raise HmmhumError(f"{path}: cannot tell the format from the name; end it in {', '.join(sorted(_EXTENSIONS))}")
     if extension == SCORE:
         require("verovio", "score", f"{path}: engraving a score")
+        from hmmhum.plot._score import check_engraver
+
+        check_engraver()
     return picture_format(path) if extension in PICTURES else extension
 
 
@@ -108,8 +112,10 @@ def draw(result: Transcription) -> bytes | None:
 
 
 def engraved(result: Transcription) -> str | None:
-    """A score as SVG for Jupyter, which prefers it to the piano roll; None without Verovio or without notes."""
-    return encode(result, SCORE).decode() if result.notes and find_spec("verovio") else None
+    """A score as SVG for Jupyter, which prefers it to the piano roll; None without notes or a working Verovio."""
+    with suppress(HmmhumError):
+        return encode(result, SCORE).decode() if result.notes else None
+    return None
 
 
 def _curves(result: Transcription, played: Transcription) -> Iterator[tuple[np.ndarray, np.ndarray]]:

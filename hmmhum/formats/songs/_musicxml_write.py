@@ -2,6 +2,7 @@
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from hmmhum._engine._xml import xml_text
 from hmmhum.formats._text import clean_title
 from hmmhum.formats.songs._engraving import Sign, Staff, engrave
 from hmmhum.notes import Transcription
@@ -18,11 +19,14 @@ def to_musicxml(result: Transcription, title: str = "") -> str:
     """A score of one staff, from notes whose rhythm is known."""
     staff = engrave(result)
     score = Element("score-partwise", version="4.0")
-    if title := clean_title(title):
+    if title := xml_text(clean_title(title)):
         _add(score, "work", work_title=title)
     _add(SubElement(score, "identification"), "encoding", software="hmmhum")
     listed = SubElement(SubElement(score, "part-list"), "score-part", id="P1")
     SubElement(listed, "part-name", {"print-object": "no"}).text = "Voice"
+    # MuseScore complains of a part that has no instrument. Program 54 is General MIDI's Voice Oohs.
+    _add(listed, "score-instrument", instrument_name="Voice").set("id", "P1-I1")
+    _add(listed, "midi-instrument", midi_channel=1, midi_program=54).set("id", "P1-I1")
     part = SubElement(score, "part", id="P1")
     pickup = staff.bars[0][0].start > 0
     for index, signs in enumerate(staff.bars):
