@@ -5,11 +5,11 @@ import os
 import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from hmmhum._engine._files import whole_file
+from hmmhum._engine._files import patiently, write_bytes
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._text import clean_title
 from hmmhum.studio._limits import Refusal
@@ -48,10 +48,18 @@ def writing(folder: Path) -> Iterator[None]:
 
 def write(path: Path, data: bytes) -> None:
     """Put a whole file on the disk, or leave the one that is there."""
-    with writing(path.parent), whole_file(path) as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
+    with writing(path.parent):
+        write_bytes(path, data)
+
+
+def read(path: Path) -> bytes | None:
+    """A file that others may be replacing; None if there is none. Any other failure is worth trying again."""
+    try:
+        return patiently(path.read_bytes)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError as error:
+        raise Refusal(409, f"{path}: cannot be read now: {str(error.strerror).lower()}") from None
 
 
 def json_bytes(value: Any) -> bytes:
@@ -65,6 +73,10 @@ def locked(folder: Path, wait: float) -> Iterator[None]:
 
     The lock is SQLite's, on an empty file: it is the same on every system, and ends with a process that is killed.
     """
+    with suppress(OSError):
+        # SQLite itself puts one byte in it on some disks. Any more is damage, which it would refuse for good.
+        if (folder / "lock").stat().st_size > 1:
+            os.truncate(folder / "lock", 0)
     try:
         lock = sqlite3.connect(folder / "lock", timeout=wait, isolation_level=None, check_same_thread=False)
     except sqlite3.Error as error:

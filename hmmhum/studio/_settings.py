@@ -9,7 +9,7 @@ from typing import Any
 
 from hmmhum.errors import HmmhumError
 from hmmhum.notes._metre import METRES
-from hmmhum.studio._disk import Json, json_bytes, write
+from hmmhum.studio._disk import Json, json_bytes, read, write
 from hmmhum.transcription._rhythm import MAX_TEMPO, MIN_TEMPO
 
 _FORMAT_VERSION = 1
@@ -35,15 +35,21 @@ class Settings:
 
     def read(self) -> Json:
         """All that the file has."""
-        with suppress(OSError, ValueError, RecursionError):
-            if isinstance(values := json.loads(self._path.read_bytes()), dict):
+        with suppress(HmmhumError):
+            return self._kept()
+        return {}
+
+    def _kept(self) -> Json:
+        """Raises if the file cannot be read just now, so that it is not written over."""
+        with suppress(ValueError, RecursionError):
+            if isinstance(values := json.loads(read(self._path) or b""), dict):
                 return values
         return {}
 
     def update(self, values: Json) -> None:
         """Change some, and leave the rest."""
         with self._lock:
-            write(self._path, json_bytes({"format_version": _FORMAT_VERSION} | self.read() | values) + b"\n")
+            write(self._path, json_bytes({"format_version": _FORMAT_VERSION} | self._kept() | values) + b"\n")
 
     def of_page(self) -> Json:
         """Every setting of the page."""

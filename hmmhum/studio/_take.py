@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum._engine._files import read_bytes, write_bytes
+from hmmhum._engine._files import is_blank, write_bytes
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import load_audio
 from hmmhum.formats.tables._arrays import load_arrays, save_arrays
@@ -22,7 +22,7 @@ from hmmhum.formats.tables._listings import to_dict
 from hmmhum.formats.tables._saved import from_dict
 from hmmhum.notes import Note, PitchTrack, Transcription
 from hmmhum.studio import _limits as limits
-from hmmhum.studio._disk import Json, json_bytes, write, writing
+from hmmhum.studio._disk import Json, json_bytes, read, write, writing
 from hmmhum.studio._draft import Draft, Edit, check_choices, parse_rows
 from hmmhum.studio._limits import Refusal
 from hmmhum.studio._writing import written
@@ -33,7 +33,6 @@ FORMAT_VERSION = 1
 RECORD, EDITS, WRITTEN, TAPE, DELETED = "take.json", "edits.jsonl", "written.json", "recording.f32", "deleted"
 
 _HEARD_KIND = "heard take"
-_MAX_FILE_BYTES = 64 * 2**20
 _WAVEFORM_STEP = 160  # samples
 _MOST_WAVEFORM_POINTS = 24_000
 
@@ -72,8 +71,12 @@ class Take:
     @classmethod
     def read(cls, folder: Path) -> "Take":
         """Raises if the take is damaged, or is from a later release."""
+        return cls.parse(folder, read_record(folder))
+
+    @classmethod
+    def parse(cls, folder: Path, data: bytes) -> "Take":
+        """As `read`, from the bytes of its record."""
         path = folder / RECORD
-        data = read_bytes(path, limit=_MAX_FILE_BYTES)
         try:
             values = json.loads(data)
             if (version := values["format_version"]) > FORMAT_VERSION:
@@ -123,7 +126,7 @@ class Take:
 
     def has_heard(self, kind: str) -> bool:
         """Whether it has been transcribed as a "solo", or as a "mix"."""
-        return _heard_path(self.folder, kind).exists()
+        return not is_blank(_heard_path(self.folder, kind))
 
     @property
     def heard(self) -> Heard:
@@ -146,8 +149,9 @@ class Take:
         """Worked out when first needed, and kept: a later release must not re-bar a finished score."""
         heard, path = self.heard.result, self.folder / WRITTEN
         unsaved = {"pitch_track": heard.pitch_track, "_talk": heard._talk}
-        with suppress(OSError, ValueError, TypeError, KeyError, HmmhumError):
-            if (kept := json.loads(path.read_bytes()))["revision"] == self.revision:
+        data = read(path) or b""
+        with suppress(ValueError, TypeError, KeyError, HmmhumError):
+            if (kept := json.loads(data))["revision"] == self.revision:
                 return replace(from_dict(kept["transcription"], str(path), parse_key), **unsaved)  # type: ignore[arg-type]
         values = to_dict(written(heard, self.draft))
         with suppress(HmmhumError):
@@ -176,6 +180,13 @@ class Take:
             else:
                 past[name] = entry
         return list(past.values())[-limits.UNDO_STEPS :]
+
+
+def read_record(folder: Path) -> bytes:
+    """Only a take that is gone gives 404, for the page drops an edit that gets that answer."""
+    if (data := read(folder / RECORD)) is None:
+        raise Refusal(404, "the studio no longer has this take")
+    return data
 
 
 def write_heard(folder: Path, result: Transcription, samples: np.ndarray) -> Transcription:

@@ -25,7 +25,7 @@ from hmmhum.studio import _limits as limits
 from hmmhum.studio._disk import Json, locked, write, writing
 from hmmhum.studio._draft import Draft, Edit
 from hmmhum.studio._limits import Refusal
-from hmmhum.studio._take import DELETED, RECORD, TAPE, Take, read_heard, write_heard
+from hmmhum.studio._take import DELETED, RECORD, TAPE, Take, read_heard, read_record, write_heard
 from hmmhum.studio._writing import followed_through, rows_of
 
 Hear = Callable[[np.ndarray, bytes | None, str | None], Transcription]  # As `_hearing.hear`, with the model in use.
@@ -41,7 +41,7 @@ class Takes:
 
     def __init__(self, folder: Path, hear: Hear) -> None:
         self.folder, self._hear = folder, hear
-        self._opened = lru_cache(maxsize=16)(lambda folder, _: Take.read(folder))
+        self._opened = lru_cache(maxsize=16)(Take.parse)
         self._summaries: dict[str, tuple[object, Json]] = {}
 
     def __getitem__(self, take_id: str) -> Take:
@@ -52,19 +52,25 @@ class Takes:
             with locked(folder, limits.LOCK_SECONDS):
                 if (take := Take.read(folder)).recording_rate:
                     self.finish(take, None, cut_off=True)
-        return self._open(folder)
+        take = self._open(folder)
+        self._ensure_heard(take, take.draft.choices["kind"])
+        return take
+
+    def _ensure_heard(self, take: Take, kind: str) -> None:
+        """Transcribe it as a kind, unless that is done and the result has not been lost to a power cut."""
+        if not take.has_heard(kind):
+            samples = take.samples()
+            write_heard(take.folder, self._hear(samples, take.audio.read_bytes(), kind), samples)
 
     def _folder(self, take_id: str) -> Path:
-        if not (_ID.fullmatch(take_id) and (self.folder / take_id / RECORD).exists()):
+        if not _ID.fullmatch(take_id):
             raise Refusal(404, "the studio no longer has this take")
+        read_record(self.folder / take_id)
         return self.folder / take_id
 
     def _open(self, folder: Path) -> Take:
         """The same object while its file is the same, so that what has been worked out for it is kept."""
-        try:
-            return self._opened(folder, (folder / RECORD).read_bytes())
-        except OSError as error:
-            raise Refusal(404, f"{folder / RECORD}: {str(error.strerror).lower()}") from None
+        return self._opened(folder, read_record(folder))
 
     def summaries(self) -> list[Json]:
         """A few facts about each take, deleted or not, newest first."""
@@ -152,8 +158,7 @@ class Takes:
         if "kind" in edit.choices and not take.has_heard(kind := edit.choices["kind"][1]):
             if not take.duration:
                 raise HmmhumError("this take has no sound")
-            samples = take.samples()
-            write_heard(take.folder, self._hear(samples, take.audio.read_bytes(), kind), samples)
+            self._ensure_heard(take, kind)
         with locked(take.folder, limits.LOCK_SECONDS):
             take = self._open(take.folder)
             if edit.id in take.recent_edits:
@@ -241,7 +246,7 @@ def _copied(take: Take, folder: Path) -> Take:
     with writing(folder):
         for path in take.folder.iterdir():
             if path.name.startswith(("audio.", "heard-", "edits.")):
-                shutil.copyfile(path, folder / path.name)
+                write(folder / path.name, path.read_bytes())
     return replace(take, folder=folder, name=clean_title(f"{take.name} (other version)"), created=_now())
 
 

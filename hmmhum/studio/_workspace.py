@@ -4,22 +4,24 @@ import hashlib
 import io
 import tempfile
 import threading
+import warnings
 from collections import deque
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import soundfile
 
-from hmmhum._engine._files import StrPath
-from hmmhum.errors import HmmhumError
+from hmmhum._engine._files import StrPath, is_blank
+from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats.songs._songs import song_format
 from hmmhum.formats.sound._audio import RATE
 from hmmhum.formats.tables._listings import to_csv
 from hmmhum.melody._kind import kind_of
 from hmmhum.notes import Transcription
 from hmmhum.search import Library, Song
+from hmmhum.search.store._database import BlankLibrary
 from hmmhum.studio._disk import can_write, safe_name, write, writing
 from hmmhum.studio._hearing import hear, limited_blocks
 from hmmhum.studio._limits import Refusal
@@ -50,9 +52,9 @@ class Workspace:
         self.transcriber, self.model = Transcriber(model=model), "original"
         self.training: dict[str, Any] = {"state": "idle"}
         self._resume_model()
-        own = self.folder / "songs.db"
-        self._in_memory = library is None and not own.exists()
-        self.library = Library(None if self._in_memory else library or own)
+        self._library_fault = ""
+        kept = self._own_library() if library is None else Library(library)
+        self.library, self._in_memory = kept or Library(), kept is None
         if self._in_memory:
             self.library.add_builtin()
         self._warm_up()
@@ -62,6 +64,25 @@ class Workspace:
         self.library.close()
         if self._scratch:
             self._scratch.cleanup()
+
+    def _own_library(self) -> Library | None:
+        """The folder's library, if it has one that works. A bad one must not keep anybody from their takes."""
+        path = self.folder / "songs.db"
+        try:
+            with ExitStack() as opened:
+                library = opened.enter_context(Library(path))
+                if library._store.has_held_songs():  # If not, a full disk or a kill stopped the making of it.
+                    library.search(Transcription([]))
+                    opened.pop_all()
+                    return library
+        except HmmhumError as error:
+            cause = self._library_fault = str(error)
+            if isinstance(error, BlankLibrary):
+                with suppress(OSError):
+                    path.unlink()
+                    cause, self._library_fault = f"{path}: held only zeros, as after a power cut, and was deleted", ""
+            warnings.warn(f"{cause}. The studio starts with the built-in tunes.", HmmhumWarning, stacklevel=2)
+        return None
 
     def _resume_model(self) -> None:
         """Go on with the trained model, unless the original was chosen since, or another is given to start with."""
@@ -89,7 +110,7 @@ class Workspace:
     def add_song_file(self, data: bytes, name: str) -> list[Song]:
         """Keep an uploaded song and index it; none if it is already in. Nothing is kept of one that fails."""
         path = self.folder / "songs" / hashlib.sha256(data).hexdigest()[:12] / safe_name(name)
-        if new := not path.exists():
+        if new := is_blank(path):
             write(path, data)
         try:
             if song_format(path) == "audio":
@@ -111,11 +132,15 @@ class Workspace:
 
     def lasting_library(self) -> Library:
         """The built-in tunes move from memory to a file when the library is first changed."""
+        if self._library_fault:  # Even if it can be read by now, the ids on the page are not those of its songs.
+            raise Refusal(409, f"{self._library_fault}. Then start the studio again.")
         with self._lock:
             if self._in_memory:
-                with writing(self.folder):
-                    library = Library(self.folder / "songs.db")
-                    library.add_builtin()
+                with writing(self.folder), ExitStack() as opened:
+                    library = opened.enter_context(Library(self.folder / "songs.db"))
+                    if not library._store.has_held_songs():  # Another studio may have made it meanwhile.
+                        library.add_builtin()
+                    opened.pop_all()
                 self.library, self._in_memory = library, False
             return self.library
 

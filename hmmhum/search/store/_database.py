@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hmmhum._engine._files import StrPath
+from hmmhum._engine._files import StrPath, is_blank
 from hmmhum.errors import HmmhumError
 from hmmhum.search.store import _schema
 from hmmhum.search.store._values import checksum_of
@@ -27,6 +27,10 @@ _FOREIGN = "not an hmmhum library"
 
 class Damage(Exception):
     """What the file holds cannot be what was written."""
+
+
+class BlankLibrary(HmmhumError):
+    """The file holds nothing but zeros."""
 
 
 class Database:
@@ -61,6 +65,13 @@ class Database:
         with self._transaction(must_exist=False):
             return self._format > 0
 
+    def has_held_songs(self) -> bool:
+        """Whether a song was ever added, even if all have been removed since."""
+        if not self.exists():
+            return False
+        with self._transaction() as database:
+            return database.execute("SELECT 1 FROM sqlite_sequence WHERE name = 'songs'").fetchone() is not None
+
     def is_at(self, status: os.stat_result) -> bool:
         """Whether a file is the library itself, which must not be opened as anything else."""
         own = self._status()
@@ -93,6 +104,10 @@ class Database:
                     yield database
                 self._writes += write
             except (sqlite3.Error, Damage) as error:
+                # No lock can be held on a file that is no database, so this one may be opened.
+                if getattr(error, "sqlite_errorname", "") == "SQLITE_NOTADB" and self._path and is_blank(self._path):
+                    cause = "it holds only zeros, as after a power cut; delete it and index again"
+                    raise BlankLibrary(f"{self.name}: {_FOREIGN}: {cause}") from error
                 raise HmmhumError(f"{self.name}: {_cause(error)}") from error
 
     def _status(self) -> os.stat_result | None:
