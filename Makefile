@@ -1,6 +1,8 @@
 # Each target makes the virtual environment that it needs. `make test PYTHON=python3.13` chooses its Python.
 PYTHON ?= python3
 BIN := .venv/bin
+# The interpreter's path, or a sentence that starts with "hmmhum" and says why there is none.
+FOUND = $(shell .ci/python "$(PYTHON)" 2>&1)
 
 .PHONY: models demo test lint clean FORCE
 
@@ -8,7 +10,7 @@ demo: .venv/.core
 	$(BIN)/hmmhum demo
 
 test: lint
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -p tests.without_hmmlearn -n auto --dist loadfile
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -25,7 +27,8 @@ clean:
 
 # Names the interpreter that .venv was made from. Another one starts it afresh.
 .venv/.python: FORCE
-	@python=$$(.ci/python "$(PYTHON)") && if [ "$$python" != "$$(cat $@ 2>/dev/null)" ]; then \
+	$(if $(filter hmmhum,$(firstword $(FOUND))),$(error $(FOUND)))
+	@python="$(FOUND)" && if [ "$$python" != "$$(cat $@ 2>/dev/null)" ]; then \
 		echo "Making .venv from $$python" && "$$python" -m venv --clear .venv && echo "$$python" >$@; \
 	fi
 

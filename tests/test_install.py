@@ -1,5 +1,6 @@
 """The package as users get it: built, installed without extras outside the checkout, and run with nowhere to cache."""
 
+import configparser
 import os
 import shutil
 import subprocess
@@ -68,10 +69,12 @@ def test_all_three_installs_hold_the_whole_package(installed):
         assert found == expected
 
 
-def test_the_commands_work_without_extras_or_anywhere_to_cache(installed, tmp_path):
+def test_the_commands_work_without_extras_or_hmmlearn_or_anywhere_to_cache(installed, tmp_path):
     site = shutil.copytree(installed / "wheel", tmp_path / "site")
     packages = Path(sysconfig.get_path("purelib"))
     for name in required("hmmhum", set()):
+        if name == "hmmlearn":  # As on Python 3.14.
+            continue
         for top in {file.parts[0] for file in metadata.files(name)} - {"..", "__pycache__"}:
             if not (site / top).exists():
                 (site / top).symlink_to(packages / top)
@@ -83,7 +86,7 @@ def test_the_commands_work_without_extras_or_anywhere_to_cache(installed, tmp_pa
     soundfile.write(tmp_path / "hum.wav", synthesize_hum(TUNE).samples, 16_000)
     program = """
 import importlib.util, hmmhum.cli
-assert "site" in hmmhum.__file__ and not importlib.util.find_spec("matplotlib")
+assert "site" in hmmhum.__file__ and not any(map(importlib.util.find_spec, ["matplotlib", "hmmlearn"]))
 for line in ("demo", "transcribe hum.wav --format symbols", "transcribe hum.wav -o my_tune.mid",
              "index songs.db my_tune.mid", "search songs.db hum.wav --format json"):
     assert hmmhum.cli.main(line.split()) == 0, line
@@ -91,3 +94,36 @@ for line in ("demo", "transcribe hum.wav --format symbols", "transcribe hum.wav 
     output = run(sys.executable, "-S", "-c", program, cwd=tmp_path, env=env)  # One process, so as to compile once.
     assert "R U7 D2 D1 U5 R D7 U2 D5 U1" in output
     assert "my_tune.mid" in output[output.index('"source"') :]
+
+
+@pytest.mark.parametrize("python", ["3.11", "3.12", "3.13", "3.14", "3.15"])
+def test_hmmlearn_is_required_only_where_it_has_a_wheel(python):
+    setup = configparser.ConfigParser()
+    setup.read(ROOT / "setup.cfg", encoding="utf-8")
+
+    def brings_hmmlearn(lines):
+        wanted = [Requirement(line) for line in lines.splitlines() if line]
+        return any(
+            one.name == "hmmlearn" and (not one.marker or one.marker.evaluate({"python_version": python}))
+            for one in wanted
+        )
+
+    assert brings_hmmlearn(setup["options"]["install_requires"]) == (python in ("3.11", "3.12", "3.13"))
+    assert [name for name, lines in setup["options.extras_require"].items() if brings_hmmlearn(lines)] == ["train"]
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+def test_make_demo_on_an_old_python_says_so_in_one_line(tmp_path):
+    shutil.copytree(ROOT / ".ci", tmp_path / ".ci")
+    for name in ("Makefile", "setup.cfg"):
+        shutil.copy(ROOT / name, tmp_path)
+    old = tmp_path / "old-python"
+    pretence = "import sys; sys.version_info = (3, 10, 13); sys.executable = sys.argv[1]; exec(sys.argv[3])"
+    old.write_text(f'#!/bin/sh\nexec "{sys.executable}" -c "{pretence}" "$0" "$@"\n')
+    old.chmod(0o755)
+    env = {"PATH": os.environ["PATH"]}
+    done = subprocess.run(["make", "demo", f"PYTHON={old}"], cwd=tmp_path, env=env, capture_output=True, text=True)
+    (line,) = (done.stdout + done.stderr).splitlines()
+    assert f"hmmhum needs Python 3.11 or later, and {old} is 3.10" in line
+    assert done.returncode
+    assert not (tmp_path / ".venv").exists()

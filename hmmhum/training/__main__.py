@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 from hmmhum.errors import HmmhumError
+from hmmhum.training._fit_two_stage import require_hmmlearn
 from hmmhum.training._shipped import RECIPES
 
 
@@ -25,6 +26,11 @@ def main() -> None:
         if not folder.is_dir():
             parser.error(f"{folder}: no such folder")
     names = [name for name in RECIPES if name in (arguments.names or RECIPES)]
+    if "transcriber" in names:
+        try:
+            require_hmmlearn()
+        except HmmhumError as error:
+            sys.exit(str(error))
     if len(names) == 1:
         try:
             RECIPES[names[0]](arguments.data, arguments.folder / f"{names[0]}.npz")

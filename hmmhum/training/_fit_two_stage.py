@@ -5,10 +5,11 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
+from typing import TYPE_CHECKING
 
 import numpy as np
-from hmmlearn.hmm import GMMHMM
 
+from hmmhum._engine._extras import require
 from hmmhum.errors import HmmhumError
 from hmmhum.features._frames import Conditioner
 from hmmhum.features._mfcc import MfccFeatures, delta_reach
@@ -16,6 +17,9 @@ from hmmhum.formats.sound._audio import RATE
 from hmmhum.transcription._inspection import left_to_right
 from hmmhum.transcription._mixtures import Mixtures
 from hmmhum.transcription._two_stage import FEWEST_STATES, MOST_STATES, TwoStageModel
+
+if TYPE_CHECKING:
+    from hmmlearn.hmm import GMMHMM
 
 _MOST_STRETCHES = 500  # Of each kind; twelve Gaussians learn nothing from more.
 _EDGE_SECONDS = 0.045  # Twice as long for rough labels.
@@ -43,6 +47,11 @@ class Design:
     def reach(self, rough: bool, base: TwoStageModel | None) -> int:
         """Of the deltas. Rough labels leave each note's consonant inside it, where wide deltas blur it away."""
         return base.reach if base else delta_reach(self.hop, 0.018) if rough else delta_reach(self.hop)
+
+
+def require_hmmlearn() -> None:
+    """Raise if Baum-Welch cannot be run."""
+    require("hmmlearn.hmm", "train", "Training the two-stage method, unlike the joint one,")
 
 
 def cut_stretches(samples: np.ndarray, times: np.ndarray, hop: int, reach: int) -> Stretches:
@@ -83,37 +92,17 @@ def fit_two_stage(
     ), history
 
 
-class _LeftToRight(GMMHMM):
-    edge: int  # The most frames that the first state or the last may take.
-
-    def _init(self, X: np.ndarray, lengths: np.ndarray | None = None) -> None:
-        """Keep the parameters that were set; GMMHMM would run KMeans first, whatever `init_params` says."""
-        self.n_features = X.shape[1]
-        self._fix_priors_shape()
-
-    def _compute_log_likelihood(self, X: np.ndarray) -> np.ndarray:
-        """Tie the outer states to the ends of a stretch.
-
-        hmmlearn lets a sequence stop in any state. Left so, the states come to stand for vowels and singers, not for
-        the start, middle and end of a note, and the loop cuts notes anywhere.
-        """
-        components = [self._compute_log_weighted_gaussian_densities(X, state) for state in range(self.n_components)]
-        scores = np.logaddexp.reduce(components, axis=2).T.copy()  # Far quicker than SciPy on a short stretch.
-        scores[-1, :-1] = scores[self.edge :, 0] = -1e4
-        if self.n_components > 2:  # Otherwise the last state has the middle to hold as well.
-            scores[: -self.edge, -1] = -1e4
-        return scores
-
-
 def _new_hmm(
     stay: np.ndarray, weights: np.ndarray, means: np.ndarray, variances: np.ndarray, **options: object
-) -> GMMHMM:
+) -> "GMMHMM":
+    from hmmhum.training._left_to_right import LeftToRight  # The joint method trains without hmmlearn.
+
     return left_to_right(
-        _LeftToRight(*weights.shape, tol=-np.inf, init_params="", **options), stay, weights, means, variances
+        LeftToRight(*weights.shape, tol=-np.inf, init_params="", **options), stay, weights, means, variances
     )
 
 
-def _first_guess(pieces: Sequence[np.ndarray], design: Design) -> GMMHMM:
+def _first_guess(pieces: Sequence[np.ndarray], design: Design) -> "GMMHMM":
     """Start, middle and end of each stretch for the states, and each Gaussian split as HTK does."""
     states, mixtures = design.states, design.mixtures
     edges = [max(len(piece) // 6, 1) for piece in pieces]
@@ -141,7 +130,7 @@ def _first_guess(pieces: Sequence[np.ndarray], design: Design) -> GMMHMM:
     )
 
 
-def _resume(base: TwoStageModel, number: int, iterations: int) -> GMMHMM:
+def _resume(base: TwoStageModel, number: int, iterations: int) -> "GMMHMM":
     stay, weights, means, variances = base.parameters(number)
     counts_for = _ADAPTATION_SECONDS * RATE / base.hop
     return _new_hmm(
@@ -156,7 +145,7 @@ def _resume(base: TwoStageModel, number: int, iterations: int) -> GMMHMM:
     )
 
 
-def _baum_welch(hmm: GMMHMM, pieces: Sequence[np.ndarray]) -> list[float]:
+def _baum_welch(hmm: "GMMHMM", pieces: Sequence[np.ndarray]) -> list[float]:
     """The log likelihood as each round began."""
     # Under priors the likelihood alone can dip from one round to the next, which hmmlearn logs as a fault. Only what
     # this thread logs during the fit is held back.

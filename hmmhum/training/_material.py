@@ -11,7 +11,7 @@ from hmmhum.training._corpus import Clip
 from hmmhum.training._examples import Examples, clip_examples, measure_cues, note_times, range_for, synthetic_examples
 from hmmhum.training._fit_intervals import fit_intervals, measure_notes, sung_steps
 from hmmhum.training._fit_joint import adapt_classifier, fit_classifier, harden_classifier
-from hmmhum.training._fit_two_stage import Design, cut_stretches, fit_two_stage
+from hmmhum.training._fit_two_stage import Design, cut_stretches, fit_two_stage, require_hmmlearn
 from hmmhum.training._hard_cases import beeping_examples, hard_examples
 from hmmhum.transcription._inspection import TrainedModel
 from hmmhum.transcription._joint import FrameClassifier, JointModel
@@ -46,6 +46,8 @@ class Recipe:
             raise HmmhumError(f"the seed must not be negative, got {self.seed}")
         if not 0.05 <= self.effort <= 4:
             raise HmmhumError(f"the effort must be 0.05 to 4, got {self.effort:g}")
+        if "two-stage" in self.methods:
+            require_hmmlearn()
 
 
 @dataclass

@@ -42,7 +42,7 @@ def train(
         effort: Below 1, the joint model trains on fewer frames with fewer trees: sooner, and a little less well.
         progress: Called with the name of a stage and the fraction of it that is done.
     """
-    from hmmhum.training._fit_two_stage import Design  # These bring in scikit-learn and hmmlearn.
+    from hmmhum.training._fit_two_stage import Design  # These bring in scikit-learn.
     from hmmhum.training._material import Recipe, fit, prepare
 
     methods = (methods,) if isinstance(methods, str) else tuple(methods)

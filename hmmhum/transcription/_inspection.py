@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hmmhum._engine._extras import require
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
 from hmmhum.transcription._model import Model, load_model, shipped_model
@@ -74,12 +75,11 @@ class TrainedModel:
         return mixtures
 
     def _hmm(self, number: int) -> Any:
-        from hmmlearn.hmm import GMMHMM
-
+        hmm = require("hmmlearn.hmm", "train", "Giving a model as a GMMHMM")
         if (two_stage := self._parts.two_stage) is None:
             raise HmmhumError("this model was not trained for the two-stage method")
         stay, weights, means, variances = two_stage.parameters(number)
-        return left_to_right(GMMHMM(*weights.shape, init_params=""), stay, weights, means, variances)
+        return left_to_right(hmm.GMMHMM(*weights.shape, init_params=""), stay, weights, means, variances)
 
 
 def parts_of(model: StrPath | TrainedModel | None) -> Model:
