@@ -4,7 +4,6 @@ The exit status is 0 for success, 1 if anything failed, 2 for a mistake in the c
 """
 
 import gc
-import sys
 from collections.abc import Sequence
 
 from hmmhum.cli._interrupts import reliable_ctrl_c
@@ -23,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with reliable_ctrl_c():
             from hmmhum.cli._application import run  # Here, so that Ctrl-C during the slow imports is caught too.
 
-            return run(sys.argv[1:] if arguments is None else arguments)
+            return run(arguments)
     except KeyboardInterrupt:
         # If it passed through an exec of a string, as in making a named tuple, Python counts it as never caught, and
         # `python -m` would end by the signal. Another exec clears that.

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import hmmhum
+from hmmhum.cli import _shell
 from hmmhum.cli._console import announcing_compilation, complain, say
 from hmmhum.errors import HmmhumError, HmmhumWarning
 
@@ -31,22 +32,26 @@ _COMMANDS = {
 }
 
 
-def run(arguments: Sequence[str]) -> int:
-    """Run a command and return its exit status."""
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(errors="backslashreplace")  # A name that the terminal's encoding lacks must not end the run.
+def run(arguments: Sequence[str] | None) -> int:
+    """Run a command, by default the process's own, and return its exit status."""
+    _shell.use_utf8()
     try:
         with warnings.catch_warnings(), announcing_compilation():
             warnings.simplefilter("always", HmmhumWarning)
             warnings.showwarning = _show_warning
-            words = list(arguments) or ["--help"]
-            status = _application(words[0])(words, prog_name="hmmhum", standalone_mode=False)
+            words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+            application = _application(words[0])
+            if arguments is None and _shell.WINDOWS:
+                words = _shell.expanded(words, _options_with_values(application))
+            status = application(words, prog_name="hmmhum", standalone_mode=False)
         sys.stdout.flush()
         return int(status or 0)
     except HmmhumError as error:
         complain(error)
-    except typer.Abort:
-        return 130
+    except typer.Abort as error:
+        if not isinstance(cause := error.__context__, EOFError):  # Typer takes that one for Ctrl-D at a prompt.
+            return 130
+        complain(f"a file ended too soon: {cause}")
     except MemoryError:
         complain("out of memory")
     except OSError as error:
@@ -77,6 +82,12 @@ def _application(first_word: str = "") -> typer.Typer:
         if name == first_word or first_word not in (*_COMMANDS, "--version"):
             application.command(name)(getattr(import_module(f"hmmhum.cli.{module}"), function))
     return application
+
+
+def _options_with_values(application: typer.Typer) -> set[str]:
+    group: Any = typer.main.get_command(application)
+    options = (one for command in group.commands.values() for one in command.params if one.param_type_name == "option")
+    return {name for option in options if not option.is_flag for name in option.opts}
 
 
 def _show_version(asked: bool) -> None:

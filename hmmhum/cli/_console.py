@@ -3,7 +3,7 @@
 import sys
 import unicodedata
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 
 from hmmhum._engine._jit import compile_listeners
@@ -21,8 +21,9 @@ def say(message: object) -> None:
 
 
 def complain(error: object) -> None:
-    """Report a failure."""
-    print(printable(f"hmmhum: error: {error}"), file=sys.stderr, flush=True)
+    """Report a failure, if there is still a terminal to report it to."""
+    with suppress(OSError):
+        print(printable(f"hmmhum: error: {error}"), file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import typer
 
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import printable, progress_bar
+from hmmhum.cli._outputs import check_outputs
 from hmmhum.cli._report import Report, ReportOption
 from hmmhum.cli._search import Matcher, evaluate_retrieval
 from hmmhum.errors import HmmhumError
@@ -61,7 +62,7 @@ def evaluate(
 
     if plot:
         picture_format(plot)
-        options.check_outputs([plot], [hearing.model, library, corpus])
+        check_outputs([plot], [hearing.model, library, corpus])
     transcriber = hearing.transcriber()
     if library is not None and estimates is not None:
         raise typer.BadParameter("give --library or --estimates, not both.")

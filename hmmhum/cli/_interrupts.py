@@ -1,4 +1,4 @@
-"""Making Ctrl-C end a command quietly wherever it lands."""
+"""Making Ctrl-C end a command quietly wherever it lands, or end only its input."""
 
 import _thread
 import signal
@@ -9,9 +9,12 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
-from typing import Any
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
 
 _RETRY_SECONDS = 0.005
+_STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 
 @contextmanager
@@ -57,6 +60,46 @@ def reliable_ctrl_c() -> Iterator[None]:
         active = False
         sys.unraisablehook = usual_hook
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def until_stopped(items: Iterator[Item]) -> Iterator[Iterator[Item]]:
+    """The items, until Ctrl-C, a polite kill or the closing of the terminal.
+
+    Within this block such signals interrupt nothing but the wait for an item, however many of them come.
+    """
+    stopped = waiting = False
+
+    def on_signal(*_: object) -> None:
+        nonlocal stopped, waiting
+        stopped = True
+        if waiting:
+            waiting = False
+            raise KeyboardInterrupt
+
+    def taken() -> Iterator[Item]:
+        nonlocal waiting
+        while True:
+            try:
+                try:
+                    waiting = True
+                    if stopped:
+                        return
+                    item = next(items)
+                finally:
+                    waiting = False
+            except (KeyboardInterrupt, StopIteration):
+                return
+            yield item
+
+    # A hang-up that nohup has ruled out stays so.
+    heeded = [one for one in _STOPPING if one == signal.SIGINT or signal.getsignal(one) is not signal.SIG_IGN]
+    previous = {number: signal.signal(number, on_signal) for number in heeded}
+    try:
+        yield taken()
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 def _within_llvm(frame: FrameType) -> bool:

@@ -2,24 +2,24 @@
 
 import io
 import json
-import os
-import queue
-import signal
-import stat
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
 from enum import StrEnum
-from typing import Annotated, Any, cast
+from typing import Annotated, cast
 
 import numpy as np
 import typer
 
-from hmmhum._engine._extras import require
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import complain, say
-from hmmhum.cli._midi_port import VIRTUAL, midi_port
+from hmmhum.cli._interrupts import until_stopped
+from hmmhum.cli._microphone import choose_microphone, microphones, open_microphone
+from hmmhum.cli._midi_port import midi_port, port_names
 from hmmhum.cli._options import Format
+from hmmhum.cli._outputs import check_outputs
+from hmmhum.cli._report import print_table
+from hmmhum.cli._shell import is_piped
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import MAX_CHANNELS
 from hmmhum.formats.sound._pcm import open_pcm
@@ -55,6 +55,9 @@ def listen(
     midi: Annotated[
         bool, typer.Option("--midi", help="Play the notes on a MIDI port: the PORT named, or a new virtual one.")
     ] = False,
+    list_devices: Annotated[
+        bool, typer.Option("--list-devices", help="List the microphones and the MIDI ports, and exit.")
+    ] = False,
     rate: Annotated[int, typer.Option(metavar="HZ", help="Sample rate of bare samples on standard input.")] = 16_000,
     channels: Annotated[int, typer.Option(metavar="N", min=1, max=MAX_CHANNELS, help="Their channels.")] = 1,
     encoding: Annotated[Encoding, typer.Option(help="Their type.")] = Encoding.S16LE,
@@ -68,6 +71,8 @@ def listen(
     hmmhum listen --midi
     arecord -f S16_LE -r 48000 | hmmhum listen
     """
+    if list_devices:
+        raise typer.Exit(_list_devices())
     piped, names = "-" in (arguments or []), [word for word in arguments or [] if word != "-"]
     if len(names) > midi:
         raise HmmhumError(
@@ -76,18 +81,20 @@ def listen(
     checked_choices(**writing.choices)
     for path in output or []:
         output_format(path)
-    options.check_outputs(output or [], ["-", hearing.model], new_folders=True)
+    check_outputs(output or [], ["-", hearing.model], new_folders=True)
     transcriber = hearing.transcriber()
+    piped = piped or (device is None and is_piped())
+    microphone = None if piped else choose_microphone(device)
     failed, shown_until = False, 0.0
     with ExitStack() as stack:
-        play = stack.enter_context(midi_port(names[0] if names else VIRTUAL)) if midi else None
-        if piped or (device is None and _is_piped()):
+        devices = stack.enter_context(ExitStack())
+        play = devices.enter_context(midi_port(names[0] if names else None)) if midi else None
+        if piped:
             pipe = cast(io.BufferedReader, options.audio_argument("-"))
             rate, blocks = open_pcm(pipe, rate=rate, channels=channels, encoding=encoding.value)
         else:
             _warm_up(transcriber, midi)
-            rate, blocks = stack.enter_context(_microphone(device))
-            say("Listening; press Ctrl-C to stop.")
+            rate, blocks = devices.enter_context(open_microphone(microphone))
         connected = True
 
         def sending(event: NoteEvent) -> None:
@@ -101,24 +108,31 @@ def listen(
                 connected, failed = False, True
 
         stream = transcriber.stream(rate, on_event=sending if midi else None, **writing.choices)
+        blocks = stack.enter_context(until_stopped(blocks))
+        if not piped:
+            say("Listening; press Ctrl-C to stop.")
         show = _live_printer(print_format)
         try:
-            for block in blocks:
-                with _uninterrupted():
+            with devices:
+                for block in blocks:
                     notes = stream.push(block)
                     shown_until = notes[-1].offset if notes else shown_until
                     show(notes)
-        except (KeyboardInterrupt, BrokenPipeError):
+        except BrokenPipeError:
             pass
-        except HmmhumError as error:  # What was sung until now is still saved.
+        except (HmmhumError, OSError) as error:  # What was sung until now is still saved.
             complain(error)
             failed = True
-        finally:
-            connected = False
-    with suppress(KeyboardInterrupt), _uninterrupted():
+        connected = False
+        # These two can be refused only once the notes are known, and that must not cost the take.
+        stream._chosen = replace(stream._chosen, pickup=None, transpose=0)
         result = stream.finish()
-        for path in output or []:
-            writing.save(result, path)
+        try:
+            result = result.rewritten(pickup=writing.pickup, transpose=writing.transpose)
+        except HmmhumError as error:
+            complain(f"{error}; the take is kept without --pickup and --transpose")
+            failed = True
+        failed |= not writing.save(result, output or [])
         show([note for note in result.notes if note.onset + note.duration / 2 > shown_until])
         if print_format is Format.SYMBOLS:
             print()
@@ -132,54 +146,21 @@ def _warm_up(transcriber: Transcriber, midi: bool) -> None:
     stream.push(0.1 * np.sin(0.08 * np.arange(12_000)) * (np.arange(12_000) < 6000))
 
 
-def _is_piped() -> bool:
+def _list_devices() -> int:
+    """Print the microphones and the MIDI ports. The exit status is 1 only if neither kind can be listed."""
+    rows, errors = list[tuple[str, ...]](), []
     try:
-        return not stat.S_ISCHR(os.fstat(sys.stdin.fileno()).st_mode)
-    except (AttributeError, OSError):
-        return False
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C back until the block ends, so that it cannot leave the stream or a file half done."""
-    pressed: list[int] = []
-    previous = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+        rows += [(str(one.number), "microphone", one.name, one.interface) for one in microphones()]
+    except HmmhumError as error:
+        errors.append(error)
     try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    if pressed:
-        raise KeyboardInterrupt
-
-
-@contextmanager
-def _microphone(device: str | None) -> Iterator[tuple[int, Iterator[np.ndarray]]]:
-    try:
-        sounddevice = require("sounddevice", "microphone", "Listening to a microphone")
-    except OSError:
-        raise HmmhumError(
-            "microphone: the PortAudio library is missing; install it (libportaudio2 on Debian)"
-        ) from None
-    heard: queue.SimpleQueue[np.ndarray] = queue.SimpleQueue()
-
-    def blocks(stream: Any) -> Iterator[np.ndarray]:
-        while stream.active or not heard.empty():
-            with suppress(queue.Empty):
-                yield heard.get(timeout=0.2)
-        raise HmmhumError("microphone: it stopped sending sound")
-
-    try:
-        with sounddevice.InputStream(
-            device=int(device) if device and device.isdecimal() else device,
-            channels=1,
-            dtype="float32",
-            latency="low",
-            callback=lambda samples, *_: heard.put(samples[:, 0].copy()),
-        ) as stream:
-            yield round(stream.samplerate), blocks(stream)
-    except (sounddevice.PortAudioError, ValueError) as error:
-        cause = "none was found" if "device -1" in str(error) else " ".join(str(error).split())
-        raise HmmhumError(f"microphone: {cause}; choose one with --device, or pipe sound in") from None
+        rows += [("", "MIDI port", name, "") for name in port_names()]
+    except HmmhumError as error:
+        errors.append(error)
+    print_table(("number", "kind", "name", "interface"), rows, numeric=1)
+    for failure in errors:
+        say(f"hmmhum: warning: {failure}")
+    return int(len(errors) == 2)
 
 
 def _live_printer(print_format: Format) -> Callable[[list[Note]], None]:

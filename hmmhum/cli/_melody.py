@@ -10,6 +10,7 @@ import typer
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import say
 from hmmhum.cli._options import Format
+from hmmhum.cli._outputs import check_outputs, save_each
 from hmmhum.cli._transcribe import Printer
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._wav import write_wav
@@ -59,29 +60,30 @@ def melody(
     from hmmhum.melody import extract_melody
     from hmmhum.plot import f0gram
 
-    formats = [(path, output_format(path)) for path in output or []]
+    formats = {path: output_format(path) for path in output or []}
     sounds = [path for path in (voice, residual) if path]
     for path in sounds:
         if Path(path).suffix.lower() != ".wav":
             raise HmmhumError(f"{path}: sound is saved as WAV; end the name in .wav")
-    options.check_outputs([*(output or []), *sounds], [song], new_folders=True)
+    check_outputs([*(output or []), *sounds], [song], new_folders=True)
     found = extract_melody(options.audio_argument(song), method=method.value, lead=lead.value)
-    for path in [*(output or []), *sounds]:
-        options.make_folder_for(path)
-    if voice:
-        _write_sound(voice, found.voice, found.sample_rate)
-    if residual:
-        _write_sound(residual, found.residual, found.sample_rate)
-    for path, extension in formats:
-        if extension in PICTURES:
+
+    def write(path: str) -> None:
+        if path in sounds:
+            _write_sound(path, found.voice if path == voice else found.residual, found.sample_rate)
+        elif formats[path] in PICTURES:
             save_picture(f0gram(found), path)
         else:
             found.transcription.save(path, quantize=quantize)
+
+    saved = save_each(dict.fromkeys([*sounds, *formats], write))
     Printer(print_format).show(song, found.transcription)
     if lead == Lead.VOICE and not found.has_singing:
         say(f"{song}: no singing found; it seems to be instrumental, so try --lead any")
     elif not found.f0.any():
         say(f"{song}: no {'melody' if lead == Lead.ANY else 'instrumental lead'} found")
+    if not saved:
+        raise typer.Exit(1)
 
 
 def _write_sound(path: str, sound: np.ndarray, rate: int) -> None:

@@ -1,5 +1,6 @@
 """Playing a live voice on a MIDI port."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -16,13 +17,13 @@ _ALL_NOTES_OFF = 123
 
 
 @contextmanager
-def midi_port(name: str) -> Iterator[Callable[[NoteEvent], None]]:
+def midi_port(wanted: str | None) -> Iterator[Callable[[NoteEvent], None]]:
     """What sends events to a port. However the block ends, no note is left sounding and no bend in force."""
     import mido
 
     from hmmhum.formats.songs._midi_write import bend, bend_range
 
-    port, sounding = _open(mido, name), set[int]()
+    (name, port), sounding = _open(mido, wanted), set[int]()
 
     def play(event: NoteEvent) -> None:
         try:
@@ -40,8 +41,8 @@ def midi_port(name: str) -> Iterator[Callable[[NoteEvent], None]]:
         except (OSError, RuntimeError) as error:
             raise HmmhumError(f"MIDI port {name}: cannot send: {error}") from None
 
-    say(f"Playing on the MIDI port {name}.")
     try:
+        say(f"Playing on the MIDI port {name}.")
         yield play
     finally:
         with suppress(OSError, RuntimeError):
@@ -49,29 +50,48 @@ def midi_port(name: str) -> Iterator[Callable[[NoteEvent], None]]:
                 port.send(mido.Message("note_off", note=note))
             port.send(mido.Message("control_change", control=_ALL_NOTES_OFF, value=0))
             port.send(bend(0, WIDEST_BEND))
-        port.close()
+        with suppress(OSError, RuntimeError):
+            port.close()
 
 
-def _open(mido: Any, name: str) -> Any:
-    """A port by its name or by a part of it, or the virtual one."""
+def port_names() -> list[str]:
+    """The ports that can be played on."""
+    import mido
+
+    with _explained("MIDI ports: cannot list them"):
+        return list(dict.fromkeys(mido.get_output_names()))
+
+
+def _open(mido: Any, wanted: str | None) -> tuple[str, Any]:
+    """The name and the port that `wanted` names in whole or in part; for None, a virtual one or one named like it."""
+    name = wanted or VIRTUAL
+    with _explained(f"MIDI port {name}: cannot open it"):
+        if wanted is None or (wanted == VIRTUAL and not _matching(wanted, port_names())):
+            with suppress(NotImplementedError):
+                return VIRTUAL, mido.open_output(VIRTUAL, virtual=True)
+        found = _matching(name, names := port_names())
+        if len(found) == 1:
+            return found[0], mido.open_output(found[0])
+    if found:
+        raise HmmhumError(f"MIDI port {name}: several ports match: {', '.join(found)}")
+    absent = "this system has no virtual ports, so make one with loopMIDI" if name == VIRTUAL else "no such port"
+    raise HmmhumError(f"MIDI port {name}: {absent}; there are: {', '.join(names) or 'none'}")
+
+
+def _matching(name: str, names: list[str]) -> list[str]:
+    """Those of this very name, or else of this name and the number that Windows adds, or else with it in theirs."""
+    return (
+        [one for one in names if one == name]
+        or [one for one in names if re.sub(r" \d+$", "", one).casefold() == name.casefold()]
+        or [one for one in names if name.casefold() in one.casefold()]
+    )
+
+
+@contextmanager
+def _explained(failure: str) -> Iterator[None]:
     try:
-        if name == VIRTUAL:
-            return mido.open_output(name, virtual=True)
-        names = mido.get_output_names()
-        found = [one for one in names if one == name] or [one for one in names if name.casefold() in one.casefold()]
-        if len(found) != 1:
-            cause = (
-                f"several ports match: {', '.join(found)}"
-                if found
-                else f"no such port; there are: {', '.join(names) or 'none'}"
-            )
-            raise HmmhumError(f"MIDI port {name}: {cause}")
-        return mido.open_output(found[0])
+        yield
     except ImportError:
         raise HmmhumError(f"Playing on a MIDI port needs python-rtmidi; {install_hint('midi')}") from None
-    except NotImplementedError:
-        raise HmmhumError(
-            "this system has no virtual MIDI ports; name a port, such as one that loopMIDI makes"
-        ) from None
     except (OSError, RuntimeError, SystemError) as error:
-        raise HmmhumError(f"MIDI port {name}: cannot open it: {' '.join(str(error).split())}") from None
+        raise HmmhumError(f"{failure}: {' '.join(str(error).split())}") from None

@@ -1,19 +1,18 @@
-"""Options and checks that several commands share."""
+"""Options that several commands share."""
 
 import inspect
-import os
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from enum import StrEnum
-from functools import wraps
-from pathlib import Path
+from functools import partial, wraps
 from typing import Annotated, Any
 
 import typer
 
-from hmmhum._engine._files import StrPath
+from hmmhum.cli._outputs import save_each
+from hmmhum.cli._shell import is_keyboard
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import AudioSource
 from hmmhum.notes import Transcription
@@ -147,10 +146,9 @@ class Writing:
         """Those that transcribing takes."""
         return {name: value for name, value in vars(self).items() if name not in ("quantize", "bends")}
 
-    def save(self, result: Transcription, path: str) -> None:
-        """Write one output, and the folder that it names."""
-        make_folder_for(path)
-        result.save(path, quantize=self.quantize, bends=self.bends)
+    def save(self, result: Transcription, paths: list[str]) -> bool:
+        """Write the outputs, and return whether all were written."""
+        return save_each(dict.fromkeys(paths, partial(result.save, quantize=self.quantize, bends=self.bends)))
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -178,47 +176,6 @@ def audio_argument(name: str) -> AudioSource:
     """A file name, or standard input for "-"."""
     if name != "-":
         return name
-    if sys.stdin is None or sys.stdin.isatty():
+    if sys.stdin is None or is_keyboard():
         raise HmmhumError("standard input: nothing is piped in")
     return sys.stdin.buffer
-
-
-def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath | None], *, new_folders: bool = False) -> None:
-    """Before any work: refuse outputs that would replace an input or each other, or that have nowhere to go.
-
-    With `new_folders`, it is enough that `make_folder_for` could make an output's folder.
-    """
-    read = {_identity(0 if path == "-" else path) for path in inputs if path is not None}
-    written = set()
-    for path in outputs:
-        identity, folder = _identity(path), Path(path).parent
-        if identity in read:
-            raise HmmhumError(f"{path}: is also an input, and would be lost; choose another name")
-        if identity in written:
-            raise HmmhumError(f"{path}: two results would be written to this one file")
-        if Path(path).is_dir():
-            raise HmmhumError(f"{path}: is a folder; give a file name with an extension")
-        while new_folders and not os.path.lexists(folder) and folder != folder.parent:
-            folder = folder.parent
-        if not folder.is_dir():
-            raise HmmhumError(f"{path}: cannot write: there is no folder {folder}")
-        if not os.access(path if Path(path).exists() else folder, os.W_OK):
-            raise HmmhumError(f"{path}: cannot write: permission denied")
-        written.add(identity)
-
-
-def make_folder_for(output: StrPath) -> None:
-    """Make the folder that an output names, once there is something to put in it."""
-    try:
-        Path(output).parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise HmmhumError(f"{output}: cannot make its folder: {str(error.strerror).lower()}") from None
-
-
-def _identity(path: StrPath | int) -> object:
-    """Equal for two names of one file, whether they differ by links, letter case or route."""
-    try:
-        status = os.stat(path)  # noqa: PTH116 (also takes a descriptor)
-    except (OSError, ValueError):
-        return path if isinstance(path, int) else os.path.realpath(path)
-    return status.st_dev, status.st_ino

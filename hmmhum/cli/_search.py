@@ -12,6 +12,7 @@ from hmmhum.cli import _options as options
 from hmmhum.cli._console import complain, printable, progress_bar, say
 from hmmhum.cli._hints import check_library_first, is_meant_as_library, is_sound
 from hmmhum.cli._index import marked, mention_outdated, print_columns
+from hmmhum.cli._outputs import check_outputs
 from hmmhum.cli._report import Report, ReportOption, print_csv, print_table
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._text import clock_time
@@ -70,7 +71,7 @@ def search(
     library, queries = _library_and_queries(arguments)
     if plot:
         picture_format(plot)
-        options.check_outputs([plot], [library, *queries, model])
+        check_outputs([plot], [library, *queries, model])
         if len(queries) > 1:
             raise typer.BadParameter("--plot takes one query at a time.")
     transcriber = options.Hearing(model=model, pitch_range=pitch_range, foreground=foreground).transcriber()

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from hmmhum.cli._console import progress_bar, say
-from hmmhum.cli._options import Method, check_outputs
+from hmmhum.cli._options import Method
+from hmmhum.cli._outputs import check_outputs
 
 
 def train(

@@ -11,11 +11,13 @@ from typing import Annotated, Any
 
 import typer
 
+from hmmhum._engine._files import is_blank
 from hmmhum._engine._parallel import map_files
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import complain, printable, progress_bar, say
 from hmmhum.cli._hints import check_recordings
 from hmmhum.cli._options import Format
+from hmmhum.cli._outputs import check_outputs
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS
 from hmmhum.formats.tables import _listings
@@ -68,7 +70,7 @@ def transcribe(
     several = len(files) > 1 or any(map(os.path.isdir, files))
     inputs, unread = _inputs(files)
     files, targets = [file for file, _ in inputs], _targets([name for _, name in inputs], output or [])
-    options.check_outputs([path for paths in targets for path in paths], [*files, hearing.model], new_folders=True)
+    check_outputs([path for paths in targets for path in paths], [*files, hearing.model], new_folders=True)
     if resume and not output:
         raise typer.BadParameter("--resume needs --output, to tell which files are done.")
     transcriber = hearing.transcriber()
@@ -88,8 +90,7 @@ def transcribe(
         for done, ((file, paths), outcome) in enumerate(zip(due, outcomes, strict=True), 1):
             try:
                 result = outcome.unwrap()
-                for path in paths:
-                    writing.save(result, path)
+                failures += not writing.save(result, paths)
                 printer.show(file, result)
             except HmmhumError as error:
                 complain(error)
@@ -137,9 +138,12 @@ def _size(file: str) -> int:
 
 
 def _is_done(file: str, outputs: list[str]) -> bool:
-    """Outputs are written whole or not at all, so any that is newer than its input is finished."""
+    """Outputs are written whole or not at all, so any that is newer than its input is finished, unless it is blank."""
     try:
-        return all(Path(output).stat().st_mtime_ns >= Path(file).stat().st_mtime_ns for output in outputs)
+        changed = Path(file).stat().st_mtime_ns
+        return all(
+            path.stat().st_mtime_ns >= changed and path.is_file() and not is_blank(path) for path in map(Path, outputs)
+        )
     except (OSError, ValueError):
         return False
 

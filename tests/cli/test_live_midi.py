@@ -1,6 +1,7 @@
 """Live notes as events, and on a MIDI port. The port is mido's interface with no device behind it."""
 
 import io
+import signal
 import sys
 
 import mido
@@ -99,3 +100,61 @@ def test_ctrl_c_in_mid_note_leaves_none_hanging(ports, monkeypatch, tmp_path):
 def test_an_unknown_port_is_named_with_those_there_are(ports, capsys):
     assert main(["listen", "-", "--midi", "harp"]) == 1
     assert "harp: no such port; there are: Piano 1:0, Organ 2:0" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", [name for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)])
+def test_a_kill_or_a_hang_up_is_as_ctrl_c_however_often_it_comes(ports, monkeypatch, tmp_path, name):
+    number, send = getattr(signal, name), Port._send
+
+    def cut_off():
+        yield HUM.samples[:16_000]
+        signal.raise_signal(number)
+        yield HUM.samples[16_000:]
+
+    def send_amid_signals(port, message):
+        if message.type == "note_off" and message.note == MIDI[1]:
+            signal.raise_signal(number)
+        send(port, message)
+
+    monkeypatch.setattr(_listen, "open_pcm", lambda *_, **__: (16_000, cut_off()))
+    monkeypatch.setattr(Port, "_send", send_amid_signals)
+    before = signal.signal(number, unheard := lambda *_: None)
+    try:
+        assert main(["listen", "-", "--midi", "-o", str(tmp_path / "take.mid")]) == 0
+        assert signal.getsignal(number) is unheard
+    finally:
+        signal.signal(number, before)
+    assert notes(ports[0], "note_on") == notes(ports[0], "note_off") == MIDI[:2]
+    assert [one.note for one in mido.MidiFile(tmp_path / "take.mid") if one.type == "note_on"] == MIDI[:2]
+
+
+@pytest.fixture
+def windows_ports(ports, monkeypatch):
+    """The names of the ports of a system that has no virtual ones."""
+    names, open_output = ["Microsoft GS Wavetable Synth 0", "hmmhum 1", "hmmhum drums 2"], mido.open_output
+
+    def open_real(name, virtual=False):
+        if virtual:
+            raise NotImplementedError("Virtual ports are not supported by the Windows MultiMedia API.")
+        return open_output(name)
+
+    monkeypatch.setattr(mido, "get_output_names", lambda: names)
+    monkeypatch.setattr(mido, "open_output", open_real)
+    return names
+
+
+@pytest.mark.parametrize("words", [[], ["hmmhum"]])
+def test_the_port_that_loopmidi_made_is_taken(ports, windows_ports, words):
+    assert main(["listen", "-", "--midi", *words]) == 0
+    assert (ports[0].name, notes(ports[0], "note_on")) == ("hmmhum 1", MIDI)
+
+
+def test_without_virtual_ports_loopmidi_is_named(windows_ports, capsys):
+    del windows_ports[1:]
+    assert main(["listen", "-", "--midi"]) == 1
+    assert "make one with loopMIDI; there are: Microsoft GS Wavetable Synth 0" in capsys.readouterr().err
+
+
+def test_naming_the_virtual_port_makes_it(ports):
+    assert main(["listen", "-", "--midi", "hmmhum"]) == 0
+    assert (ports[0].name, ports[0].virtual) == ("hmmhum", True)
