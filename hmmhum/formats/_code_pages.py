@@ -1,12 +1,32 @@
 """Guessing the encoding of text that declares none.
 
-General detectors need a paragraph; a title is a few bytes. All of these encodings agree on ASCII, so a wrong guess can
-change only letters with accents or of other scripts, never a number.
+chardet's language models know many code pages, but a title of a few bytes can mislead them. Rules for the commonest
+pages therefore come first, and stand unless chardet clearly prefers another. All of these encodings agree on ASCII, so
+a wrong guess can change only letters with accents or of other scripts, never a number.
 """
 
+import codecs
 import re
 
 _TELLING = 2000  # Letters or words that are enough to tell a code page by.
+# Each page, with a weight for how often it is met.
+_WINDOWS = {
+    **dict.fromkeys(("cp1252", "cp1250", "cp1251", "cp932", "cp949", "gb18030", "big5"), 1.0),
+    **dict.fromkeys(("cp1253", "cp1254", "cp1255", "cp1256"), 0.8),
+    **dict.fromkeys(("cp1257", "cp874", "euc-jp", "koi8-r", "cp866"), 0.5),
+}
+_DOS = {
+    **dict.fromkeys(("cp850", "cp437", "cp852", "cp866"), 1.0),
+    **dict.fromkeys(("cp857", "cp737", "cp862", "cp720"), 0.8),
+    "cp775": 0.5,
+}
+_OTHER_ALPHABETS = "[\u0370-\u06ff\u0e00-\u0e7f]"
+# What a wrong page makes of words: two alphabets in one, a capital after a small letter, or signs that no title has.
+_MISREAD = re.compile(
+    f"[A-Za-z]{_OTHER_ALPHABETS}|{_OTHER_ALPHABETS}[A-Za-z]|[a-z][À-ÖØ-Þ]|[\x80-\x9f\u2500-\u259f\ue000-\uf8ff]"
+    "|[A-Za-z][\uff61-\uff9f¢-¨¬¯±µ¶\xb8¼-¾\xd7÷]"
+)
+_CLEARLY, _SOMEWHAT = 2.0, 1.05  # How many times better another page must score, to displace a sure or a doubtful one.
 _JAPANESE = "[\u3001-\u30ff\u4e00-\u9fff\uff01-\uff5e]"
 # Korean and Chinese code pages use the same pairs of bytes. Korean text is mostly these few of its 2,350 usual
 # syllables, whereas Chinese that is read as Korean falls on any of them, or on none.
@@ -33,12 +53,60 @@ _WESTERN_ALPHABETS = (  # A line that mixes two of them is more likely Central E
 _WESTERN_SIGNS = "\u2018\u2019\u201c\u201d\u201e\u2013\u2014\u2026\xa0\xb4«»©®°€"
 
 
-def guess_encoding(data: bytes) -> tuple[str, bool]:
-    """UTF-8, or else Shift-JIS, Korean, Cyrillic, Chinese or Western; and whether the bytes leave little doubt."""
+def guess_encoding(data: bytes, *, dos: bool = False) -> tuple[str, bool]:
+    """UTF-8 or a code page, and whether the bytes leave little doubt. `dos` adds the OEM pages, for names in a zip."""
     text = data.decode("utf-8", "replace")
     stray = text.count("\ufffd") - data.count("\ufffd".encode())
     if 4 * stray <= len(text) - len(text.encode("ascii", "ignore")):  # UTF-8, perhaps cut off or with a stray byte.
         return "utf-8", not stray
+    encoding, sure = _by_rule(data)
+    if dos and (not sure or (encoding == "cp1252" and re.search(rb"[\x80-\xa5]", data))):  # DOS has its accents there.
+        western = _plausible(data, "cp850")
+        if western and _is_western(western) and _is_latin(western):
+            encoding, sure = "cp850", True
+    # Lines of ASCII would only pull chardet towards English.
+    lines = b"\n".join([line for line in data.splitlines() if not line.isascii()][:_TELLING])
+    scores, reading = _scores(lines, _WINDOWS | _DOS if dos else _WINDOWS), _decoded(lines, encoding)
+    if sure and encoding == "cp1252" and re.search("[A-Za-z]", reading):  # A lone "à" is also a Russian word.
+        scores = {page: it for page, it in scores.items() if not re.search(_OTHER_ALPHABETS, _decoded(lines, page))}
+    best = max(scores, key=scores.__getitem__, default=encoding)
+    own = max((score for page, score in scores.items() if _decoded(lines, page) == reading), default=0)
+    if sure and not own and _plausible(lines, encoding):  # chardet has no opinion of it.
+        return encoding, sure
+    if _decoded(data, best) and scores.get(best, 0) > own * (_CLEARLY if sure else _SOMEWHAT):
+        return best, False
+    return encoding, sure
+
+
+def _scores(data: bytes, pages: dict[str, float]) -> dict[str, float]:
+    """chardet's confidence in each page that makes words of the bytes, times the page's weight."""
+    import chardet
+
+    def confidences(sample: bytes) -> dict[str, float]:
+        found = chardet.detect_all(sample, ignore_threshold=True, include_encodings=pages)
+        return {codecs.lookup(one["encoding"]).name: one["confidence"] for one in found if one["encoding"]}
+
+    scores = confidences(data)
+    for page in ("cp1251", "cp866"):  # Its models know little of words in capitals, as Russian titles often are.
+        text = " ".join(re.findall("[^\0-\x7f]+", _decoded(data, page)))
+        if re.fullmatch("[\u0401\u0410-\u042f ]+", text):
+            scores[page] = max(scores.get(page, 0), confidences(text.lower().encode(page)).get(page, 0))
+    return {page: score * pages.get(page, 1) for page, score in scores.items() if _plausible(data, page)}
+
+
+def _plausible(data: bytes, encoding: str) -> str:
+    """As `_decoded`, but also empty if the text is not made of words."""
+    text = _decoded(data, encoding)
+    return text if 10 * len(_MISREAD.findall(text[:_TELLING])) <= len(_foreign(text[:_TELLING])) else ""
+
+
+def _is_latin(text: str) -> bool:
+    """Whether each accent stands beside a plain letter, as the letters of another script that is misread do not."""
+    return not re.search("(?<![A-Za-z])[^\0-\x7f](?![A-Za-z])", text)
+
+
+def _by_rule(data: bytes) -> tuple[str, bool]:
+    """Shift-JIS, Korean, Cyrillic, Chinese or Western; and whether the bytes leave little doubt."""
     if _is_japanese(text := _decoded(data, "cp932")):
         return "cp932", bool(re.search("[\u3041-\u30ff]", text))
     runs = re.findall(rb"[\x80-\xff]+", data)[:_TELLING]

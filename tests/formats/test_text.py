@@ -64,6 +64,12 @@ def test_faults_name_file_line_and_cause(table, data, message):
     [
         ("It\u2019s \u201cÉté\u201d, garçon", "cp1252"),
         ("Größe", "cp1252"),
+        ("Déjà vu", "cp1252"),
+        ("À la claire fontaine", "cp1252"),
+        ("Città vuota", "cp1252"),
+        ("Wlazł kotek", "cp1250"),
+        ("КАЛИНКА", "cp1251"),
+        ("川の流れのように", "cp932"),
         ("ドレミの歌", "cp932"),
         ("Калинка", "cp1251"),
         ("茉莉花", "gb2312"),
