@@ -40,9 +40,9 @@ def index(
 ) -> None:
     """Add songs to a library, creating it if need be.
 
-    It reads MIDI, MusicXML, ABC, snippets, hummed takes and recorded songs, also within zip and tar archives.
-    Files that are already in are passed over, so an interrupted run carries on where it stopped, and files that have
-    moved are recognised.
+    It reads MIDI, MusicXML, ABC, UltraStar, snippets, hummed takes, recorded songs and albums with cue sheets, also
+    within zip and tar archives. Files that are already in are passed over, so an interrupted run carries on where it
+    stopped, and files that have moved are recognised.
 
     \b
     hmmhum index songs.db midi/ ~/Music

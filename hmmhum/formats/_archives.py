@@ -20,7 +20,9 @@ from typing import IO, Any
 
 from hmmhum._engine._files import HeldFile, open_input
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._text import decode
+from hmmhum.formats._code_pages import guess_encoding
+from hmmhum.formats._folders import is_hidden
+from hmmhum.formats._zip_directory import count_entries, entry_name, names_encoding
 
 MAX_MEMBER_BYTES = 256 * 2**20
 MAX_MEMBERS = 2_000_000
@@ -31,7 +33,7 @@ _ENDING = r"\.(?:zip|tar|tgz|tar\.(?:gz|bz2|xz))"
 _HEADER_BYTES = 2**20  # Of one tar member. tarfile would read a name of any length into memory.
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
-Entry = tuple[str, int, Callable[[], bytes]]  # A name within an archive, its size, and what reads it.
+Entry = tuple[str, str, int, Callable[[], bytes]]  # A name, its guessed code page if any, a size, and what reads it.
 OnError = Callable[[str, HmmhumError], None]
 
 
@@ -41,12 +43,14 @@ class Member:
 
     Attributes:
         progress: How far through the outermost archive it lies, from 0 to 1.
+        guessed_encoding: The code page that its name was taken to be in; empty if that is Unicode.
     """
 
     path: str
     size: int
     progress: float
     read: Callable[[], HeldFile]
+    guessed_encoding: str = ""
 
 
 class _OverLimit(HmmhumError):
@@ -60,8 +64,12 @@ def is_archive(name: str) -> bool:
 
 def archive_of(path: str) -> str | None:
     """The archive on disk that a path names or leads into, if any."""
-    starts = (path[: found.end()] for found in re.finditer(_ENDING + r"(?=[/\\]|\Z)", path, re.IGNORECASE))
-    return next(filter(os.path.isfile, starts), None)
+    return next(filter(os.path.isfile, archives_in(path)), None)
+
+
+def archives_in(path: str) -> Iterator[str]:
+    """The beginnings of a path that are named as archives, outermost first."""
+    return (path[: found.end()] for found in re.finditer(_ENDING + r"(?=[/\\]|\Z)", path, re.IGNORECASE))
 
 
 def members(path: str, on_error: OnError) -> Iterator[Member]:
@@ -86,10 +94,10 @@ class _Walk:
 
     def members(self, path: str, file: IO[bytes], depth: int) -> Iterator[Member]:
         seen = set()
-        for name, size, read in self._entries(path, file):
+        for name, guessed, size, read in self._entries(path, file):
             # Any ".." is dropped, so that every member's path lies under its archive's.
             steps = [step for step in re.split(r"[/\\]", name.replace("\0", "")) if step not in ("", ".", "..")]
-            if not steps or any(step.startswith((".", "__MACOSX")) for step in steps):
+            if not steps or any(map(is_hidden, steps)):
                 continue
             inner = path + "".join(os.sep + step for step in steps)
             fetch = partial(self._fetch, inner, size, read)
@@ -98,7 +106,7 @@ class _Walk:
                     raise HmmhumError(f"{inner}: the archive has a second file of this name")
                 seen.add(inner)
                 if not is_archive(inner):
-                    yield Member(inner, size, self._file.tell() / self._size, fetch)
+                    yield Member(inner, size, self._file.tell() / self._size, fetch, guessed)
                 elif depth < MAX_DEPTH:
                     yield from self.members(inner, io.BytesIO(fetch().data), depth + 1)
                 else:
@@ -110,13 +118,15 @@ class _Walk:
 
     def _entries(self, path: str, file: IO[bytes]) -> Iterator[Entry]:
         file.seek(0)
-        head = file.read(6)
-        file.seek(0)
-        with _explained(f"{path}: not a zip or tar archive, or one that is cut off or damaged"):
-            if head.startswith(b"PK"):
+        head = file.read(tarfile.BLOCKSIZE)
+        with _explained(path, "not a zip or tar archive, or one that is cut off or damaged"):
+            # A plain tar begins with its first member's name, which may look like any other format's mark.
+            plain = _is_tar_header(head)
+            unpack = None if plain else next((it for mark, it in _UNPACKERS.items() if head.startswith(mark)), None)
+            if not (plain or unpack) and zipfile.is_zipfile(file):
                 yield from self._zip_entries(path, file)
             else:
-                unpack = next((opener for mark, opener in _UNPACKERS.items() if head.startswith(mark)), None)
+                file.seek(0)
                 yield from self._tar_entries(unpack(file) if unpack else file)
 
     def _zip_entries(self, path: str, file: IO[bytes]) -> Iterator[Entry]:
@@ -128,13 +138,14 @@ class _Walk:
             with archive.open(info) as member:
                 return member.read(info.file_size + 1)
 
+        self._check_count(self._count + count_entries(file))  # zipfile would first load them all.
         with zipfile.ZipFile(file) as archive:
+            encoding = names_encoding(archive.infolist())
             for info in archive.infolist():
                 self._spend(info.file_size * (info.file_size <= MAX_MEMBER_BYTES))
                 if not info.is_dir() and not stat.S_ISLNK(info.external_attr >> 16):
-                    name = info.filename if info.flag_bits & 0x800 else _name(info.filename, "cp437")
                     file.seek(info.header_offset)  # Which is how progress is told.
-                    yield name, info.file_size, partial(read, info)
+                    yield *entry_name(info, encoding), info.file_size, partial(read, info)
 
     def _tar_entries(self, stream: IO[bytes]) -> Iterator[Entry]:
         def read(info: tarfile.TarInfo) -> bytes:
@@ -146,22 +157,25 @@ class _Walk:
                 archive.members.clear()  # type: ignore[attr-defined]
                 self._spend(max(info.size, 0) + rationed.renew(info.size))
                 if info.isreg() and not info.issparse():
-                    yield _name(info.name, "utf-8"), info.size, partial(read, info)
+                    yield *_tar_name(info.name), info.size, partial(read, info)
             # tarfile takes a damaged or missing header for the end. A true end has only zeros after it.
             if rationed.given < archive.offset + 512 or any(rationed.read(_HEADER_BYTES // 2)):
                 raise tarfile.ReadError
 
     def _spend(self, size: int) -> None:
         self._bytes, self._count = self._bytes + size, self._count + 1
-        if self._count > MAX_MEMBERS:
-            raise _OverLimit(f"{self._path}: has more than the limit of {MAX_MEMBERS:,} files")
+        self._check_count(self._count)
         if self._bytes > MAX_GROWTH * self._size + MAX_MEMBER_BYTES:
             raise _OverLimit(f"{self._path}: unpacks to more than the limit of {MAX_GROWTH} times its size")
+
+    def _check_count(self, count: int) -> None:
+        if count > MAX_MEMBERS:
+            raise _OverLimit(f"{self._path}: has more than the limit of {MAX_MEMBERS:,} files")
 
     def _fetch(self, path: str, size: int, read: Callable[[], bytes]) -> HeldFile:
         if size > MAX_MEMBER_BYTES:
             raise HmmhumError(f"{path}: larger than the limit of {MAX_MEMBER_BYTES >> 20} MB in an archive")
-        with _explained(f"{path}: its archive is cut off or damaged here"):
+        with _explained(path, "its archive is cut off or damaged here"):
             try:
                 return HeldFile.of(path, read())
             except _Unreadable as error:
@@ -192,15 +206,27 @@ class _Rationed:
 
 
 @contextmanager
-def _explained(message: str) -> Iterator[None]:
+def _explained(path: str, cause: str) -> Iterator[None]:
     try:
         yield
     except HmmhumError:
         raise
+    except MemoryError:
+        raise HmmhumError(f"{path}: there is not enough memory to read it; unpack it first") from None
     except Exception as error:  # zipfile, tarfile and the unpackers raise a dozen types between them.
-        raise HmmhumError(message) from error
+        raise HmmhumError(f"{path}: {cause}") from error
 
 
-def _name(name: str, read_as: str) -> str:
-    """A name whose encoding the archive does not state."""
-    return name if name.isascii() else decode(name.encode(read_as, "surrogateescape"))
+def _is_tar_header(block: bytes) -> bool:
+    try:
+        tarfile.TarInfo.frombuf(block, "utf-8", "surrogateescape")
+    except tarfile.HeaderError:
+        return False
+    return True
+
+
+def _tar_name(name: str) -> tuple[str, str]:
+    """A name, and its code page if it is not UTF-8. A stream does not show the later names, to judge them together."""
+    stored = name.encode("utf-8", "surrogateescape")
+    encoding = guess_encoding(re.sub(rb"\.\w{1,8}\Z", b"", stored), dos=True)[0]
+    return stored.decode(encoding, "replace"), "" if encoding == "utf-8" else encoding

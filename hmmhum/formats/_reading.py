@@ -53,7 +53,7 @@ def read_labels(path: StrPath) -> Labels:
 
 
 def read_songs(path: StrPath, *, track: int | str | None = None, channel: int | None = None) -> list[WrittenSong]:
-    """The songs of a MIDI, MusicXML, ABC or snippet file, as a library would title them and take their tunes.
+    """The songs of a MIDI, MusicXML, ABC, UltraStar or snippet file, with a library's titles and tunes.
 
     `track`, a number or a name, and MIDI's `channel` say where the tune is; both count from 1.
     """

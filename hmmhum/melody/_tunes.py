@@ -13,7 +13,7 @@ from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats._reading import WrittenSong
 from hmmhum.formats.songs._midi_read import read_midi
 from hmmhum.formats.songs._parts import Part, Score
-from hmmhum.formats.songs._songs import read_scores, song_format
+from hmmhum.formats.songs._songs import file_title, read_scores, song_format
 from hmmhum.formats.songs._titles import says_more
 from hmmhum.formats.songs._tune import to_notes, top_line
 from hmmhum.formats.tables import _labels
@@ -32,13 +32,14 @@ class Tune:
         lines: The melody, then any lines that might be it instead. Each is shaped (notes, 3): onset and offset in
             seconds, and MIDI pitch; in order and never overlapping.
         part: Where the lines are from, in words; empty if the song has but one part.
-        title_in_doubt: As in `Score`.
+        title_in_doubt, artist: As in `Score`.
     """
 
     title: str
     lines: list[np.ndarray]
     part: str = ""
     title_in_doubt: bool = False
+    artist: str = ""
 
 
 def read_tunes(path: StrPath, *, track: int | str | None = None, channel: int | None = None) -> list[Tune]:
@@ -66,7 +67,7 @@ def read_songs(path: StrPath, *, track: int | str | None = None, channel: int | 
     """See `hmmhum.formats.read_songs`."""
     if song_format(path) == "audio":
         raise HmmhumError(f"{path}: is a recording, not a written song; give it to hmmhum.transcribe")
-    tunes, name, songs = read_tunes(path, track=track, channel=channel), Path(path).stem, []
+    tunes, name, songs = read_tunes(path, track=track, channel=channel), file_title(path), []
     for number, tune in enumerate(tunes, 1):
         own = "" if tune.title_in_doubt and says_more(name, tune.title) else tune.title
         songs.append(WrittenSong(own or (f"{name} ({number})" if len(tunes) > 1 else name), to_notes(tune.lines[0])))
@@ -90,7 +91,9 @@ def tune_of(path: StrPath, score: Score, *, track: int | str | None = None, chan
     parts = [part for part in score.parts if np.any(part.notes[:, 1] > part.notes[:, 0])]
     if not parts:
         raise HmmhumError(f"{path}: has no notes")
-    if track is None and channel is None:
+    if track is None and channel is None and score.all_sing:
+        chosen = parts
+    elif track is None and channel is None:
         chosen = [part for part in parts if not part.is_drums]
         if not chosen:
             raise HmmhumError(f"{path}: has only drums, no melody")
@@ -111,9 +114,22 @@ def tune_of(path: StrPath, score: Score, *, track: int | str | None = None, chan
             )
             offered = "; ".join(f"track {p.track} {p.name!r} channel {p.channel}" for p in parts[:16])
             raise HmmhumError(f"{path}: no notes on {asked}; it has {offered}")
-    lines = tune_lines(chosen, score.syllables)
+    lines = _in_turns(chosen) if score.all_sing else tune_lines(chosen, score.syllables)
     part = _described(lines, score) if len(parts) > 1 else ""
-    return Tune(score.title, [line.notes for line in lines], part, score.title_in_doubt)
+    return Tune(score.title, [line.notes for line in lines], part, score.title_in_doubt, score.artist)
+
+
+def _in_turns(singers: list[Part]) -> list[Line]:
+    """The first singer's line with the others' notes in its rests; then each singer who is not wholly in that."""
+    lines = [Line(part.notes[part.notes[:, 1] > part.notes[:, 0]], [part]) for part in singers]
+    whole, left_out = lines[0].notes, []
+    for line in lines[1:]:
+        following = np.searchsorted(whole[:, 1], line.notes[:, 0], side="right")
+        free = np.append(whole[:, 0], np.inf)[following] >= line.notes[:, 1]
+        whole = np.concatenate([whole, line.notes[free]])
+        whole = whole[np.argsort(whole[:, 0])]
+        left_out += [] if free.all() else [line]
+    return [Line(whole, singers), *left_out]
 
 
 def _is_melodic(part: Part) -> bool:

@@ -4,6 +4,7 @@ import hashlib
 import os
 import threading
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
@@ -15,11 +16,13 @@ from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._text import clean_title
 from hmmhum.formats.sound._audio import AudioSource
+from hmmhum.formats.sound._cue_sheets import is_cue_sheet
 from hmmhum.melody._anything import transcribe
 from hmmhum.melody._kind import check_kind
 from hmmhum.notes import Transcription
 from hmmhum.search._copies import Result, group_copies
 from hmmhum.search._match import Match
+from hmmhum.search.indexing._albums import Albums
 from hmmhum.search.indexing._indexing import Indexer, IndexReport, Progress
 from hmmhum.search.indexing._recordings import transcribed_content
 from hmmhum.search.matchers._calibration import METHODS, RIVALS, shipped_calibration
@@ -29,6 +32,7 @@ from hmmhum.search.matchers._matchers import SETTLED, Matchers, Opened
 from hmmhum.search.store._analysis import is_outdated
 from hmmhum.search.store._origins import BUILTIN_TUNES, Origin, absolute
 from hmmhum.search.store._schema import TAKE
+from hmmhum.search.store._spellings import respellings
 from hmmhum.search.store._store import Store
 from hmmhum.search.store._values import Song
 from hmmhum.transcription._transcriber import Transcriber
@@ -87,7 +91,7 @@ class Library:
         scheduler: str | None = None,
         progress: Progress | None = None,
     ) -> IndexReport:
-        """Add files, folders and archives of MIDI, MusicXML, ABC, snippets and recordings.
+        """Add files, folders and archives of MIDI, MusicXML, ABC, UltraStar, snippets, recordings and cue sheets.
 
         A file that is already in is read again only if it has changed or an override has; one that has moved
         is known by its content. Its songs keep their ids. Songs removed from a collection come back only if the file
@@ -257,10 +261,14 @@ class Library:
 
 
 def _under(path: StrPath, origins: list[Origin]) -> list[Origin]:
-    """The files at or under a path, which need not exist any more."""
+    """The files at or under a path, which need not exist any more. A cue sheet stands for its recordings."""
     if not os.fspath(path) or "\0" in os.fspath(path):
         return []
     names = {absolute(path), os.path.realpath(path), os.fspath(path)}
+    names |= respellings(os.path.realpath(path), (one.identity for one in origins))
+    if is_cue_sheet(path):
+        with suppress(HmmhumError):
+            names.update(Albums().add(os.fspath(path), quiet=True))
     folders = tuple(name.rstrip(os.sep) + os.sep for name in names)
     return [one for one in origins if any(it in names or it.startswith(folders) for it in (one.source, one.identity))]
 

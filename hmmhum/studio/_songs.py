@@ -3,11 +3,14 @@
 import unicodedata
 from dataclasses import replace
 
+import numpy as np
+
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._archives import archive_of, members
-from hmmhum.formats.sound._audio import audio_blocks
+from hmmhum.formats.sound._audio import audio_blocks, sections
 from hmmhum.search import Library, Song
 from hmmhum.search.store._origins import Origin
+from hmmhum.search.store._values import track_of
 from hmmhum.studio._limits import Refusal
 
 PAGE = 50  # songs
@@ -71,3 +74,20 @@ def recording_of(library: Library, song_id: int) -> str:
     except HmmhumError as error:
         raise Refusal(404, str(error)) from None
     return path
+
+
+def span_of(library: Library, song_id: int) -> tuple[float, float] | None:
+    """The seconds of its file at which an album's track begins and ends; None for a song that is a whole file."""
+    song = library._store.song(song_id)
+    return (track[1], track[1] + song.duration) if song and (track := track_of(song.part)) else None
+
+
+def load_span(path: str, span: tuple[float, float], rate: int) -> np.ndarray:
+    """The samples of a track. Nothing after it is decoded."""
+    blocks = [np.zeros(0, np.float32)]
+    for place, block in sections(audio_blocks(path, rate=rate), [round(seconds * rate) for seconds in span]):
+        if place > 0:
+            break
+        if place == 0:
+            blocks.append(block)
+    return np.concatenate(blocks)

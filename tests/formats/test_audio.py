@@ -14,8 +14,9 @@ from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, HmmhumWarning, Transcriber, synthesize_hum
 from hmmhum.formats.sound import _audio
-from hmmhum.formats.sound._audio import audio_tags, load_audio
+from hmmhum.formats.sound._audio import load_audio
 from hmmhum.formats.sound._pcm import open_pcm
+from hmmhum.formats.sound._tags import audio_tags
 
 MIDI = [55, 57, 59, 59, 62, 60, 55]
 RATE = 48_000
@@ -274,14 +275,15 @@ def test_titles_come_from_tags(tmp_path):
     (tmp_path / "a.mp3").write_bytes(encoded("mp3", "libmp3lame", tags={"title": "Été", "artist": "Trad."}))
     (tmp_path / "b.wav").write_bytes(plain())
     (tmp_path / "c.mp3").write_bytes(encoded("mp3", "libmp3lame", tags={"title": "Track 07", "artist": "Unknown"}))
-    assert [audio_tags(path) for path in sorted(tmp_path.iterdir())] == [("Trad.", "Été"), ("", ""), ("", "")]
+    assert [audio_tags(path)[:2] for path in sorted(tmp_path.iterdir())] == [("Trad.", "Été"), ("", ""), ("", "")]
 
 
+@pytest.mark.filterwarnings("ignore:.*is a guess")
 @pytest.mark.parametrize(("title", "encoding"), [("Café Müller", "latin-1"), ("Калинка", "cp1251")])
 def test_titles_in_old_tags(tmp_path, title, encoding):
     tag = b"TAG" + title.encode(encoding).ljust(125, b"\0")
     (tmp_path / "a.mp3").write_bytes(encoded("mp3", "libmp3lame", options=BARE_MP3) + tag)
-    assert audio_tags(tmp_path / "a.mp3") == ("", title)
+    assert audio_tags(tmp_path / "a.mp3")[:2] == ("", title)
 
 
 @pytest.mark.filterwarnings("ignore::hmmhum.HmmhumWarning")

@@ -102,7 +102,7 @@ def test_a_part_name_is_not_a_title(saved):
     ("name", "inside", "with_notes", "title"),
     [
         *(
-            ("green_kettle", part, True, "green_kettle")
+            ("green_kettle", part, True, "green kettle")
             for part in (
                 "Grand Piano",
                 "Acoustic Guitar (nylon)",
@@ -114,7 +114,7 @@ def test_a_part_name_is_not_a_title(saved):
             )
         ),
         *(
-            ("green_kettle", stock, False, "green_kettle")
+            ("green_kettle", stock, False, "green kettle")
             for stock in (
                 "Track 1",
                 "untitled",

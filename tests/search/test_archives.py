@@ -1,5 +1,6 @@
 """Songs in zip and tar files follow the same rules as any others."""
 
+import cProfile
 import gzip
 import io
 import tarfile
@@ -141,7 +142,6 @@ def test_members_can_be_named_to_add_reindex_and_remove(library, name):
     ("limit", "value", "cause", "added"),
     [
         ("MAX_MEMBER_BYTES", 2**20, r"big\.abc: larger than the limit of 1 MB", 3),
-        ("MAX_MEMBERS", 2, "more than the limit of 2 files", 2),
         ("MAX_DEPTH", 1, r"in\.zip: lies deeper than the limit", 3),
     ],
 )
@@ -151,6 +151,44 @@ def test_limits_cost_only_what_is_past_them(library, name, monkeypatch, limit, v
     with pytest.warns(HmmhumWarning, match=cause):
         report = library.add(pack(name, FILES | big | {"in.zip": packed(".zip", {})}))
     assert (len(report.added), len(report.failed)) == (added, 1)
+
+
+def test_too_many_members_end_a_tar_there_and_a_zip_before_its_directory_is_loaded(library, monkeypatch):
+    files = [pack("a.tar"), pack("a.zip"), "wrapped.zip", "zip64.zip"]
+    data = Path("a.zip").read_bytes()
+    Path("wrapped.zip").write_bytes(data[:-14] + b"\1\0\1\0" + data[-10:])  # It claims to have one.
+    with monkeypatch.context() as patch:
+        patch.setattr(zipfile, "ZIP_FILECOUNT_LIMIT", 1)
+        pack("zip64.zip")
+    monkeypatch.setattr(_archives, "MAX_MEMBERS", 2)
+    monkeypatch.setattr(zipfile, "ZipFile", lambda *_: pytest.fail("the directory was loaded"))
+    with pytest.warns(HmmhumWarning):
+        report = library.add(files)
+    assert titles(report.added) == ["a", "b"]
+    assert [message.endswith("more than the limit of 2 files") for message in report.failed.values()] == [True] * 4
+
+
+def test_a_lack_of_memory_is_not_called_damage(library, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    pack("a.zip")
+    monkeypatch.setattr(zipfile, "ZipFile", exhausted)
+    with pytest.warns(HmmhumWarning, match="not enough memory"):
+        library.add("a.zip")
+
+
+def test_the_work_of_indexing_unchanged_archives_grows_in_step_with_them(tmp_path):
+    def calls(count):
+        (folder := tmp_path / str(count)).mkdir()
+        for number in range(count):
+            pack(str(folder / f"{number}.zip"), {"a.abc": FILES["a.abc"]})
+        library, profile = Library(), cProfile.Profile()
+        library.add(folder)
+        assert len(profile.runcall(library.add, folder).unchanged) == count
+        return sum(entry.callcount for entry in profile.getstats())
+
+    assert calls(300) < 10.5 * calls(30)
 
 
 def test_an_archive_that_grows_without_end_is_stopped(library, name, monkeypatch):

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumWarning, IndexReport, Library, Transcriber, synthesize_hum
-from hmmhum.search.indexing import _indexing
+from hmmhum.search.indexing import _file_songs, _indexing
 from hmmhum.search.store import _analysis
 from hmmhum.search.store._origins import BUILTIN_TUNES
 
@@ -144,8 +144,9 @@ def test_reindex_keeps_ids_and_removals(library):
 def test_reindex_keeps_a_song_in_which_nothing_is_heard_now(library, monkeypatch):
     before = library.songs()
     monkeypatch.setattr(_analysis, "SOLO_ANALYSIS", 1000)
-    monkeypatch.setattr(_indexing, "read_recording", lambda *_: [])
-    monkeypatch.setattr(_indexing, "read_tunes", lambda path, read=_indexing.read_tunes, **how: read(path, **how)[:1])
+    monkeypatch.setattr(_file_songs, "read_recording", lambda *_: [])
+    read = _file_songs.read_tunes
+    monkeypatch.setattr(_file_songs, "read_tunes", lambda path, **how: read(path, **how)[:1])
     with pytest.warns(HmmhumWarning, match="hum.wav: no melody found; its earlier melody is kept"):
         library.reindex()
     assert library.songs() == before and not any(song.outdated for song in library.songs())

@@ -13,7 +13,8 @@ import numpy as np
 
 from hmmhum._engine._files import StrPath, read_bytes
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._text import clean_title, decode
+from hmmhum.formats._code_pages import guess_encoding
+from hmmhum.formats._text import clean_title
 from hmmhum.formats.songs._parts import Part, Score
 from hmmhum.formats.songs._titles import is_plainly_title, may_be_title, without_credits
 from hmmhum.formats.songs._tune import MAX_NOTES, check_size, to_seconds
@@ -34,6 +35,7 @@ class _Track:
     tempos: list[tuple[int, int]] = field(default_factory=list)
     syllables: list[int] = field(default_factory=list)
     karaoke_title: str = ""
+    guessed_encoding: str = ""
     drum_channels: set[int] = field(default_factory=lambda: {_DRUM_CHANNEL})
     programs: dict[int, int] = field(default_factory=dict)  # The first of each channel,
     volumes: dict[int, int] = field(default_factory=dict)  # and its highest.
@@ -94,7 +96,9 @@ def read_midi(path: StrPath) -> Score:
         parts.append(part)
     syllables = to_seconds(np.unique([tick for track in tracks for tick in track.syllables]), changes, first)
     title, sure = _title(tracks)
-    return Score(title, parts, syllables, title_in_doubt=not sure)
+    guesses = (track.guessed_encoding for track in tracks if title in f"{track.name} {track.karaoke_title}")
+    guessed = "" if title.isascii() else next(guesses, "")
+    return Score(title, parts, syllables, title_in_doubt=not sure, guessed_encoding=guessed)
 
 
 def _track_chunks(data: bytes, position: int) -> tuple[list[bytes], bool]:
@@ -198,9 +202,9 @@ def _read_meta(track: _Track, tick: int, kind: int, body: bytes) -> None:
     if kind == _TEMPO and len(body) == 3 and any(body):
         track.tempos.append((tick, int.from_bytes(body)))
     elif kind == _NAME and not track.name:
-        track.name = clean_title(decode(body[:2000].rstrip(b"\0")))
+        track.name = _words(track, body)
     elif kind == _TEXT and body.startswith(b"@T") and not track.karaoke_title:
-        track.karaoke_title = clean_title(decode(body[2:2000].rstrip(b"\0")))
+        track.karaoke_title = _words(track, body[2:])
     elif body.strip() and (kind == _LYRIC or (kind == _TEXT and track.karaoke_title and body[:1] != b"@")):
         track.syllables.append(tick)
 
@@ -208,6 +212,14 @@ def _read_meta(track: _Track, tick: int, kind: int, body: bytes) -> None:
 def _share_a_name(tracks: list[_Track]) -> bool:
     """A lone track's name is the song's, and stays on every piece when a program splits the track by channel."""
     return len(tracks) == 1 or 2 * sum(track.name == tracks[0].name for track in tracks) > len(tracks) > 2
+
+
+def _words(track: _Track, body: bytes) -> str:
+    """The text of an event. The track notes a doubtful guess at its code page."""
+    body = body[:2000].rstrip(b"\0")
+    encoding, sure = guess_encoding(body)
+    track.guessed_encoding = track.guessed_encoding if sure else encoding
+    return clean_title(body.decode(encoding, "replace"))
 
 
 def _title(tracks: list[_Track]) -> tuple[str, bool]:

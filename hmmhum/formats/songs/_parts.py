@@ -40,6 +40,9 @@ class Score:
         syllables: When the lyrics come, in seconds, whichever part or track they are written with.
         terms: What the format calls a part's `track` and `channel`.
         title_in_doubt: Whether the title may be something else, so that a telling file name is better.
+        artist: Empty if the file states none.
+        all_sing: Whether every part is a singer's, so that each has the tune in its turn.
+        guessed_encoding: The title's code page, if it is in doubt and the reader has not said so.
     """
 
     title: str
@@ -47,6 +50,9 @@ class Score:
     syllables: np.ndarray = field(default_factory=lambda: np.zeros(0))
     terms: tuple[str, str] = ("track", "channel")
     title_in_doubt: bool = False
+    artist: str = ""
+    all_sing: bool = False
+    guessed_encoding: str = ""
 
 
 def all_syllables(parts: list[Part]) -> np.ndarray:

@@ -4,7 +4,8 @@ import io
 import os
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from numbers import Real
 from typing import IO, Any
@@ -14,9 +15,9 @@ import soxr
 
 from hmmhum._engine._files import StrPath, open_input
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats.songs._titles import is_placeholder
+from hmmhum.formats._unsupported import why_unsupported
 from hmmhum.formats.sound._codecs import Recording, open_recording, usual_sides
-from hmmhum.formats.sound._ffmpeg import DecodingError, read_tags
+from hmmhum.formats.sound._ffmpeg import DecodingError
 from hmmhum.formats.sound._links import Link, links
 
 AudioSource = StrPath | bytes | bytearray | memoryview | IO[bytes] | np.ndarray | list[float]
@@ -31,7 +32,8 @@ AUDIO_EXTENSIONS = frozenset(
     for extension in (
         *("wav", "wave", "w64", "rf64", "flac", "aif", "aiff", "aifc", "au", "caf", "mp3", "mp2", "ogg", "oga"),
         *("opus", "m4a", "m4b", "aac", "amr", "wma", "ape", "wv", "webm", "weba", "mka", "mkv", "mp4", "m4v", "mov"),
-        *("3gp", "avi"),
+        *("3gp", "3gpp", "3g2", "avi", "divx", "mpg", "mpeg", "vob", "ts", "mts", "m2ts", "m2t", "wmv", "asf", "flv"),
+        *("f4v", "ogv", "qt", "ac3", "adts", "awb", "bwf", "m4r", "mpa", "mpga", "spx"),
     )
 )
 
@@ -91,6 +93,8 @@ def _in_turn(
     for opening in recordings:
         try:
             with opening as recording:
+                if recording.remark:
+                    warnings.warn(f"{name}: {recording.remark}", HmmhumWarning, stacklevel=3)
                 sides = recording.sides if stereo else ""
                 converter = Converter(recording.rate, rate, name=name, start=seconds, sides=sides)
                 if seconds + recording.seconds > MAX_SECONDS:
@@ -103,19 +107,21 @@ def _in_turn(
         except DecodingError as error:
             fault = fault or error
     if fault and not seconds:
-        raise HmmhumError(f"{name}: {fault}")
+        raise HmmhumError(f"{name}: {why_unsupported(name) or fault}")
     if cut_off or fault:
         message = f"{name}: the file is cut off or damaged; using the {seconds:.1f} s that could be read"
         warnings.warn(message, HmmhumWarning, stacklevel=3)
 
 
-def audio_tags(path: StrPath) -> tuple[str, str]:
-    """The artist and the title in a file's tags; each is empty if they give none."""
-    with open_input(path) as file:
-        tags = read_tags(Link(file, 0, file.seek(0, os.SEEK_END)))
-    told = {name: text for name, text in tags.items() if not is_placeholder(text)}
-    artist = next((told[name] for name in ("artist", "author", "album_artist", "performer") if name in told), "")
-    return artist, told.get("title", "")
+def sections(blocks: Iterable[np.ndarray], starts: Sequence[int]) -> Iterator[tuple[int, np.ndarray]]:
+    """Blocks cut at ascending `starts`, in samples; each with the number of its section, or -1 before the first."""
+    position = 0
+    for block in blocks:
+        while len(block):
+            following = bisect_right(starts, position)
+            count = min(starts[following] - position, len(block)) if following < len(starts) else len(block)
+            yield following - 1, block[:count]
+            position, block = position + count, block[count:]
 
 
 class Converter:

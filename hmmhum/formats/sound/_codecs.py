@@ -33,6 +33,7 @@ class Recording:
         blocks: Samples shaped (frames, channels).
         is_cut_off: To be asked once the blocks have run out.
         sides: A letter for each channel: L, R, or C for one that belongs to both.
+        remark: What its user should be told of how it was read.
     """
 
     rate: float
@@ -40,6 +41,7 @@ class Recording:
     blocks: Iterator[np.ndarray]
     is_cut_off: Callable[[], bool]
     sides: str
+    remark: str = ""
 
 
 def usual_sides(channels: int, *, ogg: bool = False) -> str:
@@ -62,7 +64,7 @@ def open_recording(link: Link, block_seconds: float) -> Iterator[Recording]:
     with open_container(link) as container:
         track = Track(container, link)
         blocks, sides = track.blocks(block_seconds), track.sides or usual_sides(track.channels)
-        yield Recording(track.rate, track.declared, blocks, lambda: short or track.is_cut_off(), sides)
+        yield Recording(track.rate, track.declared, blocks, lambda: short or track.is_cut_off(), sides, track.remark)
 
 
 def _is_shorter_than_declared(link: Link) -> bool:

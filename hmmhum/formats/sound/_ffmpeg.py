@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from hmmhum.formats._text import decode
+from hmmhum.formats._text import clean_title
 from hmmhum.formats.sound._links import Link, after_tags
 
 # Containers that hold their own sound. Playlists and the like would have FFmpeg open other files or addresses.
@@ -17,6 +18,7 @@ _OPTIONS = {
 }
 _TAG_MARKS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN")
 _FIRST_PAUSE_TYPE = {"amr_nb": 8, "amrnb": 8, "amr_wb": 9, "amrwb": 9}  # Frame types from here up carry no speech.
+_SILENCE = 1e-3  # Of full scale.
 _LEAST_GAP, _LONGEST_GAP = 0.06, 60.0  # Seconds. Less is the rounding of timestamps; more is a damaged one.
 
 
@@ -40,15 +42,14 @@ def open_container(link: Link) -> Any:
 
 
 def read_tags(link: Link) -> dict[str, str]:
-    """A file's tags by lower-case name; none if it cannot be read."""
+    """A file's tags by lower-case name, with surrogates for bytes that are not UTF-8; none if it cannot be read."""
     try:
         with open_container(link) as container:
-            found = [*(stream.metadata for stream in container.streams.audio[:1]), container.metadata]
-            return {
-                name.lower(): " ".join(decode(text.encode("utf-8", "surrogateescape")).split())
-                for tags in found
-                for name, text in tags.items()
-            }
+            streams = container.streams.audio[:1]
+            tags = {name.lower(): text for stream in streams for name, text in stream.metadata.items()}
+            if container.format.name != "ogg":  # Elsewhere a stream's title names the sound track, such as "Stereo".
+                tags.pop("title", None)
+            return tags | {name.lower(): text for name, text in container.metadata.items()}
     except DecodingError:
         return {}
 
@@ -60,10 +61,12 @@ class Track:
         rate: Hertz, of the first frame; any later change of rate or layout is undone.
         declared: The seconds that the file states, or 0.
         channels, sides: How many, and "L", "R" or "C" for each; empty unless the file says where they stand.
+        remark: Which sound track this is and which the others are, if there are several.
     """
 
     def __init__(self, container: Any, link: Link) -> None:
-        self._container, self._stream = container, _sound_stream(container)
+        self._container, self._stream = container, _sound_stream(container, link)
+        self.remark = _among_others(container, self._stream)
         self._damaged, self._seconds = False, 0.0
         self._frames, self._lead = self._decode(), 0.0
         while isinstance(first := next(self._frames, None), float):
@@ -153,14 +156,46 @@ def _side(channel: str) -> str:
     return found[1] if found else "C"
 
 
-def _sound_stream(container: Any) -> Any:
+def _sound_stream(container: Any, link: Link) -> Any:
+    """The one that a player would choose, unless that is silent and another is not."""
     streams = container.streams
     if not streams.audio:
         raise DecodingError("a video or picture with no sound track" if streams.video else "holds no audio")
-    for stream in (streams.best("audio"), *streams.audio):
-        if stream is not None and stream.codec_context is not None:
-            return stream
-    raise DecodingError("its sound is in a codec that cannot be read; convert it to WAV, FLAC or AAC")
+    best = streams.best("audio")
+    readable = sorted(_readable(container), key=lambda stream: best is None or stream.index != best.index)
+    if not readable:
+        raise DecodingError("its sound is in a codec that cannot be read; convert it to WAV, FLAC or AAC")
+    return next((stream for stream in readable if len(readable) == 1 or _sounds(link, stream.index)), readable[0])
+
+
+def _readable(container: Any) -> list[Any]:
+    return [stream for stream in container.streams.audio if stream.codec_context is not None]
+
+
+def _sounds(link: Link, index: int) -> bool:
+    """Whether a stream is ever louder than silence. It is read through a link of its own, which keeps its own place."""
+    import av
+
+    with suppress(av.FFmpegError, ValueError, IndexError, DecodingError), open_container(link.copy()) as container:
+        resampler = av.AudioResampler("flt")
+        for frame in container.decode(container.streams[index]):
+            if any(np.abs(piece).max(initial=0) > _SILENCE for piece in _converted(resampler, frame)):
+                return True
+    return False
+
+
+def _among_others(container: Any, chosen: Any) -> str:
+    places = {stream.index: place for place, stream in enumerate(container.streams.audio)}
+
+    def label(stream: Any) -> str:
+        tags = (stream.metadata.get(name, "") for name in ("title", "language"))
+        told = clean_title(", ".join(tag for tag in tags if tag not in ("", "und")))[:40]
+        return f"track {places[stream.index] + 1}" + f" ({told})" * bool(told)
+
+    if not (others := [stream for stream in _readable(container) if stream.index != chosen.index]):
+        return ""
+    command = f"ffmpeg -i FILE -map 0:a:{places[others[0].index]} other.flac"
+    return f"using sound {label(chosen)}, not {' or '.join(map(label, others[:8]))}; to take out another: {command}"
 
 
 def _converted(resampler: Any, frame: Any) -> list[np.ndarray]:

@@ -27,6 +27,10 @@ class Link:
         self._file, self._start, self._position = file, start, 0
         self.size = end - start
 
+    def copy(self) -> "Link":
+        """The same stretch, with a position of its own."""
+        return Link(self._file, self._start, self._start + self.size)
+
     def read(self, count: int = -1) -> bytes:
         left = max(self.size - self._position, 0)
         data = self.peek(self._position, left if count < 0 else count)

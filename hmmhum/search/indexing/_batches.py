@@ -1,13 +1,15 @@
 """The songs of an archive on their way into a library, as many at a time as may be held in memory."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from hmmhum._engine._files import HeldFile
-from hmmhum.errors import HmmhumError
+from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats._archives import OnError, members
+from hmmhum.formats._unsupported import unsupported_extension
 from hmmhum.formats.songs._songs import is_song, may_be_song
 from hmmhum.search.store._origins import Origin, member_stamp
 
@@ -22,12 +24,14 @@ class Batch:
         held: The bytes of those that are in an archive, by source.
         archive: That archive's path.
         span: The stretch of it, from 0 to 1, that they are from.
+        unsupported: The members in that stretch that hold music in a format that cannot be read.
     """
 
     origins: list[Origin] = field(default_factory=list)
     held: dict[str, HeldFile] = field(default_factory=dict)
     archive: str = ""
     span: tuple[float, float] = (0.0, 1.0)
+    unsupported: list[str] = field(default_factory=list)
 
 
 def member_batches(
@@ -40,7 +44,10 @@ def member_batches(
         on_error(archive.source, HmmhumError(f"{archive.source}: no such file"))
         return
     batch, size = Batch(archive=archive.source, span=(0, 0)), 0
+    warned = False
     for member in members(archive.source, on_error):
+        if unsupported_extension(member.path) and wanted(member.path):
+            batch.unsupported.append(member.path)
         if not (may_be_song(member.path) and wanted(member.path)):
             continue
         identity = archive.identity + member.path.removeprefix(archive.source)
@@ -54,6 +61,11 @@ def member_batches(
             if not is_song(held):
                 continue
             batch.held[member.path], size = held, size + member.size
+            if member.guessed_encoding and not warned:
+                name, warned = member.path.removeprefix(archive.source + os.sep), True
+                cause = f"the encoding of its names is a guess; read as {member.guessed_encoding}, {name!r}"
+                advice = "If that is wrong, pack it again with UTF-8 names"
+                warnings.warn(f"{archive.source}: {cause}. {advice}", HmmhumWarning, stacklevel=2)
         batch.origins.append(origin)
         batch.span = batch.span[0], max(batch.span[1], member.progress)
         if len(batch.origins) >= _MOST_FILES or size >= _MOST_BYTES:

@@ -5,11 +5,12 @@ import os
 import stat
 import time
 import warnings
+from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -19,17 +20,19 @@ from hmmhum._engine._parallel import map_files
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats._archives import archive_of
 from hmmhum.formats._text import clean_title
-from hmmhum.formats.songs._songs import song_files, song_format
-from hmmhum.formats.songs._titles import says_more
-from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS, audio_tags
-from hmmhum.melody._tunes import Tune, read_tunes
+from hmmhum.formats._unsupported import summarise_unsupported, unsupported_extension
+from hmmhum.formats.songs._songs import song_files
+from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS
+from hmmhum.formats.sound._cue_sheets import is_cue_sheet
+from hmmhum.search.indexing._albums import Albums
 from hmmhum.search.indexing._batches import Batch, is_under, member_batches
-from hmmhum.search.indexing._recordings import read_recording
+from hmmhum.search.indexing._file_songs import read_file, titled
 from hmmhum.search.store._analysis import analysis_of
 from hmmhum.search.store._moves import Moves
 from hmmhum.search.store._origins import ABSENT, Origin, absolute, digest_of, identity_of, stamp_of
 from hmmhum.search.store._pairing import same_melody
 from hmmhum.search.store._schema import PARTIAL
+from hmmhum.search.store._spellings import Spellings
 from hmmhum.search.store._store import Store
 from hmmhum.search.store._values import Song, StoredSong
 from hmmhum.transcription._transcriber import Transcriber
@@ -68,6 +71,9 @@ class Indexer:
         self._settings = _unusual_settings(transcriber)
         self._guesses: dict[str, Origin] = {}  # For a file that may be a lost one, what it is if it is not.
         self._recognised: set[str | None] = set()
+        self._albums = Albums()
+        self._packed_albums = lru_cache(1)(lambda archive: Albums.in_archive(archive, self._fail))
+        self._unsupported: set[str] = set()
         self.report = IndexReport()
 
     def find(self, paths: Iterable[StrPath], options: dict[str, Any]) -> Iterator[Batch]:
@@ -77,22 +83,29 @@ class Indexer:
         gone through as their batches are asked for.
         """
         known = self._store.origins() if self._store.exists() else {}
-        paths = [os.fspath(path) for path in paths]
-        found, archives = self._gather(self._expand(paths))
+        paths = [one for path in paths for one in self._meant(os.fspath(path))]
+        found, archives = self._gather(self._expand(paths), Spellings(known))
         if "title" in options and (count := len(found) + sum(_count_songs(*one) for one in archives)) > 1:
             raise HmmhumError(f"a title can be given to one file only, not to {count}")
         moves, named = Moves(known.values()), {absolute(path) for path in paths}
-        yield Batch(self._due(found, known, moves, named, options))
+        yield Batch(self._due(Batch(found), known, moves, named, options))
+        identities = sorted(known)
         for archive, places in archives:
-            yield from self._find_members(archive, places, known, moves, named, options)
+            met = yield from self._find_members(archive, places, known, moves, named, options)
+            first, last = (bisect_left(identities, archive.identity + end) for end in (os.sep, chr(ord(os.sep) + 1)))
+            gone = (known[one] for one in identities[first:last] if one not in met and one not in moves.claimed)
+            self._mark_absent(archive, gone)
+        if self._unsupported:
+            warnings.warn(summarise_unsupported(sorted(self._unsupported)), HmmhumWarning, stacklevel=2)
 
-    def _gather(self, paths: Iterable[str]) -> tuple[list[Origin], list[tuple[Origin, set[str]]]]:
+    def _gather(self, paths: Iterable[str], spellings: Spellings) -> tuple[list[Origin], list[tuple[Origin, set[str]]]]:
         """The plain files, and each archive with the places in it that the paths name; each of them once."""
         files: dict[str, Origin] = {}
         archives: dict[str, tuple[Origin, set[str]]] = {}
         for path in paths:
             archive = archive_of(path)
             for origin in self._examine(archive or path):
+                origin = replace(origin, identity=spellings.first(origin.identity))
                 if archive is None:
                     files[origin.identity] = origin
                 else:
@@ -108,7 +121,9 @@ class Indexer:
         moves: Moves,
         named: set[str],
         options: dict[str, Any],
-    ) -> Iterator[Batch]:
+    ) -> Generator[Batch, None, set[str]]:
+        """The batches of an archive, and in the end the identities of the songs that were met."""
+
         def needs_bytes(now: Origin) -> bool:
             before = known.get(now.identity)
             if before is None or before.stamp != now.stamp or now.source in named:
@@ -118,19 +133,21 @@ class Indexer:
         met, failures = dict[str, str](), len(self.report.failed)
         for batch in member_batches(archive, partial(is_under, places=places), needs_bytes, self._fail):
             met |= {origin.source: origin.identity for origin in batch.origins}
+            self._unsupported.update(batch.unsupported)
             for held in batch.held.values():
                 moves.digest(held)  # Now, while its bytes are to hand.
-            yield replace(batch, origins=self._due(batch.origins, known, moves, named, options))
+            yield replace(batch, origins=self._due(batch, known, moves, named, options))
         for place in places & named if len(self.report.failed) == failures else ():
             if not any(is_under(source, {place}) for source in met):
                 cause = "the archive holds no songs or recordings" if place == archive.source else "no such song"
                 self._fail(place, HmmhumError(f"{place}: {cause}"))
-        # Members that have gone from it are marked, so that nobody has to look through it for them again.
-        inside, present = archive.identity + os.sep, {*met.values(), *moves.claimed}
+        return set(met.values())
+
+    def _mark_absent(self, archive: Origin, unmet: Iterable[Origin]) -> None:
+        """Members that have gone from an archive are marked, so that nobody has to look through it for them again."""
         absent = [
             replace(one, stamp=stamp, was=one.identity)
-            for one in known.values()
-            if one.identity.startswith(inside) and one.identity not in present
+            for one in unmet
             if one.stamp != (stamp := f"{one.size} {archive.stamp}{ABSENT}") and one.is_missing()
         ]
         if absent:
@@ -138,22 +155,22 @@ class Indexer:
                 self._store.relocate(absent)
 
     def _due(
-        self, files: list[Origin], known: dict[str, Origin], moves: Moves, named: set[str], options: dict[str, Any]
+        self, batch: Batch, known: dict[str, Origin], moves: Moves, named: set[str], options: dict[str, Any]
     ) -> list[Origin]:
-        found = {origin.identity: origin for origin in files}
+        found = {origin.identity: origin for origin in batch.origins}
         same, moved = self._recognise(found, known, moves)
         due = []
         for identity, now in found.items():
             before = same.get(identity) or (None if identity in moves.claimed else known.get(identity))
-            by_name = now.source in named
+            by_name, given = now.source in named, options | self._tracks(now, batch)
             if before is None:
-                new = replace(now, options=self._options(now, options, by_name))
+                new = replace(now, options=self._options(now, given, by_name))
                 if lost := moves.guess(now):
                     self._guesses[identity] = new
-                    new = replace(now, options=self._options(lost, options, by_name), was=lost.identity)
+                    new = replace(now, options=self._options(lost, given, by_name), was=lost.identity)
                 due.append(new)
                 continue
-            wanted = self._options(before, options, by_name)
+            wanted = self._options(_as_it_applies(before, now), given, by_name)
             restore = by_name and identity not in moved and bool(before.removed or before.stamp == PARTIAL)
             if identity not in same or wanted != before.options or restore:
                 due.append(replace(now, options=wanted, songs=before.songs, was=identity, restore=restore))
@@ -172,18 +189,28 @@ class Indexer:
             elif (archive := archive_of(path)) not in (None, path):
                 packed[str(archive)][path] = before
             else:
-                due += [self._renewed(before, now) for now in self._examine(path)]
+                due += [self._renewed(before, now, Batch()) for now in self._examine(path)]
         yield Batch(due)
         for path, former in packed.items():
             for origin in self._examine(path):
                 for batch in member_batches(origin, former.__contains__, lambda _: True, self._fail):
-                    yield replace(batch, origins=[self._renewed(former[now.source], now) for now in batch.origins])
+                    renewed = [self._renewed(former[now.source], now, batch) for now in batch.origins]
+                    yield replace(batch, origins=renewed)
 
-    def _renewed(self, before: Origin, now: Origin) -> Origin:
-        options = dict(before.options)
+    def _renewed(self, before: Origin, now: Origin, batch: Batch) -> Origin:
+        options = _as_it_applies(before, now).options | self._tracks(now, batch)
         if self._settings:
             options["transcriber"] = options.get("transcriber", {}) | self._settings
         return replace(now, options=options, songs=before.songs, was=before.identity)
+
+    def _tracks(self, origin: Origin, batch: Batch) -> dict[str, Any]:
+        """What a cue sheet now says of a file. An archive is not searched for the sake of an unchanged member."""
+        if not _is_audio(origin) or (batch.archive and origin.source not in batch.held):
+            return {}
+        return self._albums_of(batch).option(origin.source)
+
+    def _albums_of(self, batch: Batch) -> Albums:
+        return self._packed_albums(batch.archive) if batch.archive else self._albums
 
     def _recognise(
         self, found: dict[str, Origin], known: dict[str, Origin], moves: Moves
@@ -262,6 +289,8 @@ class Indexer:
         total, done, committed = sum(work), 0, time.monotonic()
         ready: list[tuple[Origin, list[StoredSong]]] = []
         progress(stage, start)
+        for origin in filter(_is_audio, due):
+            self._albums_of(batch).warn_of_encoding(origin.source)
         mistaken = []
         try:
             for (origin, contents), share in zip(self._contents(batch, jobs, scheduler), work, strict=True):
@@ -319,49 +348,50 @@ class Indexer:
                     yield replace(origin, options=kept, digest=digest, analysis=analysis_of(*kinds)), contents
 
     def _titled(self, origin: Origin, contents: list[StoredSong]) -> list[StoredSong]:
-        """With the title asked for, else the file's own, else its name. A file without songs is reported."""
+        """With their final titles. A file without songs is reported."""
         if not contents:
             self.report.instrumental.append(origin.source)
             outcome = "its earlier melody is kept" if origin.songs else "not indexed"
             warnings.warn(f"{origin.source}: no melody found; {outcome}", HmmhumWarning, stacklevel=2)
-        titled, given = [], "title" in origin.options
-        for number, content in enumerate(contents, 1):
-            name = origin.options.get("title") or Path(origin.source).stem
-            numbered = f"{name} ({number})" if len(contents) > 1 else name
-            own = "" if given or (content.named_by_file and says_more(name, content.title)) else content.title
-            own = clean_title(own)
-            titled.append(replace(content, title=own or clean_title(numbered), named_by_file=not (own or given)))
-        return titled
+        return titled(origin, contents)
+
+    def _meant(self, path: str, *, named: bool = True) -> list[str]:
+        """A path; or for a cue sheet on disk, those of its recordings."""
+        if not is_cue_sheet(path) or archive_of(path) or os.path.isdir(path):  # noqa: PTH112 (never raises)
+            return [path]
+        try:
+            return self._albums.add(path, named=named) if list(self._examine(path)) else []
+        except HmmhumError as error:
+            self._fail(path, error)
+            return []
 
     def _expand(self, paths: Iterable[str]) -> Iterator[str]:
         for path in paths:
             if not os.path.isdir(path):  # noqa: PTH112 (never raises)
                 yield path
-            elif files := list(song_files(path, self._fail, archives=True)):
-                yield from map(str, files)
-            else:
+                continue
+            songs = []
+            for file in map(str, song_files(path, self._fail, others=True)):
+                if unsupported_extension(file):
+                    self._unsupported.add(absolute(file))
+                elif is_cue_sheet(file):
+                    self._meant(file, named=False)  # Its recordings are met like any others.
+                else:
+                    songs.append(file)
+            if not songs:
                 self._fail(path, HmmhumError(f"{path}: the folder holds no songs or recordings"))
+            yield from songs
 
     def _fail(self, path: str, error: HmmhumError) -> None:
         self.report.failed[absolute(path)] = str(error)
         warnings.warn(f"{error}; skipped", HmmhumWarning, stacklevel=2)
 
 
-def read_file(path: str, *, options: dict[str, Any], transcriber: Transcriber | None) -> list[StoredSong]:
-    """The songs of a file; none for a recording without a melody."""
-    if song_format(path) == "audio":
-        if transcriber is None and "transcriber" in options:
-            transcriber = Transcriber(**options["transcriber"])
-        contents = read_recording(path, options.get("kind"), transcriber)
-        artist, title = audio_tags(path) if contents else ("", "")
-        return [replace(content, title=title, artist=clean_title(artist)) for content in contents]
-    tunes = read_tunes(path, track=options.get("track"), channel=options.get("channel"))
-    return list(map(_written, tunes))
-
-
-def _written(tune: Tune) -> StoredSong:
-    seconds = max(line[-1, 1] for line in tune.lines)
-    return StoredSong(tune.title, "score", seconds, tune.lines, named_by_file=tune.title_in_doubt, part=tune.part)
+def _as_it_applies(before: Origin, now: Origin) -> Origin:
+    """An album keeps its tracks without its cue sheet, unless another recording has taken its place."""
+    if before.size == now.size:
+        return before
+    return replace(before, options={name: value for name, value in before.options.items() if name != "tracks"})
 
 
 def _count_songs(archive: Origin, places: set[str]) -> int:

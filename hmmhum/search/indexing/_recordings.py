@@ -1,12 +1,20 @@
 """What a library keeps of a recording."""
 
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
-from hmmhum.errors import HmmhumError
+from hmmhum.errors import HmmhumError, HmmhumWarning
+from hmmhum.formats._text import clean_title
 from hmmhum.formats.songs._tune import check_size, to_line
-from hmmhum.formats.sound._audio import RATE, audio_blocks
+from hmmhum.formats.sound._audio import RATE, audio_blocks, sections
+from hmmhum.formats.sound._cue_sheets import CueTrack, parse_cue_sheet
+from hmmhum.formats.sound._tags import audio_tags
 from hmmhum.melody._extraction import judge, mono
 from hmmhum.melody._kind import kind_of
 from hmmhum.melody._model import shipped_trees
@@ -15,23 +23,71 @@ from hmmhum.notes._music import hz_to_midi
 from hmmhum.search.indexing._mix_lines import mix_lines
 from hmmhum.search.indexing._salience import harmonic_to_noise
 from hmmhum.search.matchers._line_table import MIN_NOTES
-from hmmhum.search.store._values import PITCH_HOP, StoredSong
+from hmmhum.search.store._values import PITCH_HOP, StoredSong, track_part
 from hmmhum.transcription._transcriber import Transcriber
 
 MAX_RECORDING_SECONDS = 3600
 
 
-def read_recording(path: str, kind: str | None, transcriber: Transcriber | None) -> list[StoredSong]:
-    """A recording as a song, or nothing if it has no melody. `kind` is "solo", "mix", or None to find out."""
-    blocks, heard = [], 0
-    for block in audio_blocks(path, stereo=True):
-        blocks.append(block)
+def read_recording(
+    path: str, kind: str | None, transcriber: Transcriber | None, tracks: Iterable[Sequence[Any]] = ()
+) -> list[StoredSong]:
+    """A recording as a song, or as one for each of a cue sheet's `tracks`; without those that have no melody.
+
+    `kind` is "solo", "mix", or None to find out.
+    """
+    tags = audio_tags(path)
+    album = [CueTrack(*track) for track in tracks] or _embedded_tracks(path, tags.cue_sheet) or [CueTrack(1, 0.0)]
+    if len(album) > 1 or album[0].start:
+        songs = list(_read_album(path, album, kind, transcriber))
+    else:
+        content = recorded_content(path, _joined(path, audio_blocks(path, stereo=True)), kind, transcriber)
+        songs = [replace(content, title=album[0].title, artist=album[0].artist)] if content else []
+    title = tags.title if len(album) == 1 else ""
+    return [replace(song, title=song.title or title, artist=song.artist or clean_title(tags.artist)) for song in songs]
+
+
+def _embedded_tracks(path: str, sheet: str) -> list[CueTrack]:
+    """Those of a sheet in the tags. One that names several files was copied there from the whole album's."""
+    try:
+        files = list(parse_cue_sheet(f"{path}: its embedded cue sheet", sheet).values()) if sheet else []
+    except HmmhumError as error:
+        warnings.warn(f"{error}; the recording is read as one song", HmmhumWarning, stacklevel=2)
+        return []
+    return files[0] if len(files) == 1 else []
+
+
+def _read_album(
+    path: str, album: list[CueTrack], kind: str | None, transcriber: Transcriber | None
+) -> Iterator[StoredSong]:
+    """The file is decoded once, and only one track is in memory at a time."""
+    pieces, place = sections(audio_blocks(path, stereo=True), [round(track.start * RATE) for track in album]), -1
+    for place, blocks in groupby(pieces, itemgetter(0)):
+        if place < 0:
+            continue
+        track = album[place]
+        name = f"{path}, track {track.number}"
+        samples = _joined(name, map(itemgetter(1), blocks))
+        try:
+            if not (content := recorded_content(name, samples, kind, transcriber)):
+                raise HmmhumError(f"{name}: no melody found")
+        except HmmhumError as error:
+            warnings.warn(f"{error}; that track is left out", HmmhumWarning, stacklevel=2)
+        else:
+            yield replace(content, title=track.title, artist=track.artist, part=track_part(track.number, track.start))
+    if place + 1 < len(album):
+        cause = f"ends before track {album[place + 1].number} of its cue sheet; is the sheet for another recording?"
+        warnings.warn(f"{path}: {cause}", HmmhumWarning, stacklevel=2)
+
+
+def _joined(name: str, blocks: Iterable[np.ndarray]) -> np.ndarray:
+    kept, heard = [], 0
+    for block in blocks:
+        kept.append(block)
         if (heard := heard + len(block)) > MAX_RECORDING_SECONDS * RATE:
-            raise HmmhumError(f"{path}: longer than the limit of {MAX_RECORDING_SECONDS // 60} minutes for one song")
-    samples = np.concatenate(blocks or [np.zeros(0, np.float32)])
-    del blocks
-    content = recorded_content(path, samples, kind, transcriber)
-    return [content] if content else []
+            limit = f"the limit of {MAX_RECORDING_SECONDS // 60} minutes for one song"
+            raise HmmhumError(f"{name}: longer than {limit}; a cue sheet beside it can divide it into tracks")
+    return np.concatenate(kept or [np.zeros(0, np.float32)])
 
 
 def recorded_content(

@@ -1,10 +1,10 @@
 """Which analysis made a song's melody, and whether there is a better one now."""
 
-# Raise a kind's number when a change makes its melodies better. Libraries then count the songs made before as out of
-# date, and `reindex --outdated` reads those again.
-SCORE_ANALYSIS = 2
-SOLO_ANALYSIS = 2
-MIX_ANALYSIS = 2
+# Raise a kind's number when a change makes its melodies or titles better. Libraries then count the songs made before as
+# out of date, and `reindex --outdated` reads those again.
+SCORE_ANALYSIS = 3
+SOLO_ANALYSIS = 3
+MIX_ANALYSIS = 3
 
 
 def analysis_of(*kinds: str) -> str:

@@ -18,6 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from hmmhum.formats._text import clean_title
+from hmmhum.formats.songs._songs import file_title
 from hmmhum.search.matchers._line_table import LineTable
 from hmmhum.search.store._analysis import analysis_of, is_outdated
 from hmmhum.search.store._database import Database, checked_lines, decoding
@@ -67,6 +68,11 @@ class Store(Database):
             chosen = "WHERE id = (SELECT file FROM songs WHERE id = ?)"
             return {song: origin for song in song_ids for origin in self._origins(database, chosen, song).values()}
 
+    def song(self, song_id: int) -> Song | None:
+        """One song, if it is still in."""
+        with self._transaction() as database:
+            return next(iter(self._songs(database, f"= {song_id:d}")), None)
+
     def melodies_of(self, identity: str) -> list[np.ndarray]:
         """The first line of each song of a file."""
         with self._transaction() as database, decoding():
@@ -78,7 +84,8 @@ class Store(Database):
         """Store a reading of each file, all or none, and return the songs written.
 
         A song that was in keeps its id, and one that was removed stays out. One that the reading lacks is dropped only
-        if the file has changed and still has others: a reader's failure is not the owner's decision.
+        if the file or its cue sheet has changed and it still has others: a reader's failure is not the owner's
+        decision.
         """
         added = []
         with self._transaction(write=True) as database:
@@ -335,7 +342,7 @@ def _update(database: sqlite3.Connection, file: int, origin: Origin, contents: l
                 song = replace(song, title=renamed[song.id])
                 _write_row(database, "songs", song.id, title=song.title, named_by_file=_RENAMED)
             written.append(song)
-    if changed and contents:
+    if contents and (changed or origin.options.get("tracks") != json.loads(options).get("tracks")):
         paired = set(pairs.values())
         database.executemany(
             "DELETE FROM songs WHERE id = ?", [row[:1] for old, row in enumerate(kept) if old not in paired]
@@ -345,10 +352,11 @@ def _update(database: sqlite3.Connection, file: int, origin: Origin, contents: l
 
 def _retitle(database: sqlite3.Connection, file: int, origin: Origin) -> None:
     (source,) = database.execute("SELECT source FROM files WHERE id = ?", (file,)).fetchone()
-    old, new = (clean_title(Path(path).stem) for path in (os.fsdecode(source), origin.source))
+    old, new = (clean_title(file_title(path)) for path in (os.fsdecode(source), origin.source))
+    stem = clean_title(Path(os.fsdecode(source)).stem)  # Earlier releases took the name as it was.
     if old == new or not new or "title" in origin.options:
         return
     query = "SELECT id, title FROM songs WHERE file = ? AND coalesce(named_by_file, 1) = 1"
     for song, title in database.execute(query, (file,)).fetchall():
-        if numbered := re.fullmatch(re.escape(old) + r"( \(\d+\))?", title):
+        if numbered := re.fullmatch(rf"(?:{re.escape(old)}|{re.escape(stem)})( \(\d+\))?", title):
             _write_row(database, "songs", song, title=new + (numbered[1] or ""))

@@ -1,5 +1,6 @@
 """Songs as they go into a library and come out of it."""
 
+import re
 import zlib
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -17,6 +18,18 @@ def checksum_of(first: bytes, second: bytes) -> int:
     return zlib.crc32(second, zlib.crc32(first))
 
 
+def track_part(number: int, start: float) -> str:
+    """The `part` of an album's track that begins so many seconds into its file."""
+    minutes, seconds = divmod(round(start, 2), 60)
+    return f"track {number}, from {minutes:.0f}:{seconds:05.2f}"
+
+
+def track_of(part: str) -> tuple[int, float] | None:
+    """The number and the start that `track_part` was given; None for any other song."""
+    found = re.fullmatch(r"track (\d+), from (\d+):(\d\d\.\d\d)", part)
+    return (int(found[1]), 60 * int(found[2]) + float(found[3])) if found else None
+
+
 @dataclass(frozen=True, slots=True)
 class Song:
     """A song in a library.
@@ -24,12 +37,13 @@ class Song:
     Attributes:
         id: Never reused within a library, and kept when its file moves or is read again.
         source: The path that it was added from.
-        kind: "score" (MIDI, MusicXML, ABC, snippet), "solo" (a voice alone) or "mix" (a voice with accompaniment).
+        kind: "score" (MIDI, MusicXML, ABC and the like), "solo" (a voice alone) or "mix" (one with accompaniment).
         duration: Seconds.
         missing: Whether its file was gone when `Library.songs` looked.
         outdated: Whether `Library.reindex` would read it with a better analysis than it had.
-        artist: From a recording's tags, or empty.
+        artist: From a recording's tags, a cue sheet or an UltraStar file; or empty.
         part: For a score of several parts, which were taken for the tune, such as "track 4 (Flute); or track 2".
+            For a track of an album, where it is in the file, such as "track 2, from 4:03.52".
     """
 
     id: int
