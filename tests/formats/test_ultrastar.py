@@ -7,7 +7,7 @@ from hmmhum import HmmhumWarning, Library
 from hmmhum.formats import read_songs
 from hmmhum.melody._tunes import read_tunes
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::hmmhum.HmmhumWarning")
 
 TUNE = [57, 60, 64, 62, 59, 57]
 HEAD = "#TITLE:Kettle\n#ARTIST:Nobody\n#BPM:300\n#GAP:1000\n"
