@@ -20,7 +20,7 @@ import numpy as np
 from hmmhum import Note, Transcriber, Transcription, Voice, synthesize_hum
 from hmmhum.training._fit_rhythm import perform
 from hmmhum.training._written import Written
-from hmmhum.transcription._rhythm import with_rhythm
+from hmmhum.transcription.notation._rhythm import with_rhythm
 
 
 @cache

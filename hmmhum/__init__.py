@@ -37,9 +37,9 @@ if TYPE_CHECKING:
     from hmmhum.melody._anything import transcribe
     from hmmhum.search import IndexReport, Library, Match, Song
     from hmmhum.training._synth import Hum, Voice, synthesize_hum
-    from hmmhum.transcription._inspection import States, TrainedModel
-    from hmmhum.transcription._stream import Stream
     from hmmhum.transcription._transcriber import Transcriber
+    from hmmhum.transcription.live._stream import Stream
+    from hmmhum.transcription.segmentation._inspection import States, TrainedModel
 else:
     _HOMES = {
         "Hum": "hmmhum.training._synth",
@@ -52,9 +52,9 @@ else:
         "Library": "hmmhum.search",
         "Match": "hmmhum.search",
         "Song": "hmmhum.search",
-        "States": "hmmhum.transcription._inspection",
-        "TrainedModel": "hmmhum.transcription._inspection",
-        "Stream": "hmmhum.transcription._stream",
+        "States": "hmmhum.transcription.segmentation._inspection",
+        "TrainedModel": "hmmhum.transcription.segmentation._inspection",
+        "Stream": "hmmhum.transcription.live._stream",
         "Transcriber": "hmmhum.transcription._transcriber",
     }
 

@@ -26,8 +26,8 @@ from hmmhum.formats.sound._pcm import open_pcm
 from hmmhum.formats.tables import _listings
 from hmmhum.notes import Note, NoteEvent
 from hmmhum.saving._saving import output_format
-from hmmhum.transcription._rewriting import checked_choices
 from hmmhum.transcription._transcriber import Transcriber
+from hmmhum.transcription.notation._rewriting import checked_choices
 
 _LIVE_COLUMNS = ("onset", "offset", "pitch", "midi", "name", "symbol", "velocity")
 

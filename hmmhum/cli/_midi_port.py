@@ -9,7 +9,7 @@ from hmmhum._engine._extras import install_hint
 from hmmhum.cli._console import say
 from hmmhum.errors import HmmhumError
 from hmmhum.notes import NoteEvent
-from hmmhum.transcription._player import WIDEST_BEND
+from hmmhum.transcription.live._note_events import WIDEST_BEND
 
 VIRTUAL = "hmmhum"  # The name of the port that is made when none is named.
 

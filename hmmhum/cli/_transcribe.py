@@ -25,8 +25,8 @@ from hmmhum.melody import _anything
 from hmmhum.melody._reopening import is_saved
 from hmmhum.notes import Transcription
 from hmmhum.saving._saving import output_format
-from hmmhum.transcription._rewriting import checked_choices
 from hmmhum.transcription._transcriber import Transcriber
+from hmmhum.transcription.notation._rewriting import checked_choices
 
 _WORTH_WORKERS = 4 * 2**20  # Bytes of audio; less is done before a second process could start.
 

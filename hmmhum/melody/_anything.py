@@ -14,8 +14,8 @@ from hmmhum.melody._extraction import extract_tune
 from hmmhum.melody._kind import check_kind, kind_of
 from hmmhum.melody._reopening import is_saved, reopen
 from hmmhum.notes import Key, Transcription
-from hmmhum.transcription._rewriting import as_chosen, checked_choices
 from hmmhum.transcription._transcriber import Transcriber
+from hmmhum.transcription.notation._rewriting import as_chosen, checked_choices
 
 _OPENING = 60 * RATE  # Samples that tell the kind. The rest of a solo is never held in memory at once.
 

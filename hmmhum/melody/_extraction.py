@@ -22,9 +22,9 @@ from hmmhum.melody._svm import SvmModel
 from hmmhum.melody._trees import TreeModel
 from hmmhum.notes import PitchTrack, Transcription
 from hmmhum.notes._music import hz_to_midi, midi_to_hz
-from hmmhum.transcription._key import find_key
-from hmmhum.transcription._rhythm import with_rhythm
 from hmmhum.transcription._transcriber import Transcriber
+from hmmhum.transcription.notation._key import find_key
+from hmmhum.transcription.notation._rhythm import with_rhythm
 
 LEADS = ("voice", "instrument", "any")
 

@@ -8,7 +8,7 @@ import numpy as np
 from hmmhum._engine._files import StrPath
 from hmmhum._engine._forest import Forest
 from hmmhum.errors import HmmhumError
-from hmmhum.features._texture import SECONDS, texture
+from hmmhum.features._polyphony import SECONDS, texture
 from hmmhum.formats.sound._audio import RATE
 from hmmhum.formats.tables._arrays import load_arrays, save_arrays, shipped
 

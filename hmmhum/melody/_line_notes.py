@@ -8,7 +8,7 @@ from hmmhum._engine._jit import jit
 from hmmhum.melody._spectra import FRAME_RATE
 from hmmhum.notes import Note
 from hmmhum.notes._music import step_symbols
-from hmmhum.transcription._segments import Segment
+from hmmhum.transcription.segmentation._segments import Segment
 
 _NOTE_COST = 2.2  # In squared semitones summed over frames; more than half a cycle of wide vibrato would save.
 _ATTACK = 5.0  # The rise in decibels, within 60 ms, at which a note begins even at the same pitch.

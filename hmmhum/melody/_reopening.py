@@ -9,9 +9,9 @@ import numpy as np
 from hmmhum._engine._files import StrPath
 from hmmhum.notes import Transcription, _Choices
 from hmmhum.notes._metre import METRES, TICKS
-from hmmhum.transcription._key import find_key
-from hmmhum.transcription._rewriting import parse_key
-from hmmhum.transcription._rhythm import MAX_TEMPO, MIN_TEMPO
+from hmmhum.transcription.notation._key import find_key
+from hmmhum.transcription.notation._rewriting import parse_key
+from hmmhum.transcription.notation._rhythm import MAX_TEMPO, MIN_TEMPO
 
 SAVED_EXTENSIONS = (".json", ".mid", ".midi")
 

@@ -165,7 +165,7 @@ class Transcription:
             transpose: Semitones by which to raise the written notes and the key. `pitch` stays as sung.
             click: Whether it was sung to a metronome at `tempo` whose first bar began at time 0.
         """
-        from hmmhum.transcription._rewriting import rewritten
+        from hmmhum.transcription.notation._rewriting import rewritten
 
         return rewritten(self, key=key, metre=metre, tempo=tempo, pickup=pickup, transpose=transpose, click=click)
 

@@ -20,7 +20,7 @@ from hmmhum.formats.sound._wav import write_playback
 from hmmhum.formats.tables import _listings
 from hmmhum.notes import Transcription
 from hmmhum.notes._music import hz_to_midi
-from hmmhum.transcription._rhythm import with_rhythm
+from hmmhum.transcription.notation._rhythm import with_rhythm
 
 PICTURES = (".png", ".svg", ".pdf")
 SCORE = ".score.svg"

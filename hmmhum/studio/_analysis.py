@@ -12,8 +12,8 @@ from hmmhum.features._tracker import resolve_range
 from hmmhum.formats.sound._audio import audio_blocks
 from hmmhum.studio._disk import Json
 from hmmhum.studio._take import Take
-from hmmhum.transcription._model import shipped_model
 from hmmhum.transcription._transcriber import Transcriber
+from hmmhum.transcription.segmentation._model import shipped_model
 
 
 def analysis_view(take: Take, transcriber: Transcriber) -> Json:

@@ -15,9 +15,9 @@ from hmmhum.melody._kind import KINDS
 from hmmhum.notes import Note
 from hmmhum.studio import _limits as limits
 from hmmhum.studio._disk import Json
-from hmmhum.transcription._revision import ROUNDING, check_rows
-from hmmhum.transcription._rewriting import checked_choices
-from hmmhum.transcription._rhythm import checked_tempo
+from hmmhum.transcription.notation._revision import ROUNDING, check_rows
+from hmmhum.transcription.notation._rewriting import checked_choices
+from hmmhum.transcription.notation._rhythm import checked_tempo
 
 # `key` is before `transpose`; `bar_start` is the time of a note that begins a bar; `click` is the tempo of a metronome.
 _CHOICES: dict[str, tuple[type, ...]] = {

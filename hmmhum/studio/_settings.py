@@ -10,7 +10,7 @@ from typing import Any
 from hmmhum.errors import HmmhumError
 from hmmhum.notes._metre import METRES
 from hmmhum.studio._disk import Json, json_bytes, read, write
-from hmmhum.transcription._rhythm import MAX_TEMPO, MIN_TEMPO
+from hmmhum.transcription.notation._rhythm import MAX_TEMPO, MIN_TEMPO
 
 _FORMAT_VERSION = 1
 

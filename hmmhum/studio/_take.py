@@ -26,8 +26,8 @@ from hmmhum.studio._disk import Json, json_bytes, read, write, writing
 from hmmhum.studio._draft import Draft, Edit, check_choices, parse_rows
 from hmmhum.studio._limits import Refusal
 from hmmhum.studio._writing import written
-from hmmhum.transcription._revision import as_meant
-from hmmhum.transcription._rewriting import parse_key
+from hmmhum.transcription.notation._revision import as_meant
+from hmmhum.transcription.notation._rewriting import parse_key
 
 FORMAT_VERSION = 1
 RECORD, EDITS, WRITTEN, TAPE, DELETED = "take.json", "edits.jsonl", "written.json", "recording.f32", "deleted"

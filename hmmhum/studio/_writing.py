@@ -7,9 +7,9 @@ from hmmhum.errors import HmmhumError
 from hmmhum.notes import Transcription
 from hmmhum.notes._metre import METRES, TICKS, beat_ticks
 from hmmhum.studio._draft import Draft, Edit, Row
-from hmmhum.transcription._revision import revise
-from hmmhum.transcription._rewriting import checked_choices
-from hmmhum.transcription._rhythm import with_rhythm
+from hmmhum.transcription.notation._revision import revise
+from hmmhum.transcription.notation._rewriting import checked_choices
+from hmmhum.transcription.notation._rhythm import with_rhythm
 
 
 def rows_of(result: Transcription) -> list[Row]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hmmhum._engine._viterbi import Graph, decode
 from hmmhum.features._frames import FRAME_RATE
-from hmmhum.transcription._topology import NOTE_STATES, REST, note_edges
+from hmmhum.transcription.segmentation._topology import NOTE_STATES, REST, note_edges
 
 _FINEST_ROUGH_GRID = 0.024  # Seconds.
 _GROUP = 40  # Notes aligned at a time.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmhum.features._cues import Cues, Measurements
+from hmmhum.features._boundary_cues import Cues, Measurements
 from hmmhum.features._frames import FRAME_RATE, Conditioner
 from hmmhum.features._rolling import rolling_max, shifted
 from hmmhum.features._tracker import PITCH_RANGES, PitchRange
@@ -14,8 +14,8 @@ from hmmhum.formats.sound._audio import RATE
 from hmmhum.notes import Note
 from hmmhum.training._augment import background, change_speed, degrade
 from hmmhum.training._synthetic import random_hum
-from hmmhum.transcription._joint import cue_names
-from hmmhum.transcription._topology import ATTACK, RELEASE, frame_classes
+from hmmhum.transcription.segmentation._joint_hmm import cue_names
+from hmmhum.transcription.segmentation._topology import ATTACK, RELEASE, frame_classes
 
 
 @dataclass(frozen=True, eq=False)

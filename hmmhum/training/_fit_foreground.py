@@ -8,16 +8,16 @@ import numpy as np
 
 from hmmhum._engine._forest import Forest
 from hmmhum.features._frames import FRAME_RATE, HOP
+from hmmhum.features._note_features import TRAITS, VOICED_BELOW
 from hmmhum.features._tracker import PITCH_RANGES
-from hmmhum.features._traits import TRAITS, VOICED_BELOW
 from hmmhum.features._yin import YinTracker
 from hmmhum.training._augment import degrade
 from hmmhum.training._scenes import Scene, Stage
 from hmmhum.training._trees import boosting
-from hmmhum.transcription._company import features
-from hmmhum.transcription._foreground import OTHER, SINGER, TALK, Judge, probability
-from hmmhum.transcription._listener import Listener
-from hmmhum.transcription._model import Model
+from hmmhum.transcription.foreground._context_features import features
+from hmmhum.transcription.foreground._source_classifier import OTHER, SINGER, TALK, Judge, probability
+from hmmhum.transcription.segmentation._model import Model
+from hmmhum.transcription.segmentation._note_tracker import Listener
 
 FOLDS = 3
 UNKNOWN = -1

@@ -5,11 +5,11 @@ from sklearn.mixture import GaussianMixture
 
 from hmmhum.features._autocorrelation import AutocorrelationTracker
 from hmmhum.features._frames import FRAME_RATE, Conditioner
-from hmmhum.features._traits import VOICED_BELOW
+from hmmhum.features._note_features import VOICED_BELOW
 from hmmhum.formats.tables._labels import Labels
 from hmmhum.training._examples import range_for
-from hmmhum.transcription._intervals import STEPS, Intervals, observations
-from hmmhum.transcription._segments import Segment
+from hmmhum.transcription.segmentation._interval_gmms import STEPS, Intervals, observations
+from hmmhum.transcription.segmentation._segments import Segment
 
 _PRIOR_COUNT = 100  # Imagined observations of each interval, sung as all the others are.
 _GROSS_ERROR = 2.5  # Semitones; beyond it the tracker or the label is wrong.

@@ -12,9 +12,9 @@ from sklearn.mixture import GaussianMixture
 from hmmhum._engine._forest import Bins, Forest
 from hmmhum.training._examples import Examples
 from hmmhum.training._trees import boosting
-from hmmhum.transcription._joint import MIXTURE_CUES, FrameClassifier, cue_names
-from hmmhum.transcription._mixtures import Mixtures
-from hmmhum.transcription._topology import CLASSES
+from hmmhum.transcription.segmentation._gmm import Mixtures
+from hmmhum.transcription.segmentation._joint_hmm import MIXTURE_CUES, FrameClassifier, cue_names
+from hmmhum.transcription.segmentation._topology import CLASSES
 
 _COMPONENTS = 2
 _MIXTURE_FRAMES = 8000  # Of each class.

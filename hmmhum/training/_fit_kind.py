@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hmmhum._engine._forest import Forest
-from hmmhum.features._texture import SECONDS, texture
+from hmmhum.features._polyphony import SECONDS, texture
 from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.training._augment import change_speed, degrade
 from hmmhum.training._bands import render_bands

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from hmmhum._engine._forest import Forest
-from hmmhum.features._cues import Cues
-from hmmhum.features._spectrum import FILTERS
+from hmmhum.features._boundary_cues import Cues
+from hmmhum.features._mel_spectrum import FILTERS
 from hmmhum.training._corpus import read_corpora
 from hmmhum.training._examples import Examples, clip_examples, note_times, range_for, synthetic_examples
 from hmmhum.training._fit_joint import fit_trees
-from hmmhum.transcription._player import AHEAD
+from hmmhum.transcription.live._note_events import AHEAD
 
 _COPIES, _HUMS, _SHARE, _ROUNDS = 3, 400, 0.5, 60
 

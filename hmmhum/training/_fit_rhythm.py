@@ -11,8 +11,8 @@ from hmmhum.notes._metre import LONGEST_BAR, METRES, TICKS, is_swung, strengths
 from hmmhum.training._simple_songs import simple_song
 from hmmhum.training._trees import boosting
 from hmmhum.training._written import Written
-from hmmhum.transcription._key import find_key
-from hmmhum.transcription._rhythm_prior import (
+from hmmhum.transcription.notation._key import find_key
+from hmmhum.transcription.notation._rhythm_prior import (
     ECHOES,
     GAP_KINDS,
     LONGEST_GAP,
@@ -22,7 +22,7 @@ from hmmhum.transcription._rhythm_prior import (
     accent_cues,
     echoes,
 )
-from hmmhum.transcription._rhythm_search import expectations
+from hmmhum.transcription.notation._rhythm_search import expectations
 
 # Each family's metre, its styles, and its share of what people hum, which no collection tells.
 FAMILIES = {

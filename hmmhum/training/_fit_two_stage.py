@@ -14,9 +14,9 @@ from hmmhum.errors import HmmhumError
 from hmmhum.features._frames import Conditioner
 from hmmhum.features._mfcc import MfccFeatures, delta_reach
 from hmmhum.formats.sound._audio import RATE
-from hmmhum.transcription._inspection import left_to_right
-from hmmhum.transcription._mixtures import Mixtures
-from hmmhum.transcription._two_stage import FEWEST_STATES, MOST_STATES, TwoStageModel
+from hmmhum.transcription.segmentation._gmm import Mixtures
+from hmmhum.transcription.segmentation._inspection import left_to_right
+from hmmhum.transcription.segmentation._two_stage_hmm import FEWEST_STATES, MOST_STATES, TwoStageModel
 
 if TYPE_CHECKING:
     from hmmlearn.hmm import GMMHMM

@@ -13,9 +13,9 @@ from hmmhum.training._fit_intervals import fit_intervals, measure_notes, sung_st
 from hmmhum.training._fit_joint import adapt_classifier, fit_classifier, harden_classifier
 from hmmhum.training._fit_two_stage import Design, cut_stretches, fit_two_stage, require_hmmlearn
 from hmmhum.training._hard_cases import beeping_examples, hard_examples
-from hmmhum.transcription._inspection import TrainedModel
-from hmmhum.transcription._joint import FrameClassifier, JointModel
-from hmmhum.transcription._model import Model, check_method
+from hmmhum.transcription.segmentation._inspection import TrainedModel
+from hmmhum.transcription.segmentation._joint_hmm import FrameClassifier, JointModel
+from hmmhum.transcription.segmentation._model import Model, check_method
 
 Progress = Callable[[str, float], None]
 

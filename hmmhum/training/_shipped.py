@@ -18,9 +18,9 @@ from hmmhum.training._fit_search import fit_search
 from hmmhum.training._train import train
 from hmmhum.training._tune_prior import count_prior
 from hmmhum.training._written import written_melodies
-from hmmhum.transcription._foreground import save_judges
-from hmmhum.transcription._model import shipped_model
-from hmmhum.transcription._player import save_onset_model
+from hmmhum.transcription.foreground._source_classifier import save_judges
+from hmmhum.transcription.live._note_events import save_onset_model
+from hmmhum.transcription.segmentation._model import shipped_model
 
 
 def files(data: Path, pattern: str) -> list[Path]:

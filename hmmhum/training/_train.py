@@ -8,8 +8,8 @@ from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
 from hmmhum.features._functions import hop_samples
 from hmmhum.training._corpus import Corpora, read_corpora
-from hmmhum.transcription._inspection import TrainedModel, parts_of
-from hmmhum.transcription._model import METHODS
+from hmmhum.transcription.segmentation._inspection import TrainedModel, parts_of
+from hmmhum.transcription.segmentation._model import METHODS
 
 
 def train(

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from hmmhum.notes import Note
-from hmmhum.transcription._intervals import STEPS, WIDEST
-from hmmhum.transcription._key import MODES, TunePrior
+from hmmhum.transcription.notation._key import MODES, TunePrior
+from hmmhum.transcription.segmentation._interval_gmms import STEPS, WIDEST
 
 _MAJOR_SCALE = np.array([0, 2, 4, 5, 7, 9, 11])
 _SMOOTHING = 0.15  # The share of each row that goes by the step's size and its goal alone.

@@ -15,17 +15,17 @@ from hmmhum.features._tracker import PitchRange, resolve_range
 from hmmhum.formats.sound._audio import AudioSource, audio_blocks
 from hmmhum.notes import Key, NoteEvent, Transcription, _Choices
 from hmmhum.notes._music import hz_to_midi
-from hmmhum.transcription._foreground import shipped_judge
-from hmmhum.transcription._inspection import States, TrainedModel, parts_of
-from hmmhum.transcription._intervals import IntervalModel, observations
-from hmmhum.transcription._listener import Batched, Listener
-from hmmhum.transcription._model import check_method
-from hmmhum.transcription._player import LivePlayer
-from hmmhum.transcription._rewriting import checked_choices
-from hmmhum.transcription._segments import Segment
-from hmmhum.transcription._stream import Stream
-from hmmhum.transcription._tune import intended_notes
-from hmmhum.transcription._writer import Writer, nearest_notes
+from hmmhum.transcription._note_writer import Writer, nearest_notes
+from hmmhum.transcription.foreground._source_classifier import shipped_judge
+from hmmhum.transcription.live._note_events import LivePlayer
+from hmmhum.transcription.live._stream import Stream
+from hmmhum.transcription.notation._rewriting import checked_choices
+from hmmhum.transcription.notation._tune_hmm import intended_notes
+from hmmhum.transcription.segmentation._inspection import States, TrainedModel, parts_of
+from hmmhum.transcription.segmentation._interval_gmms import IntervalModel, observations
+from hmmhum.transcription.segmentation._model import check_method
+from hmmhum.transcription.segmentation._note_tracker import Batched, Listener
+from hmmhum.transcription.segmentation._segments import Segment
 
 
 class Transcriber:

@@ -14,7 +14,7 @@ from hmmhum.formats.tables._labels import read_labels
 from hmmhum.formats.tables._listings import csv_text
 from hmmhum.melody._tunes import read_tunes
 from hmmhum.notes._music import step_symbols
-from hmmhum.transcription._rhythm import with_rhythm
+from hmmhum.transcription.notation._rhythm import with_rhythm
 
 PITCHES = [60, 60, 62, 60, 65, 64, 70, 71, 65]
 BEATS = [2, 2.75, 3, 4, 5, 6, 9, 11, 13]

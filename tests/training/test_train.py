@@ -8,8 +8,8 @@ from hmmhum.training import train, write_synthetic_corpus
 from hmmhum.training._align import align, is_rough
 from hmmhum.training._corpus import read_corpora
 from hmmhum.training._fit_intervals import fit_intervals
-from hmmhum.transcription._segments import Segment
-from hmmhum.transcription._topology import frame_classes
+from hmmhum.transcription.segmentation._segments import Segment
+from hmmhum.transcription.segmentation._topology import frame_classes
 
 
 @pytest.fixture(scope="module")

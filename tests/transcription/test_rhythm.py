@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hmmhum import HmmhumError, Note, Transcription
 from hmmhum.training._fit_rhythm import fit_rhythm
 from hmmhum.training._written import Written
-from hmmhum.transcription._rhythm import with_rhythm
+from hmmhum.transcription.notation._rhythm import with_rhythm
 
 TWINKLE = [1, 1, 1, 1, 1, 1, 2] * 4
 BIRTHDAY = [0.75, 0.25, 1, 1, 1, 2] * 2 + [0.75, 0.25, 1, 1, 1, 1, 1] + [0.75, 0.25, 1, 1, 1, 2]

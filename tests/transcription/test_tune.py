@@ -3,9 +3,9 @@ import pytest
 
 from hmmhum import Transcriber, Voice, synthesize_hum
 from hmmhum.notes._music import step_symbols
-from hmmhum.transcription._model import shipped_model
-from hmmhum.transcription._segments import Segment
-from hmmhum.transcription._tune import intended_notes
+from hmmhum.transcription.notation._tune_hmm import intended_notes
+from hmmhum.transcription.segmentation._model import shipped_model
+from hmmhum.transcription.segmentation._segments import Segment
 
 TWINKLE = np.array([0, 0, 7, 7, 9, 9, 7, 5, 5, 4, 4, 2, 2, 0, 7, 7, 5, 5, 4, 4, 2])
 LINES = {

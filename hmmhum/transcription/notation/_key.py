@@ -9,7 +9,7 @@ import numpy as np
 from hmmhum._engine._files import StrPath
 from hmmhum.formats.tables._arrays import load_arrays, save_arrays, shipped
 from hmmhum.notes import Key, Note
-from hmmhum.transcription._intervals import WIDEST
+from hmmhum.transcription.segmentation._interval_gmms import WIDEST
 
 MODES = ("major", "minor")
 _KIND, _VERSION = "tune", 1

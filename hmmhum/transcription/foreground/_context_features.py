@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from hmmhum.features._traits import COLOURS, TRAITS
+from hmmhum.features._note_features import COLOURS, TRAITS
 
 _BLOCK, _MARGIN = 128, 64  # Notes worked out together, and those either side that count as their company.
 _COLUMN = {name: index for index, name in enumerate(TRAITS)}

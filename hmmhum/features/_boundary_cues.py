@@ -11,8 +11,8 @@ import numpy as np
 
 from hmmhum._engine._jit import jit
 from hmmhum.features._frames import Context
+from hmmhum.features._mel_spectrum import FILTERS, Spectrum, combine
 from hmmhum.features._rolling import delta, rolling_max, rolling_median, rolling_min, rolling_sums, shifted
-from hmmhum.features._spectrum import FILTERS, Spectrum, combine
 from hmmhum.features._tracker import Tracker
 
 BEFORE = 200

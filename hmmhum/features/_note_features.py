@@ -7,7 +7,7 @@ import numpy as np
 
 from hmmhum._engine._jit import jit
 from hmmhum.features._frames import FRAME_RATE
-from hmmhum.features._spectrum import FILTERS, combine
+from hmmhum.features._mel_spectrum import FILTERS, combine
 
 # The rows of `summarise`. Colours are the first mel cepstra, and purity is the share of power in the strongest bands.
 PITCH, APERIODICITY, POWER, PURITY, COLOUR = range(5)

@@ -8,9 +8,9 @@ import numpy as np
 from hmmhum.errors import HmmhumError
 from hmmhum.notes import Transcription
 from hmmhum.notes._metre import METRES, TICKS, beat_ticks
-from hmmhum.transcription._key import find_key
-from hmmhum.transcription._rhythm_prior import RhythmPrior, accent_cues, echoes, shipped_rhythm
-from hmmhum.transcription._rhythm_search import USUAL, Settings, place_onsets
+from hmmhum.transcription.notation._key import find_key
+from hmmhum.transcription.notation._rhythm_prior import RhythmPrior, accent_cues, echoes, shipped_rhythm
+from hmmhum.transcription.notation._rhythm_search import USUAL, Settings, place_onsets
 
 MIN_TEMPO, MAX_TEMPO = 20, 400
 

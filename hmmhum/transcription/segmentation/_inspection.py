@@ -8,7 +8,7 @@ import numpy as np
 from hmmhum._engine._extras import require
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
-from hmmhum.transcription._model import Model, load_model, shipped_model
+from hmmhum.transcription.segmentation._model import Model, load_model, shipped_model
 
 
 @dataclass(frozen=True, eq=False)

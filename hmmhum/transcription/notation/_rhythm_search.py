@@ -12,7 +12,7 @@ import numpy as np
 
 from hmmhum._engine._jit import jit
 from hmmhum.notes._metre import LONGEST_BAR, METRES, TICKS, strengths
-from hmmhum.transcription._rhythm_prior import GAP_KINDS, LONGEST_GAP, MEMORY, RhythmPrior
+from hmmhum.transcription.notation._rhythm_prior import GAP_KINDS, LONGEST_GAP, MEMORY, RhythmPrior
 
 
 class Manner(NamedTuple):

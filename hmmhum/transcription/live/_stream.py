@@ -12,10 +12,10 @@ from hmmhum.features._frames import HOP
 from hmmhum.formats.sound._audio import RATE, Converter
 from hmmhum.notes import Note, PitchTrack, Transcription, _Choices
 from hmmhum.notes._music import step_symbol
-from hmmhum.transcription._listener import Batched, Listener
-from hmmhum.transcription._player import LivePlayer
-from hmmhum.transcription._segments import Segment
-from hmmhum.transcription._writer import Writer
+from hmmhum.transcription._note_writer import Writer
+from hmmhum.transcription.live._note_events import LivePlayer
+from hmmhum.transcription.segmentation._note_tracker import Batched, Listener
+from hmmhum.transcription.segmentation._segments import Segment
 
 _RECENT = 16  # Notes that a live note's spelling takes into account.
 _COMPANY = 48  # Sounds among which it is judged to be the singer's or not.

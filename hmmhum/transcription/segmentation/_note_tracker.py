@@ -8,12 +8,12 @@ import numpy as np
 
 from hmmhum._engine._viterbi import Decoder
 from hmmhum.features._frames import FRAME_RATE, Conditioner
+from hmmhum.features._note_features import ROWS, VOICED_BELOW, traits
 from hmmhum.features._tracker import CLEAR_BELOW, Tracker
-from hmmhum.features._traits import ROWS, VOICED_BELOW, traits
 from hmmhum.formats.sound._audio import RATE
 from hmmhum.notes import PitchTrack
 from hmmhum.notes._music import hz_to_midi, midi_to_hz
-from hmmhum.transcription._segments import Segment, Segmenter, SpanFinder, median
+from hmmhum.transcription.segmentation._segments import Segment, Segmenter, SpanFinder, median
 
 _FEWEST_VOICED = 3  # Frames.
 _LARGEST_CHUNK = 32 * RATE

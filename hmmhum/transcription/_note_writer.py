@@ -8,11 +8,11 @@ import numpy as np
 
 from hmmhum.notes import Key, Note, PitchTrack, Transcription, _Choices
 from hmmhum.notes._music import step_symbols
-from hmmhum.transcription._foreground import Judge
-from hmmhum.transcription._key import find_key
-from hmmhum.transcription._listener import Listener
-from hmmhum.transcription._rewriting import as_chosen
-from hmmhum.transcription._segments import Segment, median
+from hmmhum.transcription.foreground._source_classifier import Judge
+from hmmhum.transcription.notation._key import find_key
+from hmmhum.transcription.notation._rewriting import as_chosen
+from hmmhum.transcription.segmentation._note_tracker import Listener
+from hmmhum.transcription.segmentation._segments import Segment, median
 
 _USUAL_VELOCITY = 84
 _QUARTER_TONE, _NOTES_FOR_A_KEY = 0.4, 4  # From this far off concert pitch, the simpler of two keys is written.

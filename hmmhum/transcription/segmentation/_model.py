@@ -6,9 +6,9 @@ from functools import cache
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.tables._arrays import Arrays, load_arrays, save_arrays, shipped
-from hmmhum.transcription._intervals import Intervals
-from hmmhum.transcription._joint import JointModel
-from hmmhum.transcription._two_stage import TwoStageModel
+from hmmhum.transcription.segmentation._interval_gmms import Intervals
+from hmmhum.transcription.segmentation._joint_hmm import JointModel
+from hmmhum.transcription.segmentation._two_stage_hmm import TwoStageModel
 
 METHODS = ("joint", "two-stage")
 _KIND, _VERSION = "transcriber", 1

@@ -13,9 +13,9 @@ import numpy as np
 from hmmhum._engine._jit import jit
 from hmmhum._engine._viterbi import Decoder, Graph
 from hmmhum.notes import Key
-from hmmhum.transcription._intervals import STEPS, WIDEST, Intervals, observations
-from hmmhum.transcription._key import MODES, shipped_prior
-from hmmhum.transcription._segments import Segment, median
+from hmmhum.transcription.notation._key import MODES, shipped_prior
+from hmmhum.transcription.segmentation._interval_gmms import STEPS, WIDEST, Intervals, observations
+from hmmhum.transcription.segmentation._segments import Segment, median
 
 _DIVISIONS = 5  # Places for the tonic in a semitone.
 _PLACES = 12 * _DIVISIONS

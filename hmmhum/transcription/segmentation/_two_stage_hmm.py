@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmhum._engine._viterbi import Graph
-from hmmhum.features._cues import Measurements
+from hmmhum.features._boundary_cues import Measurements
 from hmmhum.features._mfcc import FEATURES, MfccFeatures
+from hmmhum.features._note_features import summarise
 from hmmhum.features._tracker import Tracker
-from hmmhum.features._traits import summarise
 from hmmhum.formats.sound._audio import RATE
 from hmmhum.formats.tables._arrays import Arrays
-from hmmhum.transcription._mixtures import Mixtures
-from hmmhum.transcription._segments import RESTING, SOUNDING, StateSpace, median
+from hmmhum.transcription.segmentation._gmm import Mixtures
+from hmmhum.transcription.segmentation._segments import RESTING, SOUNDING, StateSpace, median
 
 FEWEST_STATES, MOST_STATES = 2, 8  # Of each HMM; the paper has three.
 _LIVE_LAG_SECONDS = 0.14

@@ -9,8 +9,8 @@ import numpy as np
 from hmmhum.errors import HmmhumError
 from hmmhum.notes import Note, PitchTrack, Transcription
 from hmmhum.notes._music import hz_to_midi, midi_to_hz, step_symbols
-from hmmhum.transcription._key import find_key
-from hmmhum.transcription._rhythm import with_rhythm
+from hmmhum.transcription.notation._key import find_key
+from hmmhum.transcription.notation._rhythm import with_rhythm
 
 ROUNDING = 1e-3  # Seconds that two writings of one time may differ by.
 

@@ -7,16 +7,16 @@ from functools import cache
 import numpy as np
 
 from hmmhum._engine._forest import Forest
-from hmmhum.features._cues import Cues, Measurements
+from hmmhum.features._boundary_cues import Cues, Measurements
 from hmmhum.features._frames import FRAME_RATE
-from hmmhum.features._spectrum import FILTERS
+from hmmhum.features._mel_spectrum import FILTERS
+from hmmhum.features._note_features import summarise
 from hmmhum.features._tracker import Tracker
-from hmmhum.features._traits import summarise
 from hmmhum.formats.tables._arrays import Arrays
-from hmmhum.transcription._mixtures import Mixtures
-from hmmhum.transcription._note_pitch import held_pitch, hidden_steps
-from hmmhum.transcription._segments import RESTING, SOUNDING, StateSpace
-from hmmhum.transcription._topology import ATTACK, CLASSES, NOTE_STATES, held_state, note_loop, note_states
+from hmmhum.transcription.segmentation._gmm import Mixtures
+from hmmhum.transcription.segmentation._note_pitch import held_pitch, hidden_steps
+from hmmhum.transcription.segmentation._segments import RESTING, SOUNDING, StateSpace
+from hmmhum.transcription.segmentation._topology import ATTACK, CLASSES, NOTE_STATES, held_state, note_loop, note_states
 
 # The GMMs see the 39 features of the two-stage method, and the plainest cues to a boundary.
 MIXTURE_CUES = (

@@ -11,10 +11,10 @@ from hmmhum.errors import HmmhumError
 from hmmhum.notes import Key, Transcription, _Choices
 from hmmhum.notes._metre import METRES, TICKS
 from hmmhum.notes._music import FIFTHS, step_symbols
-from hmmhum.transcription._model import shipped_model
-from hmmhum.transcription._rhythm import checked_tempo, with_rhythm
-from hmmhum.transcription._segments import Segment, median
-from hmmhum.transcription._tune import intended_notes
+from hmmhum.transcription.notation._rhythm import checked_tempo, with_rhythm
+from hmmhum.transcription.notation._tune_hmm import intended_notes
+from hmmhum.transcription.segmentation._model import shipped_model
+from hmmhum.transcription.segmentation._segments import Segment, median
 
 _KEY = re.compile(r"([A-Ga-g])[ -]?((?i:#|♯|sharp|b|♭|flat))? *(m|M|(?i:maj|min|major|minor))?")
 _WIDEST_TRANSPOSITION = 48

@@ -15,7 +15,7 @@ from hmmhum._engine._forest import Forest
 from hmmhum._engine._viterbi import Graph, decode
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.tables._arrays import Arrays, load_arrays, save_arrays, shipped
-from hmmhum.transcription._company import feature_names, features
+from hmmhum.transcription.foreground._context_features import feature_names, features
 
 SINGER, TALK, OTHER = range(3)
 

@@ -13,13 +13,13 @@ import numpy as np
 
 from hmmhum._engine._files import StrPath
 from hmmhum._engine._forest import Forest
-from hmmhum.features._cues import Cues, Measurements
+from hmmhum.features._boundary_cues import Cues, Measurements
 from hmmhum.features._frames import FRAME_RATE, Conditioner
 from hmmhum.features._tracker import PitchRange
 from hmmhum.features._yin import YinTracker
 from hmmhum.formats.tables._arrays import load_arrays, save_arrays, shipped
 from hmmhum.notes import NoteEvent
-from hmmhum.transcription._topology import ATTACK, REST
+from hmmhum.transcription.segmentation._topology import ATTACK, REST
 
 AHEAD = 6  # Frames.
 WIDEST_BEND = 12  # Semitones.

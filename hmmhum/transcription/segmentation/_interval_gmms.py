@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from hmmhum.formats.tables._arrays import Arrays
-from hmmhum.transcription._mixtures import Mixtures
-from hmmhum.transcription._segments import Segment
+from hmmhum.transcription.segmentation._gmm import Mixtures
+from hmmhum.transcription.segmentation._segments import Segment
 
 WIDEST = 24
 STEPS = np.arange(-WIDEST, WIDEST + 1)

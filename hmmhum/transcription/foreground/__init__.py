@@ -1,0 +1,1 @@
+"""Whose the notes are: the singer's, somebody's talk, or another sound's."""

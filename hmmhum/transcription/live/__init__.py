@@ -1,0 +1,1 @@
+"""Transcribing while the sound is still coming in."""
