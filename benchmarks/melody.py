@@ -24,7 +24,7 @@ import soxr
 from threadpoolctl import threadpool_limits
 
 from hmmhum import Library, extract_melody
-from hmmhum.melody._extraction import mono
+from hmmhum.melody.audio._extraction import mono
 
 Extractor = Callable[[Path], tuple[np.ndarray, np.ndarray]]
 

@@ -17,8 +17,8 @@ from hmmhum import Library, Transcriber
 from hmmhum.evaluation import NoteScores
 from hmmhum.evaluation._notes import align_symbols, note_f1s
 from hmmhum.formats.sound._audio import RATE, load_audio
-from hmmhum.melody._kind import kind_of
 from hmmhum.notes._music import step_symbols
+from hmmhum.pipeline._solo_or_mix import kind_of
 from hmmhum.training._corpus import read_corpora
 from hmmhum.training._intrusions import loudness, metronome
 from hmmhum.training._manner import whistled

@@ -19,7 +19,7 @@ import numpy as np
 from search import accuracy
 
 from hmmhum import HmmhumError, Library, Transcriber, Transcription
-from hmmhum.melody._tunes import read_tunes
+from hmmhum.melody.symbolic._song_melodies import read_tunes
 from hmmhum.search.store._origins import Origin
 from hmmhum.search.store._store import Store
 from hmmhum.search.store._values import StoredSong

@@ -34,7 +34,7 @@ __all__ = [
 # These are slow to import, so they are imported when first used.
 if TYPE_CHECKING:
     from hmmhum.melody import Melody, extract_melody
-    from hmmhum.melody._anything import transcribe
+    from hmmhum.pipeline._transcribe import transcribe
     from hmmhum.search import IndexReport, Library, Match, Song
     from hmmhum.training._synth import Hum, Voice, synthesize_hum
     from hmmhum.transcription._transcriber import Transcriber
@@ -47,7 +47,7 @@ else:
         "synthesize_hum": "hmmhum.training._synth",
         "Melody": "hmmhum.melody",
         "extract_melody": "hmmhum.melody",
-        "transcribe": "hmmhum.melody._anything",
+        "transcribe": "hmmhum.pipeline._transcribe",
         "IndexReport": "hmmhum.search",
         "Library": "hmmhum.search",
         "Match": "hmmhum.search",

@@ -9,7 +9,7 @@ import typer
 
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS
-from hmmhum.melody._reopening import is_saved
+from hmmhum.pipeline._load import is_saved
 from hmmhum.saving._saving import output_format
 
 _LIBRARY_EXTENSIONS = (".db", ".sqlite", ".sqlite3")

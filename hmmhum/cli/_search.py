@@ -17,9 +17,9 @@ from hmmhum.cli._report import Report, ReportOption, print_csv, print_table
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._text import clock_time
 from hmmhum.formats.tables import _listings
-from hmmhum.melody._anything import transcribe
-from hmmhum.melody._tunes import read_tunes
+from hmmhum.melody.symbolic._song_melodies import read_tunes
 from hmmhum.notes import Transcription
+from hmmhum.pipeline._transcribe import transcribe
 from hmmhum.plot import match_overlay, roc_curve
 from hmmhum.saving._saving import picture_format, save_picture
 from hmmhum.search import Library, Match

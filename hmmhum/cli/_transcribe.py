@@ -21,9 +21,9 @@ from hmmhum.cli._outputs import check_outputs
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS
 from hmmhum.formats.tables import _listings
-from hmmhum.melody import _anything
-from hmmhum.melody._reopening import is_saved
 from hmmhum.notes import Transcription
+from hmmhum.pipeline import _transcribe
+from hmmhum.pipeline._load import is_saved
 from hmmhum.saving._saving import output_format
 from hmmhum.transcription._transcriber import Transcriber
 from hmmhum.transcription.notation._rewriting import checked_choices
@@ -127,7 +127,7 @@ def _inputs(paths: list[str]) -> tuple[list[tuple[str, str]], bool]:
 
 
 def _transcribe_file(transcriber: Transcriber, given: dict[str, Any], file: str) -> Transcription:
-    return _anything.transcribe(options.audio_argument(file), transcriber=transcriber, **given)
+    return _transcribe.transcribe(options.audio_argument(file), transcriber=transcriber, **given)
 
 
 def _size(file: str) -> int:

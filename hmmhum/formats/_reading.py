@@ -47,7 +47,7 @@ def load_audio(source: "AudioSource", *, sample_rate: float | None = None, rate:
 
 def read_labels(path: StrPath) -> Labels:
     """A table of notes, an Audacity label track, an HTK label file, or the tune of a MIDI file."""
-    from hmmhum.melody._tunes import read_labels
+    from hmmhum.melody.symbolic._song_melodies import read_labels
 
     return read_labels(path)
 
@@ -57,6 +57,6 @@ def read_songs(path: StrPath, *, track: int | str | None = None, channel: int | 
 
     `track`, a number or a name, and MIDI's `channel` say where the tune is; both count from 1.
     """
-    from hmmhum.melody._tunes import read_songs
+    from hmmhum.melody.symbolic._song_melodies import read_songs
 
     return read_songs(path, track=track, channel=channel)

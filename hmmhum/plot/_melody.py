@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hmmhum.melody._extraction import Melody, salience
+from hmmhum.melody.audio._extraction import Melody, salience
 from hmmhum.notes._music import hz_to_midi
 from hmmhum.plot._canvas import CURVE, axes, name_pitches, set_title
 

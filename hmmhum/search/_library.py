@@ -17,9 +17,9 @@ from hmmhum.errors import HmmhumError
 from hmmhum.formats._text import clean_title
 from hmmhum.formats.sound._audio import AudioSource
 from hmmhum.formats.sound._cue_sheets import is_cue_sheet
-from hmmhum.melody._anything import transcribe
-from hmmhum.melody._kind import check_kind
 from hmmhum.notes import Transcription
+from hmmhum.pipeline._solo_or_mix import check_kind
+from hmmhum.pipeline._transcribe import transcribe
 from hmmhum.search._copies import Result, group_copies
 from hmmhum.search._match import Match
 from hmmhum.search.indexing._albums import Albums

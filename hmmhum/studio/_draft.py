@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from hmmhum.errors import HmmhumError
-from hmmhum.melody._kind import KINDS
 from hmmhum.notes import Note
+from hmmhum.pipeline._solo_or_mix import KINDS
 from hmmhum.studio import _limits as limits
 from hmmhum.studio._disk import Json
 from hmmhum.transcription.notation._revision import ROUNDING, check_rows

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from hmmhum.formats.sound._audio import RATE, audio_blocks
-from hmmhum.melody._anything import transcribe
-from hmmhum.melody._kind import check_kind, kind_of
 from hmmhum.notes import Transcription
+from hmmhum.pipeline._solo_or_mix import check_kind, kind_of
+from hmmhum.pipeline._transcribe import transcribe
 from hmmhum.studio import _limits as limits
 from hmmhum.studio._limits import Refusal
 from hmmhum.transcription._transcriber import Transcriber

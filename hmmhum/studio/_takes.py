@@ -19,8 +19,8 @@ import soundfile
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._text import clean_title
 from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS, load_audio
-from hmmhum.melody._kind import kind_of
 from hmmhum.notes import Transcription
+from hmmhum.pipeline._solo_or_mix import kind_of
 from hmmhum.studio import _limits as limits
 from hmmhum.studio._disk import Json, locked, write, writing
 from hmmhum.studio._draft import Draft, Edit

@@ -18,8 +18,8 @@ from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats.songs._songs import song_format
 from hmmhum.formats.sound._audio import RATE
 from hmmhum.formats.tables._listings import to_csv
-from hmmhum.melody._kind import kind_of
 from hmmhum.notes import Transcription
+from hmmhum.pipeline._solo_or_mix import kind_of
 from hmmhum.search import Library, Song
 from hmmhum.search.store._database import BlankLibrary
 from hmmhum.studio._disk import can_write, safe_name, write, writing

@@ -14,7 +14,7 @@ import soxr
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.songs._tune import top_line
 from hmmhum.formats.sound._audio import RATE
-from hmmhum.melody._spectra import FRAME_RATE
+from hmmhum.melody.audio._spectra import FRAME_RATE
 
 STYLES = ("band", "sparse", "piano", "strings")
 SOUND_FONTS = tuple(Path("/usr/share/sounds/sf2", name) for name in ("FluidR3_GM.sf2", "TimGM6mb.sf2"))

@@ -14,7 +14,7 @@ from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats.songs._tune import to_notes
 from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS, RATE, load_audio
 from hmmhum.formats.tables._labels import LABEL_EXTENSIONS, Labels
-from hmmhum.melody._tunes import read_labels
+from hmmhum.melody.symbolic._song_melodies import read_labels
 from hmmhum.notes import Note
 
 # A folder, or several; or among them takes as (samples, sample rate, labels), with a speaker's name or without.

@@ -10,13 +10,13 @@ from scipy import special
 from hmmhum._engine._forest import Forest
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import load_audio
-from hmmhum.melody._candidates import CANDIDATES
-from hmmhum.melody._context import TARGETS, context_cues
-from hmmhum.melody._cues import Peaks, Table, describe
-from hmmhum.melody._extraction import follow, for_analysis, mid_and_side
-from hmmhum.melody._model import save_model
-from hmmhum.melody._svm import SvmModel, harmonic_sounds
-from hmmhum.melody._trees import Judge, TreeModel
+from hmmhum.melody.audio._candidate_features import Peaks, Table, describe
+from hmmhum.melody.audio._candidate_trees import Judge, TreeModel
+from hmmhum.melody.audio._context_features import TARGETS, context_cues
+from hmmhum.melody.audio._extraction import follow, for_analysis, mid_and_side
+from hmmhum.melody.audio._f0_candidates import CANDIDATES
+from hmmhum.melody.audio._model import save_model
+from hmmhum.melody.audio._svm import SvmModel, harmonic_sounds
 from hmmhum.notes._music import hz_to_midi
 from hmmhum.training._bands import render_bands
 from hmmhum.training._mixes import (

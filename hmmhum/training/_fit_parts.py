@@ -12,10 +12,10 @@ from hmmhum._engine._forest import Forest
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats.songs._songs import read_scores
 from hmmhum.formats.songs._tune import top_line
-from hmmhum.melody._arrangement import CANDIDATES, tune_lines
-from hmmhum.melody._part_cues import Cues, Ensemble
-from hmmhum.melody._part_model import Judge, PartModel
-from hmmhum.melody._texture import Texture
+from hmmhum.melody.symbolic._part_features import Cues, Ensemble
+from hmmhum.melody.symbolic._part_model import Judge, PartModel
+from hmmhum.melody.symbolic._part_selection import CANDIDATES, tune_lines
+from hmmhum.melody.symbolic._voice_separation import Texture
 from hmmhum.training import _arranging as arranging
 from hmmhum.training._arranging import Arrangement
 from hmmhum.training._trees import boosting

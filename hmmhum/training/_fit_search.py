@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from hmmhum.formats.sound._audio import RATE, load_audio
-from hmmhum.melody._tunes import read_tunes
+from hmmhum.melody.symbolic._song_melodies import read_tunes
 from hmmhum.notes import Transcription
 from hmmhum.search.indexing._recordings import recorded_content
 from hmmhum.search.matchers._calibration import METHODS, PHRASES, RIVALS, Calibration, outcomes

@@ -12,10 +12,10 @@ from hmmhum.errors import HmmhumError
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.features._yin import YinTracker
 from hmmhum.formats.sound._audio import RATE, load_audio
-from hmmhum.melody._extraction import for_analysis, mono
-from hmmhum.melody._f0gram import f0gram
-from hmmhum.melody._paths import best_path
-from hmmhum.melody._spectra import FRAME_RATE
+from hmmhum.melody.audio._extraction import for_analysis, mono
+from hmmhum.melody.audio._f0_tracking import best_path
+from hmmhum.melody.audio._f0gram import f0gram
+from hmmhum.melody.audio._spectra import FRAME_RATE
 from hmmhum.notes import Note
 from hmmhum.notes._music import hz_to_midi
 from hmmhum.training._augment import degrade

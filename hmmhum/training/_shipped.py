@@ -6,8 +6,8 @@ from functools import cache
 from pathlib import Path
 
 from hmmhum.errors import HmmhumError
-from hmmhum.melody._kind import save_kind_model
-from hmmhum.melody._tunes import read_midi_melody
+from hmmhum.melody.symbolic._song_melodies import read_midi_melody
+from hmmhum.pipeline._solo_or_mix import save_kind_model
 from hmmhum.training._fit_foreground import fit_foreground
 from hmmhum.training._fit_kind import fit_kind
 from hmmhum.training._fit_melody import fit_melody

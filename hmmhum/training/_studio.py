@@ -5,7 +5,7 @@ from scipy import fft, ndimage, signal
 
 from hmmhum._engine._jit import jit
 from hmmhum.formats.sound._audio import RATE
-from hmmhum.melody._spectra import FRAME_RATE
+from hmmhum.melody.audio._spectra import FRAME_RATE
 from hmmhum.notes._music import midi_to_hz
 
 HOP = RATE // FRAME_RATE

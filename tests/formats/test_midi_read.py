@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, HmmhumWarning, Library
 from hmmhum.formats.songs._tune import MAX_NOTES
-from hmmhum.melody._tunes import read_midi_melody, read_tunes
+from hmmhum.melody.symbolic._song_melodies import read_midi_melody, read_tunes
 
 TUNE = [64, 62, 60, 62, 64, 64, 64, 62, 62, 62, 64, 67, 67, 64, 62, 60]
 END = b"\0\xff\x2f\0"

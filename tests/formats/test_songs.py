@@ -12,7 +12,7 @@ from hmmhum import HmmhumError, HmmhumWarning
 from hmmhum.formats.songs._snippet import snippet_bytes
 from hmmhum.formats.songs._songs import song_files
 from hmmhum.formats.songs._tune import to_notes
-from hmmhum.melody._tunes import read_tunes
+from hmmhum.melody.symbolic._song_melodies import read_tunes
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from hmmhum import HmmhumWarning, Library
 from hmmhum.formats import read_songs
-from hmmhum.melody._tunes import read_tunes
+from hmmhum.melody.symbolic._song_melodies import read_tunes
 
 pytestmark = pytest.mark.filterwarnings("error::hmmhum.HmmhumWarning")
 

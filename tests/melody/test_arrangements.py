@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from hmmhum.formats.songs._parts import Part
 from hmmhum.formats.songs._songs import read_scores
-from hmmhum.melody._arrangement import tune_lines
-from hmmhum.melody._part_model import PartModel
-from hmmhum.melody._tunes import read_tunes
+from hmmhum.melody.symbolic._part_model import PartModel
+from hmmhum.melody.symbolic._part_selection import tune_lines
+from hmmhum.melody.symbolic._song_melodies import read_tunes
 from hmmhum.search.store._origins import BUILTIN_TUNES
 from hmmhum.training import _arranging as arranging
 from hmmhum.training._fit_parts import Sources, _is_mislabelled, fit_part_model, measure, phrases_found

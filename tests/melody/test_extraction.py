@@ -8,13 +8,13 @@ import soundfile
 from hmmhum import HmmhumError, Voice, extract_melody, synthesize_hum
 from hmmhum.cli import main
 from hmmhum.formats.tables._labels import read_labels
-from hmmhum.melody import _extraction
-from hmmhum.melody._contours import Contours
-from hmmhum.melody._cues import Table, describe
-from hmmhum.melody._f0gram import CHIRP_RATES, f0gram
-from hmmhum.melody._line_notes import segments_of
-from hmmhum.melody._model import shipped_model
-from hmmhum.melody._separation import separate_track
+from hmmhum.melody.audio import _extraction
+from hmmhum.melody.audio._candidate_features import Table, describe
+from hmmhum.melody.audio._contours import Contours
+from hmmhum.melody.audio._f0gram import CHIRP_RATES, f0gram
+from hmmhum.melody.audio._harmonic_separation import separate_track
+from hmmhum.melody.audio._instrument_notes import segments_of
+from hmmhum.melody.audio._model import shipped_model
 from hmmhum.notes._music import hz_to_midi, midi_to_hz
 
 RATE = 16000

@@ -14,8 +14,8 @@ import hmmhum
 from hmmhum import HmmhumError, Library, Transcriber, Voice, synthesize_hum
 from hmmhum.cli import main
 from hmmhum.formats.sound._audio import load_audio
-from hmmhum.melody._kind import kind_of
 from hmmhum.notes._music import midi_to_hz
+from hmmhum.pipeline._solo_or_mix import kind_of
 
 RATE = 16_000
 ODE = [61, 61, 62, 64, 64, 62, 61, 59, 57, 57, 59, 61, 61, 59, 59]

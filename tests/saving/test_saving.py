@@ -12,7 +12,7 @@ from hmmhum import HmmhumError, Key, Note, PitchTrack, Transcription
 from hmmhum.formats.songs._engraving import engrave
 from hmmhum.formats.tables._labels import read_labels
 from hmmhum.formats.tables._listings import csv_text
-from hmmhum.melody._tunes import read_tunes
+from hmmhum.melody.symbolic._song_melodies import read_tunes
 from hmmhum.notes._music import step_symbols
 from hmmhum.transcription.notation._rhythm import with_rhythm
 

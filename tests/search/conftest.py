@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hmmhum import Library, Note, Transcription
-from hmmhum.melody._tunes import read_tunes
+from hmmhum.melody.symbolic._song_melodies import read_tunes
 from hmmhum.search._library import BUILTIN_TUNES
 
 

@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 from hmmhum import Library
-from hmmhum.melody._paths import Chances
+from hmmhum.melody.audio._f0_tracking import Chances
 from hmmhum.notes._music import midi_to_hz
 from hmmhum.search.indexing._mix_lines import mix_lines
 from hmmhum.search.indexing._salience import harmonic_to_noise

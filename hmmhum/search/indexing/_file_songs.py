@@ -6,7 +6,7 @@ from typing import Any
 from hmmhum.formats._text import clean_title
 from hmmhum.formats.songs._songs import file_title, song_format
 from hmmhum.formats.songs._titles import says_more
-from hmmhum.melody._tunes import Tune, read_tunes
+from hmmhum.melody.symbolic._song_melodies import Tune, read_tunes
 from hmmhum.search.indexing._recordings import read_recording
 from hmmhum.search.store._origins import Origin
 from hmmhum.search.store._values import StoredSong, track_of

@@ -3,10 +3,10 @@ second line through the stretches where the choice is close."""
 
 import numpy as np
 
-from hmmhum.melody._cues import smoothed
-from hmmhum.melody._line_notes import segments_of
-from hmmhum.melody._paths import Chances
-from hmmhum.melody._spectra import FRAME_RATE
+from hmmhum.melody.audio._candidate_features import smoothed
+from hmmhum.melody.audio._f0_tracking import Chances
+from hmmhum.melody.audio._instrument_notes import segments_of
+from hmmhum.melody.audio._spectra import FRAME_RATE
 from hmmhum.search.matchers._line_table import MIN_NOTES
 
 _CLOSE = 0.12  # The share of a phrase in which two lines must differ for both to be kept.

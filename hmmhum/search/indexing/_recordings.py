@@ -15,11 +15,11 @@ from hmmhum.formats.songs._tune import check_size, to_line
 from hmmhum.formats.sound._audio import RATE, audio_blocks, sections
 from hmmhum.formats.sound._cue_sheets import CueTrack, parse_cue_sheet
 from hmmhum.formats.sound._tags import audio_tags
-from hmmhum.melody._extraction import judge, mono
-from hmmhum.melody._kind import kind_of
-from hmmhum.melody._model import shipped_trees
+from hmmhum.melody.audio._extraction import judge, mono
+from hmmhum.melody.audio._model import shipped_trees
 from hmmhum.notes import Transcription
 from hmmhum.notes._music import hz_to_midi
+from hmmhum.pipeline._solo_or_mix import kind_of
 from hmmhum.search.indexing._mix_lines import mix_lines
 from hmmhum.search.indexing._salience import harmonic_to_noise
 from hmmhum.search.matchers._line_table import MIN_NOTES

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hmmhum.formats.sound._audio import RATE
-from hmmhum.melody._extraction import for_analysis
-from hmmhum.melody._spectra import ANALYSIS_RATE, without_steady_tones
+from hmmhum.melody.audio._extraction import for_analysis
+from hmmhum.melody.audio._spectra import ANALYSIS_RATE, without_steady_tones
 from hmmhum.notes._music import midi_to_hz
 from hmmhum.search.store._values import SPECTRUM_HOP, SPECTRUM_PITCHES, SPECTRUM_STEPS, SPECTRUM_ZERO
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmhum.melody._contours import Contours
-from hmmhum.melody._f0gram import f0gram
-from hmmhum.melody._separation import separate
-from hmmhum.melody._spectra import ANALYSIS_RATE, FRAME_RATE
+from hmmhum.melody.audio._contours import Contours
+from hmmhum.melody.audio._f0gram import f0gram
+from hmmhum.melody.audio._harmonic_separation import separate
+from hmmhum.melody.audio._spectra import ANALYSIS_RATE, FRAME_RATE
 from hmmhum.notes._music import midi_to_hz
 
 FEATURES = 54

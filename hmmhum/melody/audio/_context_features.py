@@ -3,8 +3,8 @@
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.melody._cues import Named, Peaks, Table, smoothed
-from hmmhum.melody._spectra import FRAME_RATE
+from hmmhum.melody.audio._candidate_features import Named, Peaks, Table, smoothed
+from hmmhum.melody.audio._spectra import FRAME_RATE
 
 TARGETS = ("voice", "lead")  # Is a candidate the singer? Is it the lead, sung or played?
 

@@ -17,7 +17,7 @@ from hmmhum.formats.songs._songs import file_title, read_scores, song_format
 from hmmhum.formats.songs._titles import says_more
 from hmmhum.formats.songs._tune import to_notes, top_line
 from hmmhum.formats.tables import _labels
-from hmmhum.melody._arrangement import Line, tune_lines
+from hmmhum.melody.symbolic._part_selection import Line, tune_lines
 from hmmhum.notes import Note
 
 _DRUM_NAME = re.compile(r"(?<!steel )\bdrum|percussion|schlagzeug|batterie|ドラム", re.IGNORECASE)

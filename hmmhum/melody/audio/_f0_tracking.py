@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from hmmhum._engine._viterbi import Decoder, Graph
-from hmmhum.melody._cues import smoothed
-from hmmhum.melody._spectra import FRAME_RATE
+from hmmhum.melody.audio._candidate_features import smoothed
+from hmmhum.melody.audio._spectra import FRAME_RATE
 
 _JUMP_COST, _LONGEST_JUMP = 0.6, 6.0  # for each semitone; semitones
 _SWITCH_COST = 1.0

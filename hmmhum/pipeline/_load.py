@@ -27,7 +27,7 @@ def is_saved(source: object) -> bool:
 def reopen(path: StrPath) -> Transcription:
     """With the rhythm that JSON holds. A MIDI file's notes have none yet, but its tempo and metre are as if given."""
     from hmmhum.formats.tables._saved import read_json, read_midi_settings
-    from hmmhum.melody._tunes import read_midi_melody
+    from hmmhum.melody.symbolic._song_melodies import read_midi_melody
 
     if Path(path).suffix.lower() == ".json":
         return read_json(path, parse_key)

@@ -8,7 +8,7 @@ import numpy as np
 from hmmhum._engine._files import StrPath
 from hmmhum._engine._forest import Forest
 from hmmhum.formats.tables._arrays import Arrays, load_arrays, save_arrays, shipped
-from hmmhum.melody._part_cues import Cues
+from hmmhum.melody.symbolic._part_features import Cues
 
 _KIND, _VERSION = "parts", 1
 

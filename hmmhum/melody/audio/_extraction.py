@@ -10,16 +10,16 @@ import soxr
 
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import RATE, AudioSource, load_audio
-from hmmhum.melody._candidates import CANDIDATES
-from hmmhum.melody._cues import describe
-from hmmhum.melody._f0gram import PITCHES, f0gram
-from hmmhum.melody._line_notes import in_one_line, played_notes
-from hmmhum.melody._model import METHODS, shipped_model
-from hmmhum.melody._paths import Chances, if_lasting
-from hmmhum.melody._separation import separate_track
-from hmmhum.melody._spectra import ANALYSIS_RATE, FRAME_RATE, without_steady_tones
-from hmmhum.melody._svm import SvmModel
-from hmmhum.melody._trees import TreeModel
+from hmmhum.melody.audio._candidate_features import describe
+from hmmhum.melody.audio._candidate_trees import TreeModel
+from hmmhum.melody.audio._f0_candidates import CANDIDATES
+from hmmhum.melody.audio._f0_tracking import Chances, if_lasting
+from hmmhum.melody.audio._f0gram import PITCHES, f0gram
+from hmmhum.melody.audio._harmonic_separation import separate_track
+from hmmhum.melody.audio._instrument_notes import in_one_line, played_notes
+from hmmhum.melody.audio._model import METHODS, shipped_model
+from hmmhum.melody.audio._spectra import ANALYSIS_RATE, FRAME_RATE, without_steady_tones
+from hmmhum.melody.audio._svm import SvmModel
 from hmmhum.notes import PitchTrack, Transcription
 from hmmhum.notes._music import hz_to_midi, midi_to_hz
 from hmmhum.transcription._transcriber import Transcriber

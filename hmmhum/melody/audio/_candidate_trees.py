@@ -6,8 +6,8 @@ import numpy as np
 
 from hmmhum._engine._forest import Forest
 from hmmhum.errors import HmmhumError
-from hmmhum.melody._context import context_cues
-from hmmhum.melody._cues import Peaks, Table
+from hmmhum.melody.audio._candidate_features import Peaks, Table
+from hmmhum.melody.audio._context_features import context_cues
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from hmmhum._engine._jit import jit
 from hmmhum.formats.songs._parts import Part
 from hmmhum.formats.songs._tune import top_line
-from hmmhum.melody._part_cues import Cues
+from hmmhum.melody.symbolic._part_features import Cues
 
 _CHORD = 0.035  # Seconds within which the notes of a chord begin.
 _REACH = 48  # Notes looked at to either side, which bounds the work however dense the music is.

@@ -10,9 +10,9 @@ import numpy as np
 from hmmhum._engine._viterbi import Graph, decode
 from hmmhum.formats.songs._parts import Part
 from hmmhum.formats.songs._tune import top_line
-from hmmhum.melody._part_cues import WINDOW, Ensemble
-from hmmhum.melody._part_model import PartModel, shipped_part_model
-from hmmhum.melody._texture import Texture
+from hmmhum.melody.symbolic._part_features import WINDOW, Ensemble
+from hmmhum.melody.symbolic._part_model import PartModel, shipped_part_model
+from hmmhum.melody.symbolic._voice_separation import Texture
 
 MOST_PARTS = 32  # Of more, those with the fewest notes are passed over.
 CANDIDATES = 6  # Parts that the tune may pass between.

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from hmmhum.formats.sound._audio import RATE, AudioSource, audio_blocks
-from hmmhum.melody._extraction import extract_tune
-from hmmhum.melody._kind import check_kind, kind_of
-from hmmhum.melody._reopening import is_saved, reopen
+from hmmhum.melody.audio._extraction import extract_tune
 from hmmhum.notes import Key, Transcription
+from hmmhum.pipeline._load import is_saved, reopen
+from hmmhum.pipeline._solo_or_mix import check_kind, kind_of
 from hmmhum.transcription._transcriber import Transcriber
 from hmmhum.transcription.notation._rewriting import as_chosen, checked_choices
 

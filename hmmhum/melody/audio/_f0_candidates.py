@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.melody._f0gram import (
+from hmmhum.melody.audio._f0gram import (
     ALL_PITCHES,
     BLOCK,
     MEASURED_HARMONICS,
@@ -20,7 +20,7 @@ from hmmhum.melody._f0gram import (
     highest_peaks,
     noise_salience,
 )
-from hmmhum.melody._spectra import BIN_HZ, FanChirp, plain_magnitudes, without_steady_tones
+from hmmhum.melody.audio._spectra import BIN_HZ, FanChirp, plain_magnitudes, without_steady_tones
 from hmmhum.notes._music import midi_to_hz
 
 CANDIDATES = 8  # a frame

@@ -10,8 +10,8 @@ from hmmhum._engine._files import StrPath
 from hmmhum._engine._forest import Forest
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.tables._arrays import load_arrays, save_arrays, shipped
-from hmmhum.melody._svm import SvmModel
-from hmmhum.melody._trees import Judge, TreeModel
+from hmmhum.melody.audio._candidate_trees import Judge, TreeModel
+from hmmhum.melody.audio._svm import SvmModel
 
 METHODS = ("trees", "svm")
 

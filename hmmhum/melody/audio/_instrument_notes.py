@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.melody._spectra import FRAME_RATE
+from hmmhum.melody.audio._spectra import FRAME_RATE
 from hmmhum.notes import Note
 from hmmhum.notes._music import step_symbols
 from hmmhum.transcription.segmentation._segments import Segment

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from hmmhum.melody._candidates import CANDIDATES, GROUPS, Candidates, find_candidates
-from hmmhum.melody._contours import Contours
-from hmmhum.melody._f0gram import ALL_PITCHES, PITCH_STEP
-from hmmhum.melody._spectra import BIN_HZ
+from hmmhum.melody.audio._contours import Contours
+from hmmhum.melody.audio._f0_candidates import CANDIDATES, GROUPS, Candidates, find_candidates
+from hmmhum.melody.audio._f0gram import ALL_PITCHES, PITCH_STEP
+from hmmhum.melody.audio._spectra import BIN_HZ
 
 _BANDS = (np.array([0, 120, 400, 1000, 2200]) / BIN_HZ).astype(int)
 _MIDDLE_HARMONICS = np.array([1, 2, 3, 4, 5, 6.5, 9, 12.5, 17.5], np.float32)  # of each group

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.melody._spectra import FRAME_RATE
+from hmmhum.melody.audio._spectra import FRAME_RATE
 
 _MOST_HARMONICS = 40
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.melody._spectra import BIN_HZ, FFT_SIZE, FanChirp, plain_magnitudes
+from hmmhum.melody.audio._spectra import BIN_HZ, FFT_SIZE, FanChirp, plain_magnitudes
 from hmmhum.notes._music import midi_to_hz
 
 PITCH_STEP = 0.1

@@ -1,0 +1,1 @@
+"""The lead of a mix: predominant melody extraction."""

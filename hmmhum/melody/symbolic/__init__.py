@@ -1,0 +1,1 @@
+"""The tune of a written arrangement: melody part selection and voice separation."""
