@@ -12,7 +12,7 @@ import numpy as np
 
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.formats.sound._audio import RATE
-from hmmhum.training._corpus import read_corpora
+from hmmhum.training.datasets._corpus import read_corpora
 from hmmhum.transcription.live._note_events import LivePlayer
 
 CHUNK = RATE // 100

@@ -124,7 +124,7 @@ def main() -> None:
     parser.add_argument("--hold-out", nargs="+", metavar="ARTIST", help="only fit a model without these, and score it")
     arguments = parser.parse_args()
     if arguments.hold_out:
-        from hmmhum.training._fit_melody import fit_melody
+        from hmmhum.training.recipes._melody import fit_melody
 
         with tempfile.TemporaryDirectory() as scratch:
             return fit_melody(arguments.data, Path(scratch, "melody.npz"), arguments.hold_out, print)

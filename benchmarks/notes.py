@@ -23,7 +23,7 @@ from hmmhum import Note, Transcriber
 from hmmhum.evaluation import NoteScores
 from hmmhum.evaluation._notes import align_symbols, note_f1s
 from hmmhum.notes._music import hz_to_midi, step_symbols
-from hmmhum.training._corpus import Clip, read_corpora
+from hmmhum.training.datasets._corpus import Clip, read_corpora
 
 System = Callable[[np.ndarray, int], list[Note]]
 CONDITIONS = ("clean", "noise", "room", "muffled", "phone", "quiet")

@@ -7,8 +7,8 @@ has with at most three wrong.
 import argparse
 from pathlib import Path
 
-from hmmhum.training._fit_parts import fit_part_model, measure
-from hmmhum.training._shipped import part_sources
+from hmmhum.training.recipes._catalogue import part_sources
+from hmmhum.training.recipes._parts import fit_part_model, measure
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("data", type=Path)

@@ -18,8 +18,8 @@ import mido
 import numpy as np
 
 from hmmhum import Note, Transcriber, Transcription, Voice, synthesize_hum
-from hmmhum.training._fit_rhythm import perform
-from hmmhum.training._written import Written
+from hmmhum.training.datasets._written_melodies import Written
+from hmmhum.training.recipes._rhythm import perform
 from hmmhum.transcription.notation._rhythm import with_rhythm
 
 

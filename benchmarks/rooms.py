@@ -19,11 +19,11 @@ from hmmhum.evaluation._notes import align_symbols, note_f1s
 from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.notes._music import step_symbols
 from hmmhum.pipeline._solo_or_mix import kind_of
-from hmmhum.training._corpus import read_corpora
-from hmmhum.training._intrusions import loudness, metronome
-from hmmhum.training._manner import whistled
-from hmmhum.training._queries import HELD_OUT, split_queries
-from hmmhum.training._scenes import Stage
+from hmmhum.training.augmentation._scenes import Stage
+from hmmhum.training.augmentation._voice import whistled
+from hmmhum.training.datasets._corpus import read_corpora
+from hmmhum.training.datasets._query_splits import HELD_OUT, split_queries
+from hmmhum.training.synthesis._interference import loudness, metronome
 
 BOTH = Transcriber(), Transcriber(foreground=False)
 LEAD_IN = 4 * RATE

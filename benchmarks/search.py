@@ -1,7 +1,7 @@
 """Accuracy, confidence and speed of search on real queries: python benchmarks/search.py DATA
 
-Each set is scored whole, and in the parts that `hmmhum.training._queries` defines: "held out" singers, whom no model
-has met, and queries that were "not tuned on" but whose singer may have been.
+Each set is scored whole, and in the parts that `hmmhum.training.datasets._query_splits` defines: "held out" singers,
+whom no model has met, and queries that were "not tuned on" but whose singer may have been.
 """
 
 import argparse
@@ -13,7 +13,7 @@ import numpy as np
 
 from hmmhum import Library, Note, Transcriber, Voice, synthesize_hum
 from hmmhum.formats.sound._audio import RATE, load_audio
-from hmmhum.training._queries import HELD_OUT, UNCLEAN, split_queries
+from hmmhum.training.datasets._query_splits import HELD_OUT, UNCLEAN, split_queries
 
 SETS = {  # name: the query list, and the folders searched
     "qbsh": ("qbsh", ["search/songs"]),

@@ -23,7 +23,7 @@ from hmmhum.melody.symbolic._song_melodies import read_tunes
 from hmmhum.search.store._origins import Origin
 from hmmhum.search.store._store import Store
 from hmmhum.search.store._values import StoredSong
-from hmmhum.training._queries import HELD_OUT, split_queries
+from hmmhum.training.datasets._query_splits import HELD_OUT, split_queries
 
 SECOND_LINES = 0.5  # The share of songs that have one, as arrangements do whose tune is in doubt.
 MOVES = np.array([0, 0, 0, 0, 1, -1, 1, -1, 2, -2])  # Along the song's own scale.

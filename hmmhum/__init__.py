@@ -36,15 +36,15 @@ if TYPE_CHECKING:
     from hmmhum.melody import Melody, extract_melody
     from hmmhum.pipeline._transcribe import transcribe
     from hmmhum.search import IndexReport, Library, Match, Song
-    from hmmhum.training._synth import Hum, Voice, synthesize_hum
+    from hmmhum.training.synthesis._hum import Hum, Voice, synthesize_hum
     from hmmhum.transcription._transcriber import Transcriber
     from hmmhum.transcription.live._stream import Stream
     from hmmhum.transcription.segmentation._inspection import States, TrainedModel
 else:
     _HOMES = {
-        "Hum": "hmmhum.training._synth",
-        "Voice": "hmmhum.training._synth",
-        "synthesize_hum": "hmmhum.training._synth",
+        "Hum": "hmmhum.training.synthesis._hum",
+        "Voice": "hmmhum.training.synthesis._hum",
+        "synthesize_hum": "hmmhum.training.synthesis._hum",
         "Melody": "hmmhum.melody",
         "extract_melody": "hmmhum.melody",
         "transcribe": "hmmhum.pipeline._transcribe",

@@ -26,7 +26,7 @@ from hmmhum.search import Library, Match
 from hmmhum.search._match import CONFIDENT
 from hmmhum.search.matchers._line_table import MIN_NOTES
 from hmmhum.search.store._origins import BUILTIN_TUNES
-from hmmhum.training._synth import Voice, synthesize_hum
+from hmmhum.training.synthesis._hum import Voice, synthesize_hum
 from hmmhum.transcription._transcriber import Transcriber
 
 _FIELDS = ("title", "source", "score", "confidence", "start", "end", "transposition", "song_id", "missing", "artist")

@@ -12,7 +12,7 @@ from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.evaluation._notes import NoteScores, align_symbols, note_f1s, summarise
 from hmmhum.notes._music import step_symbols
-from hmmhum.training._corpus import as_labels, label_files, speaker_of
+from hmmhum.training.datasets._corpus import as_labels, label_files, speaker_of
 
 
 def compare_symbols(reference: Iterable[str] | str, estimate: Iterable[str] | str) -> NoteScores:

@@ -8,11 +8,11 @@ from hmmhum._engine._parallel import process_count
 from hmmhum.errors import HmmhumError
 from hmmhum.evaluation._notes import NoteScores, score_clip, summarise
 from hmmhum.features._functions import hop_samples
-from hmmhum.training._corpus import Clip, Corpora, read_corpora
+from hmmhum.training.datasets._corpus import Clip, Corpora, read_corpora
 from hmmhum.transcription._transcriber import Transcriber
 
 if TYPE_CHECKING:
-    from hmmhum.training._examples import Examples
+    from hmmhum.training._frame_examples import Examples
     from hmmhum.training._material import Material, Recipe
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from hmmhum.formats.sound._audio import RATE
 from hmmhum.notes import Note
 from hmmhum.notes._music import midi_to_hz
-from hmmhum.training._corpus import Clip, Corpora, read_corpora
+from hmmhum.training.datasets._corpus import Clip, Corpora, read_corpora
 from hmmhum.transcription._transcriber import Transcriber
 
 _SUBSTITUTION, _GAP = 10, 7

@@ -30,7 +30,7 @@ from hmmhum.studio._songs import Catalogue
 from hmmhum.studio._take import Take
 from hmmhum.studio._takes import Takes
 from hmmhum.training import train
-from hmmhum.training._synth import synthesize_hum
+from hmmhum.training.synthesis._hum import synthesize_hum
 from hmmhum.transcription._transcriber import Transcriber
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from hmmhum.errors import HmmhumError
 from hmmhum.training._fit_two_stage import require_hmmlearn
-from hmmhum.training._shipped import RECIPES
+from hmmhum.training.recipes._catalogue import RECIPES
 
 
 def main() -> None:

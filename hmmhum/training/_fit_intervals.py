@@ -7,7 +7,7 @@ from hmmhum.features._autocorrelation import AutocorrelationTracker
 from hmmhum.features._frames import FRAME_RATE, Conditioner
 from hmmhum.features._note_features import VOICED_BELOW
 from hmmhum.formats.tables._labels import Labels
-from hmmhum.training._examples import range_for
+from hmmhum.training._frame_examples import range_for
 from hmmhum.transcription.segmentation._interval_gmms import STEPS, Intervals, observations
 from hmmhum.transcription.segmentation._segments import Segment
 

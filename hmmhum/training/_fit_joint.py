@@ -10,8 +10,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
 from hmmhum._engine._forest import Bins, Forest
-from hmmhum.training._examples import Examples
-from hmmhum.training._trees import boosting
+from hmmhum.training._boosting import boosting
+from hmmhum.training._frame_examples import Examples
 from hmmhum.transcription.segmentation._gmm import Mixtures
 from hmmhum.transcription.segmentation._joint_hmm import MIXTURE_CUES, FrameClassifier, cue_names
 from hmmhum.transcription.segmentation._topology import CLASSES

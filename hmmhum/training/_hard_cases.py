@@ -6,12 +6,12 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from hmmhum.features._tracker import PITCH_RANGES
-from hmmhum.training._augment import change_speed, degrade
-from hmmhum.training._examples import Examples, note_times, sample_frames
-from hmmhum.training._intrusions import loudness, metronome
-from hmmhum.training._manner import creaky, trembling
-from hmmhum.training._synth import Hum, Voice, synthesize_hum
-from hmmhum.training._synthetic import random_tune, random_voice
+from hmmhum.training._frame_examples import Examples, note_times, sample_frames
+from hmmhum.training.augmentation._degradation import change_speed, degrade
+from hmmhum.training.augmentation._voice import creaky, trembling
+from hmmhum.training.synthesis._hum import Hum, Voice, synthesize_hum
+from hmmhum.training.synthesis._interference import loudness, metronome
+from hmmhum.training.synthesis._random_hums import random_tune, random_voice
 
 
 def hard_examples(share: float, rng: np.random.Generator) -> Examples:

@@ -6,13 +6,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hmmhum.errors import HmmhumError
-from hmmhum.training._align import align, is_rough
-from hmmhum.training._corpus import Clip
-from hmmhum.training._examples import Examples, clip_examples, measure_cues, note_times, range_for, synthetic_examples
 from hmmhum.training._fit_intervals import fit_intervals, measure_notes, sung_steps
 from hmmhum.training._fit_joint import adapt_classifier, fit_classifier, harden_classifier
 from hmmhum.training._fit_two_stage import Design, cut_stretches, fit_two_stage, require_hmmlearn
+from hmmhum.training._forced_alignment import align, is_rough
+from hmmhum.training._frame_examples import (
+    Examples,
+    clip_examples,
+    measure_cues,
+    note_times,
+    range_for,
+    synthetic_examples,
+)
 from hmmhum.training._hard_cases import beeping_examples, hard_examples
+from hmmhum.training.datasets._corpus import Clip
 from hmmhum.transcription.segmentation._inspection import TrainedModel
 from hmmhum.transcription.segmentation._joint_hmm import FrameClassifier, JointModel
 from hmmhum.transcription.segmentation._model import Model, check_method

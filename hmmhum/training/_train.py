@@ -7,7 +7,7 @@ from pathlib import Path
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
 from hmmhum.features._functions import hop_samples
-from hmmhum.training._corpus import Corpora, read_corpora
+from hmmhum.training.datasets._corpus import Corpora, read_corpora
 from hmmhum.transcription.segmentation._inspection import TrainedModel, parts_of
 from hmmhum.transcription.segmentation._model import METHODS
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from hmmhum import Transcriber, Voice, synthesize_hum
 from hmmhum.cli import _listen, main
-from hmmhum.training._synthetic import random_hum
+from hmmhum.training.synthesis._random_hums import random_hum
 
 MIDI = [55, 57, 59, 59, 62, 55]
 HUM = synthesize_hum([(midi, 0.45) for midi in MIDI], Voice(scoop=0.2))

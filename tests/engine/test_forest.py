@@ -3,7 +3,7 @@ import pytest
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from hmmhum._engine._forest import Forest
-from hmmhum.training._trees import boosting
+from hmmhum.training._boosting import boosting
 
 FEATURES = np.random.default_rng(0).normal(size=(1500, 6)).astype(np.float32)
 CLASSES = (FEATURES[:, 0] > 0.3).astype(int) + (FEATURES[:, 1] * FEATURES[:, 2] > 0)

@@ -11,8 +11,8 @@ from hmmhum.melody.symbolic._part_model import PartModel
 from hmmhum.melody.symbolic._part_selection import tune_lines
 from hmmhum.melody.symbolic._song_melodies import read_tunes
 from hmmhum.search.store._origins import BUILTIN_TUNES
-from hmmhum.training import _arranging as arranging
-from hmmhum.training._fit_parts import Sources, _is_mislabelled, fit_part_model, measure, phrases_found
+from hmmhum.training.recipes._parts import Sources, _is_mislabelled, fit_part_model, measure, phrases_found
+from hmmhum.training.synthesis import _arrangements as arranging
 
 NO_WORDS = np.zeros(0)
 SOPRANO = "G c e c | d G B2 | c A F d | B G c2 |]"

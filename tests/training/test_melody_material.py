@@ -6,8 +6,8 @@ import pytest
 
 from hmmhum import HmmhumError, Voice, synthesize_hum
 from hmmhum.training import _bands, _fit_melody
-from hmmhum.training._mixes import is_as_written, labelled, mix_down
-from hmmhum.training._studio import produce_voice
+from hmmhum.training.augmentation._effects import produce_voice
+from hmmhum.training.augmentation._mixes import is_as_written, labelled, mix_down
 
 HUM = synthesize_hum([(midi, 0.4) for midi in (57, 59, 61, 62, 64, 61, 57)], Voice(syllable="la", vibrato=0.3))
 SINGER = labelled("singer", HUM.samples)

@@ -14,7 +14,7 @@ from hmmhum.cli import main
 from hmmhum.evaluation import compare_folders, compare_notes, compare_symbols, evaluate, leave_one_speaker_out
 from hmmhum.features import mfcc, track_pitch
 from hmmhum.training import train
-from hmmhum.training._corpus import read_corpora
+from hmmhum.training.datasets._corpus import read_corpora
 
 TUNE = [(midi, 0.4) for midi in (55, 57, 59, 59, 62, 60, 57, 55)]
 HUMS = [synthesize_hum(TUNE, Voice(centre=50 + 4 * seed), seed=seed) for seed in range(4)]

@@ -5,9 +5,9 @@ import soundfile
 from hmmhum import HmmhumError, HmmhumWarning, Transcriber, Voice, synthesize_hum
 from hmmhum.evaluation import evaluate
 from hmmhum.training import train, write_synthetic_corpus
-from hmmhum.training._align import align, is_rough
-from hmmhum.training._corpus import read_corpora
 from hmmhum.training._fit_intervals import fit_intervals
+from hmmhum.training._forced_alignment import align, is_rough
+from hmmhum.training.datasets._corpus import read_corpora
 from hmmhum.transcription.segmentation._segments import Segment
 from hmmhum.transcription.segmentation._topology import frame_classes
 

@@ -15,8 +15,8 @@ from hmmhum.formats.sound._audio import load_audio
 from hmmhum.formats.tables._labels import read_labels
 from hmmhum.formats.tables._listings import summary, to_dict
 from hmmhum.notes._music import midi_to_hz
-from hmmhum.training._intrusions import calls, metronome
-from hmmhum.training._synthetic import random_hum
+from hmmhum.training.synthesis._interference import calls, metronome
+from hmmhum.training.synthesis._random_hums import random_hum
 
 RATE = 16_000
 MIDI = [52, 52, 53, 55, 55, 53, 52, 50, 48, 48, 50, 52, 50, 48, 48]

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, Note, Transcription
-from hmmhum.training._fit_rhythm import fit_rhythm
-from hmmhum.training._written import Written
+from hmmhum.training.datasets._written_melodies import Written
+from hmmhum.training.recipes._rhythm import fit_rhythm
 from hmmhum.transcription.notation._rhythm import with_rhythm
 
 TWINKLE = [1, 1, 1, 1, 1, 1, 2] * 4

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, Transcriber, Voice, synthesize_hum
 from hmmhum.notes._music import hz_to_midi, step_symbols
-from hmmhum.training._augment import degrade
-from hmmhum.training._synthetic import random_hum
+from hmmhum.training.augmentation._degradation import degrade
+from hmmhum.training.synthesis._random_hums import random_hum
 
 METHODS = ["joint", "two-stage"]
 TUNE = [(midi, 0.45) for midi in (48, 50, 52, 53, 53, 55, 48, 60, 59)]

@@ -9,9 +9,9 @@ import numpy as np
 from hmmhum.formats.sound._audio import load_audio
 from hmmhum.notes import Note
 from hmmhum.search.store._values import PITCH_HOP, StoredSong
-from hmmhum.training._bands import Rendering
-from hmmhum.training._mixes import Sources, in_key, labelled, mix_down, played, real_band, rendered_band
-from hmmhum.training._synth import Voice, synthesize_hum
+from hmmhum.training.augmentation._mixes import Sources, in_key, labelled, mix_down, played, real_band, rendered_band
+from hmmhum.training.synthesis._hum import Voice, synthesize_hum
+from hmmhum.training.synthesis._rendered_bands import Rendering
 
 
 def produced_take(path: Path, sources: Sources, rng: np.random.Generator) -> np.ndarray:

@@ -8,9 +8,9 @@ import numpy as np
 from hmmhum._engine._forest import Forest
 from hmmhum.features._boundary_cues import Cues
 from hmmhum.features._mel_spectrum import FILTERS
-from hmmhum.training._corpus import read_corpora
-from hmmhum.training._examples import Examples, clip_examples, note_times, range_for, synthetic_examples
 from hmmhum.training._fit_joint import fit_trees
+from hmmhum.training._frame_examples import Examples, clip_examples, note_times, range_for, synthetic_examples
+from hmmhum.training.datasets._corpus import read_corpora
 from hmmhum.transcription.live._note_events import AHEAD
 
 _COPIES, _HUMS, _SHARE, _ROUNDS = 3, 400, 0.5, 60

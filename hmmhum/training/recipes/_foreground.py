@@ -11,9 +11,9 @@ from hmmhum.features._frames import FRAME_RATE, HOP
 from hmmhum.features._note_features import TRAITS, VOICED_BELOW
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.features._yin import YinTracker
-from hmmhum.training._augment import degrade
-from hmmhum.training._scenes import Scene, Stage
-from hmmhum.training._trees import boosting
+from hmmhum.training._boosting import boosting
+from hmmhum.training.augmentation._degradation import degrade
+from hmmhum.training.augmentation._scenes import Scene, Stage
 from hmmhum.transcription.foreground._context_features import features
 from hmmhum.transcription.foreground._source_classifier import OTHER, SINGER, TALK, Judge, probability
 from hmmhum.transcription.segmentation._model import Model

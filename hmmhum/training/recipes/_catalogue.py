@@ -8,16 +8,16 @@ from pathlib import Path
 from hmmhum.errors import HmmhumError
 from hmmhum.melody.symbolic._song_melodies import read_midi_melody
 from hmmhum.pipeline._solo_or_mix import save_kind_model
-from hmmhum.training._fit_foreground import fit_foreground
-from hmmhum.training._fit_kind import fit_kind
-from hmmhum.training._fit_melody import fit_melody
-from hmmhum.training._fit_onsets import fit_onsets
-from hmmhum.training._fit_parts import Sources, fit_part_model
-from hmmhum.training._fit_rhythm import fit_rhythm
-from hmmhum.training._fit_search import fit_search
 from hmmhum.training._train import train
-from hmmhum.training._tune_prior import count_prior
-from hmmhum.training._written import written_melodies
+from hmmhum.training.datasets._written_melodies import written_melodies
+from hmmhum.training.recipes._foreground import fit_foreground
+from hmmhum.training.recipes._kind import fit_kind
+from hmmhum.training.recipes._melody import fit_melody
+from hmmhum.training.recipes._onsets import fit_onsets
+from hmmhum.training.recipes._parts import Sources, fit_part_model
+from hmmhum.training.recipes._rhythm import fit_rhythm
+from hmmhum.training.recipes._search import fit_search
+from hmmhum.training.recipes._tune import count_prior
 from hmmhum.transcription.foreground._source_classifier import save_judges
 from hmmhum.transcription.live._note_events import save_onset_model
 from hmmhum.transcription.segmentation._model import shipped_model

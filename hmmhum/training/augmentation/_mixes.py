@@ -18,11 +18,21 @@ from hmmhum.melody.audio._f0gram import f0gram
 from hmmhum.melody.audio._spectra import FRAME_RATE
 from hmmhum.notes import Note
 from hmmhum.notes._music import hz_to_midi
-from hmmhum.training._augment import degrade
-from hmmhum.training._bands import Rendering
-from hmmhum.training._studio import HOP, add_space, compress, draw_out, equalise, pan, produce_voice, saturate, widen
-from hmmhum.training._synth import synthesize_hum
-from hmmhum.training._synthetic import random_voice
+from hmmhum.training.augmentation._degradation import degrade
+from hmmhum.training.augmentation._effects import (
+    HOP,
+    add_space,
+    compress,
+    draw_out,
+    equalise,
+    pan,
+    produce_voice,
+    saturate,
+    widen,
+)
+from hmmhum.training.synthesis._hum import synthesize_hum
+from hmmhum.training.synthesis._random_hums import random_voice
+from hmmhum.training.synthesis._rendered_bands import Rendering
 
 _KINDS = {
     "instrumental": 0.15,

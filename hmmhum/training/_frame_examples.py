@@ -12,8 +12,8 @@ from hmmhum.features._tracker import PITCH_RANGES, PitchRange
 from hmmhum.features._yin import YinTracker
 from hmmhum.formats.sound._audio import RATE
 from hmmhum.notes import Note
-from hmmhum.training._augment import background, change_speed, degrade
-from hmmhum.training._synthetic import random_hum
+from hmmhum.training.augmentation._degradation import background, change_speed, degrade
+from hmmhum.training.synthesis._random_hums import random_hum
 from hmmhum.transcription.segmentation._joint_hmm import cue_names
 from hmmhum.transcription.segmentation._topology import ATTACK, RELEASE, frame_classes
 

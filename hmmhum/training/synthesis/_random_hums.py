@@ -9,7 +9,7 @@ from hmmhum._engine._files import StrPath, write_bytes
 from hmmhum.formats.sound._wav import write_wav
 from hmmhum.notes import Note
 from hmmhum.notes._music import midi_to_hz
-from hmmhum.training._synth import Hum, Voice, synthesize_hum
+from hmmhum.training.synthesis._hum import Hum, Voice, synthesize_hum
 
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10), tuple(range(12)))
 

@@ -18,8 +18,7 @@ from hmmhum.melody.audio._f0_candidates import CANDIDATES
 from hmmhum.melody.audio._model import save_model
 from hmmhum.melody.audio._svm import SvmModel, harmonic_sounds
 from hmmhum.notes._music import hz_to_midi
-from hmmhum.training._bands import render_bands
-from hmmhum.training._mixes import (
+from hmmhum.training.augmentation._mixes import (
     Mix,
     Sources,
     Stem,
@@ -30,6 +29,7 @@ from hmmhum.training._mixes import (
     read_karaoke,
     read_records,
 )
+from hmmhum.training.synthesis._rendered_bands import render_bands
 
 MIXES = 1060
 RENDERINGS, RENDERED_SECONDS = 300, 14
@@ -184,7 +184,7 @@ def _fit_judge(
     rng: np.random.Generator,
 ) -> Judge:
     """Fit on a sample. Candidates whose `guesses`, as logits, are already right are few in it, and weigh more."""
-    from hmmhum.training._trees import boosting
+    from hmmhum.training._boosting import boosting
 
     (rows, trees, learning_rate), forests = size, []
     for output, target in enumerate(TARGETS):

@@ -9,12 +9,12 @@ from scipy import signal
 
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import RATE, load_audio
-from hmmhum.training._augment import change_speed
-from hmmhum.training._corpus import read_corpora
-from hmmhum.training._intrusions import babble, calls, loudness, metronome, steady_noise
-from hmmhum.training._manner import creaky, whistled
-from hmmhum.training._queries import tuning_queries
-from hmmhum.training._synthetic import plain_tones, random_hum
+from hmmhum.training.augmentation._degradation import change_speed
+from hmmhum.training.augmentation._voice import creaky, whistled
+from hmmhum.training.datasets._corpus import read_corpora
+from hmmhum.training.datasets._query_splits import tuning_queries
+from hmmhum.training.synthesis._interference import babble, calls, loudness, metronome, steady_noise
+from hmmhum.training.synthesis._random_hums import plain_tones, random_hum
 
 _load = cache(load_audio)
 _SHARES = {"ssvd": 0.22, "qbsh": 0.18, "ioacas": 0.19, "hums": 0.06, "karaoke": 0.15, "synthetic": 0.14, "tones": 0.06}

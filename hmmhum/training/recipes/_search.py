@@ -21,11 +21,11 @@ from hmmhum.search.matchers._refine import MIX_MEASURES
 from hmmhum.search.store._origins import Origin
 from hmmhum.search.store._store import Store
 from hmmhum.search.store._values import StoredSong
-from hmmhum.training._bands import Rendering, render_bands
-from hmmhum.training._mix_songs import hums_of, instrumental, medley, produced_take
-from hmmhum.training._mixes import Sources, is_as_written, random_mix, read_karaoke, read_records
-from hmmhum.training._queries import tuning_queries
-from hmmhum.training._retakes import broken_take
+from hmmhum.training.augmentation._mixes import Sources, is_as_written, random_mix, read_karaoke, read_records
+from hmmhum.training.augmentation._retakes import broken_take
+from hmmhum.training.augmentation._search_mixes import hums_of, instrumental, medley, produced_take
+from hmmhum.training.datasets._query_splits import tuning_queries
+from hmmhum.training.synthesis._rendered_bands import Rendering, render_bands
 from hmmhum.transcription._transcriber import Transcriber
 
 Progress = Callable[[str, float], None]

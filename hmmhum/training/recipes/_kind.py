@@ -8,11 +8,11 @@ import numpy as np
 from hmmhum._engine._forest import Forest
 from hmmhum.features._polyphony import SECONDS, texture
 from hmmhum.formats.sound._audio import RATE, load_audio
-from hmmhum.training._augment import change_speed, degrade
-from hmmhum.training._bands import render_bands
-from hmmhum.training._intrusions import loudness, steady_noise
-from hmmhum.training._scenes import Stage
-from hmmhum.training._trees import boosting
+from hmmhum.training._boosting import boosting
+from hmmhum.training.augmentation._degradation import change_speed, degrade
+from hmmhum.training.augmentation._scenes import Stage
+from hmmhum.training.synthesis._interference import loudness, steady_noise
+from hmmhum.training.synthesis._rendered_bands import render_bands
 
 Stems = tuple[np.ndarray, np.ndarray]  # An accompaniment and its lead.
 

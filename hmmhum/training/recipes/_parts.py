@@ -16,9 +16,9 @@ from hmmhum.melody.symbolic._part_features import Cues, Ensemble
 from hmmhum.melody.symbolic._part_model import Judge, PartModel
 from hmmhum.melody.symbolic._part_selection import CANDIDATES, tune_lines
 from hmmhum.melody.symbolic._voice_separation import Texture
-from hmmhum.training import _arranging as arranging
-from hmmhum.training._arranging import Arrangement
-from hmmhum.training._trees import boosting
+from hmmhum.training._boosting import boosting
+from hmmhum.training.synthesis import _arrangements as arranging
+from hmmhum.training.synthesis._arrangements import Arrangement
 
 _PHRASE = 14  # Notes in about as much as one hums.
 _FOLDS = 2  # A second stage learns from the first's opinion of songs that the first was not fitted on.

@@ -8,9 +8,9 @@ import numpy as np
 from hmmhum._engine._forest import Forest
 from hmmhum.formats.songs._tune import to_notes
 from hmmhum.notes._metre import LONGEST_BAR, METRES, TICKS, is_swung, strengths
-from hmmhum.training._simple_songs import simple_song
-from hmmhum.training._trees import boosting
-from hmmhum.training._written import Written
+from hmmhum.training._boosting import boosting
+from hmmhum.training.datasets._written_melodies import Written
+from hmmhum.training.synthesis._simple_songs import simple_song
 from hmmhum.transcription.notation._key import find_key
 from hmmhum.transcription.notation._rhythm_prior import (
     ECHOES,

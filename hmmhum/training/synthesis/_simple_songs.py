@@ -6,7 +6,7 @@ They are drawn from a small grammar whose odds are set by hand: even phrases tha
 import numpy as np
 
 from hmmhum.notes._metre import TICKS
-from hmmhum.training._written import Written
+from hmmhum.training.datasets._written_melodies import Written
 
 Cells = dict[tuple[float, ...], float]  # Note values in quarters, and their odds.
 

@@ -1,0 +1,1 @@
+"""Recordings altered and combined: other voices, rooms, effects, bands and retakes."""

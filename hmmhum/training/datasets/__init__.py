@@ -1,0 +1,1 @@
+"""Reading labelled recordings and written melodies, and which of them may be trained on."""
