@@ -20,9 +20,9 @@ from search import accuracy
 
 from hmmhum import HmmhumError, Library, Transcriber, Transcription
 from hmmhum.melody.symbolic._song_melodies import read_tunes
+from hmmhum.search.representation._songs import StoredSong
 from hmmhum.search.store._origins import Origin
 from hmmhum.search.store._store import Store
-from hmmhum.search.store._values import StoredSong
 from hmmhum.training.datasets._query_splits import HELD_OUT, split_queries
 
 SECOND_LINES = 0.5  # The share of songs that have one, as arrangements do whose tune is in doubt.

@@ -24,7 +24,7 @@ from hmmhum.plot import match_overlay, roc_curve
 from hmmhum.saving._saving import picture_format, save_picture
 from hmmhum.search import Library, Match
 from hmmhum.search._match import CONFIDENT
-from hmmhum.search.matchers._line_table import MIN_NOTES
+from hmmhum.search.representation._line_table import MIN_NOTES
 from hmmhum.search.store._origins import BUILTIN_TUNES
 from hmmhum.training.synthesis._hum import Voice, synthesize_hum
 from hmmhum.transcription._transcriber import Transcriber

@@ -16,6 +16,6 @@ candidate: A song's best fit. The user gets it as a `Match`.
 from hmmhum.search._library import Library
 from hmmhum.search._match import Match
 from hmmhum.search.indexing._indexing import IndexReport
-from hmmhum.search.store._values import Song
+from hmmhum.search.representation._songs import Song
 
 __all__ = ["IndexReport", "Library", "Match", "Song"]

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hmmhum.search.store._values import Song
+from hmmhum.search.representation._songs import Song
 
 _FIGURE = 5  # Steps in the figures by which scores are compared.
 _SHARED = 0.7  # Of each of two scores, the share that the other must have.

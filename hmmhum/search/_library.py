@@ -27,14 +27,14 @@ from hmmhum.search.indexing._indexing import Indexer, IndexReport, Progress
 from hmmhum.search.indexing._recordings import transcribed_content
 from hmmhum.search.matchers._calibration import METHODS, RIVALS, shipped_calibration
 from hmmhum.search.matchers._candidate import Candidate
-from hmmhum.search.matchers._line_table import MIN_NOTES, LineTable, Query
 from hmmhum.search.matchers._matchers import SETTLED, Matchers, Opened
+from hmmhum.search.representation._line_table import MIN_NOTES, LineTable, Query
+from hmmhum.search.representation._songs import Song
 from hmmhum.search.store._analysis import is_outdated
 from hmmhum.search.store._origins import BUILTIN_TUNES, Origin, absolute
 from hmmhum.search.store._schema import TAKE
 from hmmhum.search.store._spellings import respellings
 from hmmhum.search.store._store import Store
-from hmmhum.search.store._values import Song
 from hmmhum.transcription._transcriber import Transcriber
 
 Paths = StrPath | Iterable[StrPath]

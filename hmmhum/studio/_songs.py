@@ -9,8 +9,8 @@ from hmmhum.errors import HmmhumError
 from hmmhum.formats._archives import archive_of, members
 from hmmhum.formats.sound._audio import audio_blocks, sections
 from hmmhum.search import Library, Song
+from hmmhum.search.representation._songs import track_of
 from hmmhum.search.store._origins import Origin
-from hmmhum.search.store._values import track_of
 from hmmhum.studio._limits import Refusal
 
 PAGE = 50  # songs

@@ -6,8 +6,8 @@ import pytest
 
 from hmmhum import Library
 from hmmhum.search.matchers import _shortlist
-from hmmhum.search.matchers._line_table import LineTable, Query
 from hmmhum.search.matchers._skim import Skim
+from hmmhum.search.representation._line_table import LineTable, Query
 from hmmhum.search.store import _schema, _sketch, _store
 
 

@@ -8,8 +8,8 @@ from hmmhum.formats.songs._songs import file_title, song_format
 from hmmhum.formats.songs._titles import says_more
 from hmmhum.melody.symbolic._song_melodies import Tune, read_tunes
 from hmmhum.search.indexing._recordings import read_recording
+from hmmhum.search.representation._songs import StoredSong, track_of
 from hmmhum.search.store._origins import Origin
-from hmmhum.search.store._values import StoredSong, track_of
 from hmmhum.transcription._transcriber import Transcriber
 
 

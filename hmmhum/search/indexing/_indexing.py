@@ -27,6 +27,7 @@ from hmmhum.formats.sound._cue_sheets import is_cue_sheet
 from hmmhum.search.indexing._albums import Albums
 from hmmhum.search.indexing._batches import Batch, is_under, member_batches
 from hmmhum.search.indexing._file_songs import read_file, titled
+from hmmhum.search.representation._songs import Song, StoredSong
 from hmmhum.search.store._analysis import analysis_of
 from hmmhum.search.store._moves import Moves
 from hmmhum.search.store._origins import ABSENT, Origin, absolute, digest_of, identity_of, stamp_of
@@ -34,7 +35,6 @@ from hmmhum.search.store._pairing import same_melody
 from hmmhum.search.store._schema import PARTIAL
 from hmmhum.search.store._spellings import Spellings
 from hmmhum.search.store._store import Store
-from hmmhum.search.store._values import Song, StoredSong
 from hmmhum.transcription._transcriber import Transcriber
 
 Progress = Callable[[str, float], None]

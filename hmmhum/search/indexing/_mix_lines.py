@@ -7,7 +7,7 @@ from hmmhum.melody.audio._candidate_features import smoothed
 from hmmhum.melody.audio._f0_tracking import Chances
 from hmmhum.melody.audio._instrument_notes import segments_of
 from hmmhum.melody.audio._spectra import FRAME_RATE
-from hmmhum.search.matchers._line_table import MIN_NOTES
+from hmmhum.search.representation._line_table import MIN_NOTES
 
 _CLOSE = 0.12  # The share of a phrase in which two lines must differ for both to be kept.
 _PHRASE = 3 * FRAME_RATE  # Frames either side.

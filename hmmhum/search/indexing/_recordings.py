@@ -22,8 +22,8 @@ from hmmhum.notes._music import hz_to_midi
 from hmmhum.pipeline._solo_or_mix import kind_of
 from hmmhum.search.indexing._mix_lines import mix_lines
 from hmmhum.search.indexing._salience import harmonic_to_noise
-from hmmhum.search.matchers._line_table import MIN_NOTES
-from hmmhum.search.store._values import PITCH_HOP, StoredSong, track_part
+from hmmhum.search.representation._line_table import MIN_NOTES
+from hmmhum.search.representation._songs import PITCH_HOP, StoredSong, track_part
 from hmmhum.transcription._transcriber import Transcriber
 
 MAX_RECORDING_SECONDS = 3600

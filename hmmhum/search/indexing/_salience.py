@@ -13,7 +13,7 @@ from hmmhum.formats.sound._audio import RATE
 from hmmhum.melody.audio._extraction import for_analysis
 from hmmhum.melody.audio._spectra import ANALYSIS_RATE, without_steady_tones
 from hmmhum.notes._music import midi_to_hz
-from hmmhum.search.store._values import SPECTRUM_HOP, SPECTRUM_PITCHES, SPECTRUM_STEPS, SPECTRUM_ZERO
+from hmmhum.search.representation._songs import SPECTRUM_HOP, SPECTRUM_PITCHES, SPECTRUM_STEPS, SPECTRUM_ZERO
 
 _WINDOW, _SIZE = 640, 1024
 _HERTZ = np.arange(0, 3200, ANALYSIS_RATE / _SIZE)

@@ -13,7 +13,7 @@ from hmmhum.errors import HmmhumError
 from hmmhum.formats.tables._arrays import load_arrays, save_arrays, shipped
 from hmmhum.search.matchers._candidate import Candidate
 from hmmhum.search.matchers._cascade import RANKING_COLUMNS
-from hmmhum.search.matchers._line_table import LineTable, Query
+from hmmhum.search.representation._line_table import LineTable, Query
 
 METHODS = ("cascade", "notes", "snippet", "spectral")
 PHRASES = "phrases"  # The cascade over the parts of a query, which has weights of its own.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmhum.search.matchers._line_table import LineTable, Query
+from hmmhum.search.representation._line_table import LineTable, Query
 
 RECORDINGS_SHARE = 1 / 3
 _MOST_SHORTLISTED = 20_000

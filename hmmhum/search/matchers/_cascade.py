@@ -12,7 +12,6 @@ from hmmhum.search.matchers._candidate import (
     cheapest,
     shortlisted,
 )
-from hmmhum.search.matchers._line_table import LineTable, Query
 from hmmhum.search.matchers._refine import (
     CURVE_RATE,
     MEASURES,
@@ -24,7 +23,8 @@ from hmmhum.search.matchers._refine import (
     mix_measures,
 )
 from hmmhum.search.matchers._scan import COARSE, FINE, Outline, scan
-from hmmhum.search.store._values import Census
+from hmmhum.search.representation._line_table import LineTable, Query
+from hmmhum.search.representation._songs import Census
 
 RANKING_COLUMNS = (
     *MEASURES,

@@ -10,13 +10,13 @@ from hmmhum.search.matchers._calibration import PHRASES, RIVALS, TELLING_MOVES, 
 from hmmhum.search.matchers._candidate import Candidate, shortlisted
 from hmmhum.search.matchers._cascade import Cascade, kind_prior
 from hmmhum.search.matchers._cores import on_every_core
-from hmmhum.search.matchers._line_table import LineTable, Query
 from hmmhum.search.matchers._note_matcher import match_notes
 from hmmhum.search.matchers._phrases import Found, combined, part, readings
 from hmmhum.search.matchers._shortlist import Shortlist, Skimmer
 from hmmhum.search.matchers._snippet_matcher import match_snippets
 from hmmhum.search.matchers._spectral_matcher import match_spectra
-from hmmhum.search.store._sketch import is_huge
+from hmmhum.search.representation._line_table import LineTable, Query
+from hmmhum.search.representation._sketch import is_huge
 from hmmhum.search.store._store import Store
 
 SETTLED = 0.9  # A query that names a song with this confidence as a whole is not taken apart.

@@ -11,7 +11,7 @@ import numpy as np
 from hmmhum._engine._jit import jit
 from hmmhum.search.matchers._candidate import Candidate, alignment, best_of_each
 from hmmhum.search.matchers._dtw import Rules, warp
-from hmmhum.search.matchers._line_table import LineTable, Query
+from hmmhum.search.representation._line_table import LineTable, Query
 
 _REFINED = 10
 _RATE = 50.0

@@ -13,7 +13,7 @@ import numpy as np
 
 from hmmhum.notes import Transcription
 from hmmhum.search.matchers._candidate import Candidate
-from hmmhum.search.matchers._line_table import MIN_NOTES, Query
+from hmmhum.search.representation._line_table import MIN_NOTES, Query
 
 EVIDENCE = ("whole", "best", "best run", "other runs elsewhere", "other runs at the same place", "read in parts")
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from hmmhum._engine._jit import jit
 from hmmhum.search.matchers._dtw import NEVER, Rules, warp
-from hmmhum.search.matchers._line_table import SONG_START, LineTable, Query
 from hmmhum.search.matchers._scan import Places
+from hmmhum.search.representation._line_table import SONG_START, LineTable, Query
 
 CURVE_RATE = 16.0  # Frames a second, of the query and of the songs that it is aligned with.
 MEASURES = (

@@ -12,7 +12,7 @@ import numpy as np
 
 from hmmhum._engine._jit import jit
 from hmmhum.search.matchers._cores import CORES, on_every_core
-from hmmhum.search.matchers._line_table import LineTable, Query
+from hmmhum.search.representation._line_table import LineTable, Query
 
 # The fixed-point scales are powers of two, so that dividing is a shift, and as fine as 16 bits (32,767) allow.
 PITCH_UNIT = 64  # Steps in a semitone. The highest pitch, 140, is 8,960, so a difference of two differences fits.

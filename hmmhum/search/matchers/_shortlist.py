@@ -6,10 +6,10 @@ import numpy as np
 
 from hmmhum.search.matchers._candidate import shortlisted
 from hmmhum.search.matchers._cores import on_every_core
-from hmmhum.search.matchers._line_table import LineTable, Query
 from hmmhum.search.matchers._skim import Skim
-from hmmhum.search.store._sketch import KINDS, Sketch
-from hmmhum.search.store._values import Census
+from hmmhum.search.representation._line_table import LineTable, Query
+from hmmhum.search.representation._sketch import KINDS, Sketch
+from hmmhum.search.representation._songs import Census
 
 _FIRST_LOOK, _SECOND_LOOK = 9.0, 16.0  # Seconds of the query, laid along every line and then along the best.
 _LOOKED_AT_AGAIN = 1_800_000  # Seconds of lines.

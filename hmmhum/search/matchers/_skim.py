@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.search.matchers._line_table import Query
 from hmmhum.search.matchers._phrases import readings
 from hmmhum.search.matchers._scan import WALL, query_frames
-from hmmhum.search.store._sketch import BARRED, HELD, KINDS, PHRASE, SKETCH_GRAIN, Sketch
+from hmmhum.search.representation._line_table import Query
+from hmmhum.search.representation._sketch import BARRED, HELD, KINDS, PHRASE, SKETCH_GRAIN, Sketch
 
 _UNIT = 4  # Steps in a semitone, of pitch and of cost.
 _NEVER = 230  # 255, less the most that one frame can add.

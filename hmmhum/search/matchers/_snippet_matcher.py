@@ -11,7 +11,7 @@ import numpy as np
 
 from hmmhum.search.matchers._candidate import Candidate, alignment, best_of_each, cheapest
 from hmmhum.search.matchers._dtw import Rules, warp
-from hmmhum.search.matchers._line_table import LineTable, Query
+from hmmhum.search.representation._line_table import LineTable, Query
 
 _RATE = 44_100 / 500 / 2  # Half the paper's frames a second,
 _BAND = 40 // 2  # and so half its k.

@@ -8,10 +8,10 @@ import numpy as np
 from hmmhum._engine._jit import jit
 from hmmhum.errors import HmmhumError
 from hmmhum.search.matchers._candidate import Candidate
-from hmmhum.search.matchers._line_table import LineTable, Query
 from hmmhum.search.matchers._note_matcher import tuning
+from hmmhum.search.representation._line_table import LineTable, Query
+from hmmhum.search.representation._songs import SPECTRUM_HOP, SPECTRUM_PITCHES, SPECTRUM_STEPS
 from hmmhum.search.store._store import Store
-from hmmhum.search.store._values import SPECTRUM_HOP, SPECTRUM_PITCHES, SPECTRUM_STEPS
 
 _OCTAVE = 24  # columns
 _SCALES = 2.0 ** np.linspace(-1, 1, 9)  # The set M of tempo factors.

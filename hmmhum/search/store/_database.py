@@ -18,8 +18,8 @@ from pathlib import Path
 
 from hmmhum._engine._files import StrPath, is_blank
 from hmmhum.errors import HmmhumError
+from hmmhum.search.representation._songs import checksum_of
 from hmmhum.search.store import _schema
-from hmmhum.search.store._values import checksum_of
 
 _BUSY_SECONDS = 60
 _FOREIGN = "not an hmmhum library"

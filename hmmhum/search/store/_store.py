@@ -19,14 +19,14 @@ import numpy as np
 
 from hmmhum.formats._text import clean_title
 from hmmhum.formats.songs._songs import file_title
-from hmmhum.search.matchers._line_table import LineTable
+from hmmhum.search.representation._line_table import LineTable
+from hmmhum.search.representation._sketch import SKETCH_METHOD, Sketch, draw, is_huge
+from hmmhum.search.representation._songs import SPECTRUM_PITCHES, Census, Snapshot, Song, StoredSong, checksum_of
 from hmmhum.search.store._analysis import analysis_of, is_outdated
 from hmmhum.search.store._database import Database, checked_lines, decoding
 from hmmhum.search.store._origins import BUILTIN_TUNES, Origin
 from hmmhum.search.store._pairing import pair_songs
 from hmmhum.search.store._schema import BLOCK_SONGS, BUILTIN, DISPLACED, PARTIAL
-from hmmhum.search.store._sketch import SKETCH_METHOD, Sketch, draw, is_huge
-from hmmhum.search.store._values import SPECTRUM_PITCHES, Census, Snapshot, Song, StoredSong, checksum_of
 
 _FIRST_LINE = "FROM lines WHERE song = songs.id ORDER BY rowid LIMIT 1"
 _RENAMED = 2  # In the column `named_by_file`: the title is neither the file's name nor its own, but its owner's.

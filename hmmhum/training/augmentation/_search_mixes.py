@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmhum.formats.sound._audio import load_audio
 from hmmhum.notes import Note
-from hmmhum.search.store._values import PITCH_HOP, StoredSong
+from hmmhum.search.representation._songs import PITCH_HOP, StoredSong
 from hmmhum.training.augmentation._mixes import Sources, in_key, labelled, mix_down, played, real_band, rendered_band
 from hmmhum.training.synthesis._hum import Voice, synthesize_hum
 from hmmhum.training.synthesis._rendered_bands import Rendering

@@ -15,12 +15,12 @@ from hmmhum.search.indexing._recordings import recorded_content
 from hmmhum.search.matchers._calibration import METHODS, PHRASES, RIVALS, Calibration, outcomes
 from hmmhum.search.matchers._candidate import Candidate
 from hmmhum.search.matchers._cascade import Cascade
-from hmmhum.search.matchers._line_table import MIN_NOTES, Query
 from hmmhum.search.matchers._matchers import SETTLED, Matchers
 from hmmhum.search.matchers._refine import MIX_MEASURES
+from hmmhum.search.representation._line_table import MIN_NOTES, Query
+from hmmhum.search.representation._songs import StoredSong
 from hmmhum.search.store._origins import Origin
 from hmmhum.search.store._store import Store
-from hmmhum.search.store._values import StoredSong
 from hmmhum.training.augmentation._mixes import Sources, is_as_written, random_mix, read_karaoke, read_records
 from hmmhum.training.augmentation._retakes import broken_take
 from hmmhum.training.augmentation._search_mixes import hums_of, instrumental, medley, produced_take

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.search.matchers._line_table import LineTable
 from hmmhum.search.matchers._scan import COARSE, PITCH_UNIT, WALL, Outline
-from hmmhum.search.store._values import Census, checksum_of
+from hmmhum.search.representation._line_table import LineTable
+from hmmhum.search.representation._songs import Census, checksum_of
 
 SKETCH_METHOD = 1  # Raise it with any change to what `draw` gives; stored sketches are then drawn again.
 SKETCH_GRAIN = COARSE._replace(rate=4.0)

@@ -12,7 +12,7 @@ from hmmhum._engine._jit import jit
 from hmmhum.formats.songs._tune import to_line
 from hmmhum.notes import Transcription
 from hmmhum.notes._music import hz_to_midi
-from hmmhum.search.store._values import PITCH_HOP, Snapshot
+from hmmhum.search.representation._songs import PITCH_HOP, Snapshot
 
 MAX_QUERY_SECONDS = 30.0  # on the closed-up clock; the rest of a longer query is not used
 MAX_QUERY_NOTES = 100
