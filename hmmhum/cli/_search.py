@@ -171,7 +171,13 @@ def _show(query: str, hum: Transcription, matches: list[Match], report: Report, 
     if hum.notes and (remarks := _listings.remarks(hum)):
         say(f"{query}: {', '.join(remarks)}")
     if not hum.notes:
-        heard = "heard only talk" if hum._talk else "no melody was found in this full mix" if hum.kind == "mix" else ""
+        heard = (
+            "heard only talk"
+            if hum._left_out.is_talk
+            else "no melody was found in this full mix"
+            if hum.kind == "mix"
+            else ""
+        )
         say(f"{query}: {heard or 'no humming was heard'}, so there is nothing to match")
     elif len(hum.notes) < MIN_NOTES:
         say(f"{query}: too few notes to match: {len(hum.notes)}, and it takes {MIN_NOTES}; hum for about ten seconds")

@@ -1,11 +1,13 @@
 """The values that everything shares. Times are in seconds from the start of the recording."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from hmmhum.notes._music import FIFTHS, note_name
+from hmmhum.notes._notation import LeftOut, Notation
 
 __all__ = ["Key", "Note", "NoteEvent", "PitchTrack", "Transcription"]
 
@@ -67,18 +69,6 @@ class Key:
         return f"{FIFTHS[letter]}{'#' * sharps}{'b' * -sharps} {self.mode}"
 
 
-@dataclass(frozen=True)
-class _Choices:
-    """What the musician has decided, which holds through later rewriting. See `Transcription.rewritten`."""
-
-    key: Key | None = None
-    metre: str | None = None
-    tempo: float | None = None
-    pickup: float | None = None
-    transpose: int = 0
-    click: bool = False
-
-
 @dataclass(frozen=True, eq=False)
 class PitchTrack:
     """A pitch curve: `times` are evenly spaced frame centres, and `f0` is in hertz, 0 where nobody sings."""
@@ -112,18 +102,13 @@ class Transcription:
     beats_per_bar: int = 4
     kind: str = "solo"
     ignored: list[tuple[float, float]] = field(default_factory=list)
-    # The notes that the ignored sounds would have been, and whether they are mostly speech.
-    _ignored_notes: list[Note] = field(default_factory=list, repr=False, compare=False)
-    _talk: bool = field(default=False, repr=False, compare=False)
-    _compound: bool = field(default=False, repr=False)  # Three quarters to the bar are 6/8.
-    _choices: _Choices = field(default=_Choices(), repr=False, compare=False)
-    _origin: float = field(default=0.0, repr=False, compare=False)  # With a click: the `beat` at time 0.
-    _respell: bool = field(default=True, repr=False, compare=False)  # A given key may change the written notes.
+    _left_out: LeftOut = field(default_factory=LeftOut, repr=False, compare=False)
+    _notation: Notation = field(default_factory=Notation, repr=False)
 
     @property
     def metre(self) -> str:
         """The time signature: "2/4", "3/4", "4/4" or "6/8"."""
-        return "6/8" if self._compound and self.beats_per_bar == 3 else f"{self.beats_per_bar}/4"
+        return "6/8" if self._notation.compound and self.beats_per_bar == 3 else f"{self.beats_per_bar}/4"
 
     @property
     def symbols(self) -> list[str]:
@@ -141,6 +126,10 @@ class Transcription:
         starts = [0.0, *(note.offset for note in self.notes)]
         ends = [*(note.onset for note in self.notes), self.duration]
         return [(start, end) for start, end in zip(starts, ends, strict=True) if end - start > 1e-6]
+
+    def _notated(self, **changes: Any) -> "Transcription":
+        """A copy with some fields of its `Notation` changed."""
+        return replace(self, _notation=replace(self._notation, **changes))
 
     # The methods below are the one exception to the rule that imports point only towards this module. They are here
     # because users look for them here; the work is done further down the package, and imported when first needed.

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from hmmhum._engine._files import StrPath
-from hmmhum.notes import Transcription, _Choices
+from hmmhum.notes import Transcription
 from hmmhum.notes._metre import METRES, TICKS
+from hmmhum.notes._notation import Choices, Notation
 from hmmhum.transcription.notation._key import find_key
 from hmmhum.transcription.notation._rewriting import parse_key
 from hmmhum.transcription.notation._rhythm import MAX_TEMPO, MIN_TEMPO
@@ -36,8 +37,8 @@ def reopen(path: StrPath) -> Transcription:
     tempo = settings.tempo or _SEQUENCERS_TEMPO
     ticks = np.array([note.onset for note in notes])[:, None] * tempo / 60 * TICKS
     quantised = bool(np.all(np.abs((ticks + 1) % (3, 4) - 1).min(axis=1) < _ON_THE_GRID))
-    chosen = _Choices()
+    chosen = Choices()
     if MIN_TEMPO <= tempo <= MAX_TEMPO and (quantised or tempo != _SEQUENCERS_TEMPO):
-        chosen = _Choices(metre=settings.metre if settings.metre in METRES else None, tempo=tempo, click=quantised)
+        chosen = Choices(metre=settings.metre if settings.metre in METRES else None, tempo=tempo, click=quantised)
     key = parse_key(settings.key) if settings.key else find_key(notes)
-    return Transcription(notes, notes[-1].offset, key=key, _choices=chosen, _respell=False)
+    return Transcription(notes, notes[-1].offset, key=key, _notation=Notation(chosen=chosen, fixed_pitches=True))

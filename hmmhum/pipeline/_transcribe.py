@@ -46,7 +46,7 @@ def transcribe(
     if isinstance(source, str | os.PathLike) and is_saved(source):
         saved = reopen(source)
         if tempo and not click and Path(source).suffix.lower() != ".json":  # Its grid is that of its own tempo.
-            saved = replace(saved, _choices=replace(saved._choices, click=False))
+            saved = saved._notated(chosen=replace(saved._notation.chosen, click=False))
         return saved.rewritten(
             key=key, metre=metre, tempo=tempo, pickup=pickup, transpose=transpose, click=click or None
         )

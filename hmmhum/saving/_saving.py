@@ -120,7 +120,7 @@ def engraved(result: Transcription) -> str | None:
 
 def _curves(result: Transcription, played: Transcription) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """How each note was sung against how it is written, in the time in which it is played; level without a curve."""
-    times, curve = result.pitch_track.times, hz_to_midi(result.pitch_track.f0) + result._choices.transpose
+    times, curve = result.pitch_track.times, hz_to_midi(result.pitch_track.f0) + result._notation.chosen.transpose
     for note, moved in zip(result.notes, played.notes, strict=True):
         frames = np.arange(*np.searchsorted(times, [note.onset - 1e-4, note.offset - 1e-4]))
         frames = frames[np.abs(curve[frames] - note.midi) < _WIDEST_BEND - 1]
@@ -130,7 +130,7 @@ def _curves(result: Transcription, played: Transcription) -> Iterator[tuple[np.n
                 curve[frames] - note.midi,
             )
         else:
-            level = np.nan_to_num(note.pitch + result._choices.transpose - note.midi)
+            level = np.nan_to_num(note.pitch + result._notation.chosen.transpose - note.midi)
             yield np.zeros(1), np.array([level if abs(level) < _WIDEST_BEND else 0])
 
 
@@ -144,7 +144,7 @@ def _quantized(result: Transcription) -> Transcription:
     """With each note moved to its written place, at a steady tempo from the first bar line or the first click."""
     result = _written(result)
     beat = 60 / (result.tempo or 120)
-    starts = [(note.beat or 0) - result._origin for note in result.notes]
+    starts = [(note.beat or 0) - result._notation.beat_at_start for note in result.notes]
     notes = [
         replace(note, onset=start * beat, offset=(start + (note.value or 0)) * beat)
         for note, start in zip(result.notes, starts, strict=True)

@@ -21,6 +21,7 @@ from hmmhum.formats.tables._arrays import load_arrays, save_arrays
 from hmmhum.formats.tables._listings import to_dict
 from hmmhum.formats.tables._saved import from_dict
 from hmmhum.notes import Note, PitchTrack, Transcription
+from hmmhum.notes._notation import LeftOut
 from hmmhum.studio import _limits as limits
 from hmmhum.studio._disk import Json, json_bytes, read, write, writing
 from hmmhum.studio._draft import Draft, Edit, check_choices, parse_rows
@@ -148,7 +149,7 @@ class Take:
     def _current(self) -> Transcription:
         """Worked out when first needed, and kept: a later release must not re-bar a finished score."""
         heard, path = self.heard.result, self.folder / WRITTEN
-        unsaved = {"pitch_track": heard.pitch_track, "_talk": heard._talk}
+        unsaved = {"pitch_track": heard.pitch_track, "_left_out": LeftOut(is_talk=heard._left_out.is_talk)}
         data = read(path) or b""
         with suppress(ValueError, TypeError, KeyError, HmmhumError):
             if (kept := json.loads(data))["revision"] == self.revision:
@@ -197,8 +198,10 @@ def write_heard(folder: Path, result: Transcription, samples: np.ndarray) -> Tra
         "transcription": np.frombuffer(json_bytes(to_dict(result)), np.uint8),
         "times": result.pitch_track.times,
         "f0": np.nan_to_num(result.pitch_track.f0).astype(np.float32),
-        "ignored_notes": np.array([(n.onset, n.offset, n.pitch, n.midi) for n in result._ignored_notes]).reshape(-1, 4),
-        "talk": np.array(result._talk),
+        "ignored_notes": np.array([(n.onset, n.offset, n.pitch, n.midi) for n in result._left_out.notes]).reshape(
+            -1, 4
+        ),
+        "talk": np.array(result._left_out.is_talk),
         "waveform": np.rint(100 * peaks / (peaks.max(initial=0) + 1e-4)).astype(np.uint8),
     }
     with writing(folder):
@@ -222,8 +225,9 @@ def _read_heard(path: Path, stamp: int) -> Heard:
     result = replace(
         from_dict(json.loads(arrays["transcription"].tobytes()), str(path), parse_key),
         pitch_track=PitchTrack(arrays["times"], arrays["f0"].astype(float)),
-        _ignored_notes=[Note(onset, offset, pitch, round(midi)) for onset, offset, pitch, midi in ignored],
-        _talk=bool(arrays["talk"]),
+        _left_out=LeftOut(
+            [Note(onset, offset, pitch, round(midi)) for onset, offset, pitch, midi in ignored], bool(arrays["talk"])
+        ),
     )
     return Heard(result, arrays["waveform"])
 

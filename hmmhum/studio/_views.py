@@ -44,7 +44,7 @@ def take_view(take: Take) -> Json:
         "waveform": take.heard.waveform.tolist(),
         "draft": vars(take.draft),
         "history": take.history(),
-        "ignored_notes": list(map(Row.of, heard._ignored_notes)),
+        "ignored_notes": list(map(Row.of, heard._left_out.notes)),
         "doubtful_under": min(_DOUBTFUL, confidences[round(_MOST_DOUBTFUL * len(confidences))]),
         "sung_tuning": heard.tuning,
     }

@@ -151,7 +151,7 @@ class Workspace:
         path = self.corpus / safe_name(speaker) / f"take-{take.id}.flac"
         sound, samples = io.BytesIO(), take.samples()
         soundfile.write(sound, samples / max(np.abs(samples).max(), 1), RATE, "PCM_24", format="FLAC")
-        as_sung = take.current.rewritten(transpose=-take.current._choices.transpose)
+        as_sung = take.current.rewritten(transpose=-take.current._notation.chosen.transpose)
         write(path.with_suffix(".csv"), to_csv(as_sung).encode())  # First, so that training never meets bare audio.
         write(path, sound.getvalue())
         return path

@@ -23,7 +23,7 @@ def written(heard: Transcription, draft: Draft) -> Transcription:
     tempo = choices.get("tempo") or choices.get("click")
     click = bool(tempo) and tempo == choices.get("click")  # At any other tempo the clicks are no grid.
     chosen = checked_choices(key=choices.get("key"), metre=choices.get("metre"), tempo=tempo, click=click)
-    result = replace(heard, _choices=chosen, key=(chosen.key or heard.key) if heard.notes else None)
+    result = replace(heard._notated(chosen=chosen), key=(chosen.key or heard.key) if heard.notes else None)
     if [row[:4] for row in draft.notes] != [row[:4] for row in rows_of(heard)]:
         result = revise(result, [row[:4] for row in draft.notes])
     elif chosen.metre or chosen.tempo:
@@ -38,7 +38,7 @@ def written(heard: Transcription, draft: Draft) -> Transcription:
 def _with_bar_line(result: Transcription, time: float) -> Transcription:
     """With the note nearest to a time at the start of a bar."""
     index = min(range(len(result.notes)), key=lambda index: abs(result.notes[index].onset - time))
-    metre, bar, chosen = result.metre, METRES[result.metre], result._choices
+    metre, bar, chosen = result.metre, METRES[result.metre], result._notation.chosen
     ticks = _ticks(result)
     if ticks[index] % beat_ticks(metre) and not chosen.click:  # It was taken for an offbeat, so the rhythm is in doubt.
         with suppress(HmmhumError):
@@ -49,7 +49,7 @@ def _with_bar_line(result: Transcription, time: float) -> Transcription:
         shift -= (ticks[0] + shift) // bar * bar
     notes = [replace(note, beat=(tick + shift) / TICKS) for note, tick in zip(result.notes, ticks, strict=True)]
     chosen = replace(chosen, pickup=-(ticks[0] + shift) % bar / TICKS)
-    return replace(result, notes=notes, _choices=chosen, _origin=shift / TICKS * chosen.click)
+    return replace(result, notes=notes)._notated(chosen=chosen, beat_at_start=shift / TICKS * chosen.click)
 
 
 def _ticks(result: Transcription) -> list[int]:

@@ -6,8 +6,9 @@ from itertools import compress, pairwise
 
 import numpy as np
 
-from hmmhum.notes import Key, Note, PitchTrack, Transcription, _Choices
+from hmmhum.notes import Key, Note, PitchTrack, Transcription
 from hmmhum.notes._music import step_symbols
+from hmmhum.notes._notation import Choices, LeftOut, Notation
 from hmmhum.transcription.foreground._source_classifier import Judge
 from hmmhum.transcription.notation._key import find_key
 from hmmhum.transcription.notation._rewriting import as_chosen
@@ -49,7 +50,7 @@ class Writer:
             for segment, number, symbol, velocity, confidence in rows
         ]
 
-    def transcription(self, listener: Listener, segments: list[Segment], chosen: _Choices) -> Transcription:
+    def transcription(self, listener: Listener, segments: list[Segment], chosen: Choices) -> Transcription:
         """The whole result, once `listener` has heard everything."""
         if not segments:
             return as_chosen(Transcription([], listener.seconds, listener.pitch_track(segments=[])), chosen)
@@ -78,9 +79,11 @@ class Writer:
             key,
             100 * tuning,
             ignored=_ignored_spans(segments, kept),
-            _ignored_notes=[Note(*one[:3], round(one.pitch - tuning), confidence=sure) for one, sure in strays],
-            _talk=bool(seconds @ verdict.talk[~kept] > seconds.sum() / 2),
-            _respell=self.tuned,
+            _left_out=LeftOut(
+                [Note(*one[:3], round(one.pitch - tuning), confidence=sure) for one, sure in strays],
+                is_talk=bool(seconds @ verdict.talk[~kept] > seconds.sum() / 2),
+            ),
+            _notation=Notation(fixed_pitches=not self.tuned),
         )
         return as_chosen(result, chosen)
 

@@ -13,8 +13,9 @@ from hmmhum.errors import HmmhumError
 from hmmhum.features._functions import tracker_named, whole
 from hmmhum.features._tracker import PitchRange, resolve_range
 from hmmhum.formats.sound._audio import AudioSource, audio_blocks
-from hmmhum.notes import Key, NoteEvent, Transcription, _Choices
+from hmmhum.notes import Key, NoteEvent, Transcription
 from hmmhum.notes._music import hz_to_midi
+from hmmhum.notes._notation import Choices
 from hmmhum.transcription._note_writer import Writer, nearest_notes
 from hmmhum.transcription.foreground._source_classifier import shipped_judge
 from hmmhum.transcription.live._note_events import LivePlayer
@@ -101,7 +102,7 @@ class Transcriber:
         chosen = checked_choices(key=key, metre=metre, tempo=tempo, pickup=pickup, transpose=transpose, click=click)
         return self._transcribe_blocks(audio_blocks(source, sample_rate=sample_rate), chosen)
 
-    def _transcribe_blocks(self, blocks: Iterable[np.ndarray], chosen: _Choices) -> Transcription:
+    def _transcribe_blocks(self, blocks: Iterable[np.ndarray], chosen: Choices) -> Transcription:
         batched = Batched(self._listener(False))
         for block in blocks:
             batched.push(block)

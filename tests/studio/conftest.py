@@ -11,6 +11,7 @@ import pytest
 import soundfile
 
 from hmmhum import Voice, synthesize_hum
+from hmmhum.notes._notation import LeftOut
 from hmmhum.studio._server import make_server, open_port
 from hmmhum.studio._workspace import Workspace
 
@@ -109,5 +110,7 @@ def doubted(studio, hums):
     """The id of a take of Twinkle whose last three notes were left out, and whose fourth and seventh are doubtful."""
     samples, heard = studio.workspace.hear(hums["Twinkle"], "hum")
     notes = [replace(note, confidence=0.2 if index in (3, 6) else 0.9) for index, note in enumerate(heard.notes)]
-    heard = replace(heard, notes=notes[:11], _ignored_notes=notes[11:], ignored=[(notes[11].onset, notes[13].offset)])
+    heard = replace(
+        heard, notes=notes[:11], _left_out=LeftOut(notes[11:]), ignored=[(notes[11].onset, notes[13].offset)]
+    )
     return studio.workspace.takes.add(hums["Twinkle"], "doubted.wav", samples, heard).id

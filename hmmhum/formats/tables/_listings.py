@@ -59,12 +59,11 @@ def remarks(result: Transcription) -> list[str]:
     """What a recording was taken for, unless a solo, and what was left out of it."""
     said = ["taken for a full mix"] * (result.kind == "mix")
     count, seconds = len(result.ignored), sum(end - start for start, end in result.ignored)
-    if result._talk and not result.notes:
+    is_talk = result._left_out.is_talk
+    if is_talk and not result.notes:
         said.append("heard only talk")
     elif count:
-        said.append(
-            f"left out {count} other sound{'s' * (count != 1)} ({seconds:.1f} s{', mostly talk' * result._talk})"
-        )
+        said.append(f"left out {count} other sound{'s' * (count != 1)} ({seconds:.1f} s{', mostly talk' * is_talk})")
     return said
 
 
@@ -97,11 +96,11 @@ def to_dict(result: Transcription) -> dict[str, Any]:
 
 def _given(result: Transcription) -> dict[str, Any]:
     """What somebody chose, rather than hmmhum found."""
-    chosen = result._choices
+    chosen = result._notation.chosen
     given = vars(chosen) | {
         "key": chosen.key and str(chosen.key),
-        "beat_at_start": result._origin,
-        "notes": not result._respell,
+        "beat_at_start": result._notation.beat_at_start,
+        "notes": result._notation.fixed_pitches,
     }
     return {name: value for name, value in given.items() if value or (name == "pickup" and value is not None)}
 

@@ -13,9 +13,10 @@ from hmmhum.errors import HmmhumError
 from hmmhum.formats._text import read_text
 from hmmhum.formats.songs._tune import MAX_SONG_SECONDS, check_size
 from hmmhum.formats.tables._listings import JSON_VERSION
-from hmmhum.notes import Key, Note, Transcription, _Choices
+from hmmhum.notes import Key, Note, Transcription
 from hmmhum.notes._metre import METRES, TICKS
 from hmmhum.notes._music import step_symbol
+from hmmhum.notes._notation import Choices, Notation
 
 _MAX_MIDI_BYTES = 16 * 2**20
 _MOST_BEATS = 200_000
@@ -48,7 +49,7 @@ def from_dict(values: Any, name: str, parse_key: Callable[[str], Key]) -> Transc
             or values.get("kind", "solo") not in ("solo", "mix")
         ):
             raise ValueError(f"the metre must be one of {', '.join(METRES)}, and the kind solo or mix")
-        chosen = _Choices(
+        chosen = Choices(
             parse_key(given["key"]) if given.get("key") else None,
             given.get("metre"),
             _optional(given, "tempo", 20, 400),
@@ -65,10 +66,9 @@ def from_dict(values: Any, name: str, parse_key: Callable[[str], Key]) -> Transc
             beats_per_bar=METRES[metre] // TICKS,
             kind=values.get("kind", "solo"),
             ignored=[(float(start), float(end)) for start, end in values.get("ignored", [])],
-            _compound=metre == "6/8",
-            _choices=chosen,
-            _origin=_optional(given, "beat_at_start", 0, 4) or 0.0,
-            _respell=not given.get("notes"),
+            _notation=Notation(
+                metre == "6/8", chosen, _optional(given, "beat_at_start", 0, 4) or 0.0, bool(given.get("notes"))
+            ),
         )
     except (TypeError, ValueError, OverflowError, HmmhumError) as error:
         raise HmmhumError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None

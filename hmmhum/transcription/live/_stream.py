@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from hmmhum.errors import HmmhumError
 from hmmhum.features._frames import HOP
 from hmmhum.formats.sound._audio import RATE, Converter
-from hmmhum.notes import Note, PitchTrack, Transcription, _Choices
+from hmmhum.notes import Note, PitchTrack, Transcription
 from hmmhum.notes._music import step_symbol
+from hmmhum.notes._notation import Choices
 from hmmhum.transcription._note_writer import Writer
 from hmmhum.transcription.live._note_events import LivePlayer
 from hmmhum.transcription.segmentation._note_tracker import Batched, Listener
@@ -29,7 +30,7 @@ class Stream:
         sample_rate: float,
         listener: Callable[[bool], Listener],
         writer: Writer,
-        chosen: _Choices,
+        chosen: Choices,
         player: LivePlayer | None = None,
     ) -> None:
         self._converter = Converter(sample_rate)

@@ -43,9 +43,9 @@ def revise(
     rows, revised = sorted(notes), list[Note]()
     check_rows(rows, original.duration)
     times, curve = original.pitch_track.times, hz_to_midi(original.pitch_track.f0)
-    measured = {_span(note.onset, note.offset): note.pitch for note in (*original._ignored_notes, *original.notes)}
+    measured = {_span(note.onset, note.offset): note.pitch for note in (*original._left_out.notes, *original.notes)}
     confidences = {(_span(note.onset, note.offset), note.midi): note.confidence for note in original.notes}
-    shift = original._choices.transpose
+    shift = original._notation.chosen.transpose
     for (onset, offset, midi, velocity), symbol in zip(rows, step_symbols([row[2] for row in rows]), strict=True):
         if (pitch := measured.get(span := _span(onset, offset))) is None:
             sung = curve[slice(*np.searchsorted(times, [onset, offset]))]
@@ -56,9 +56,9 @@ def revise(
         revised.append(
             Note(onset, offset, pitch, midi, symbol, velocity, confidence=confidences.get((span, midi), 1.0))
         )
-    key = (original._choices.key or find_key(revised)) if revised else None
+    key = (original._notation.chosen.key or find_key(revised)) if revised else None
     tuning = 100 * float(np.median([note.pitch + shift - note.midi for note in revised] or [0]))
-    result = replace(original, notes=revised, key=key, tuning=tuning, _respell=False)
+    result = replace(original, notes=revised, key=key, tuning=tuning)._notated(fixed_pitches=True)
     return with_rhythm(_still_ignored(result), tempo=tempo)
 
 
@@ -73,14 +73,15 @@ def _still_ignored(result: Transcription) -> Transcription:
     def is_free(sound: Note) -> bool:
         return not np.any((onsets < sound.offset - ROUNDING) & (offsets > sound.onset + ROUNDING))
 
-    if all(map(is_free, result._ignored_notes)):
+    if all(map(is_free, result._left_out.notes)):
         return result
     spans = []
     for start, end in result.ignored:
-        within = [sound for sound in result._ignored_notes if start - ROUNDING <= sound.onset < end - ROUNDING]
+        within = [sound for sound in result._left_out.notes if start - ROUNDING <= sound.onset < end - ROUNDING]
         runs = [list(run) for free, run in groupby(within, is_free) if free]
         spans += [(run[0].onset, run[-1].offset) for run in runs]
-    return replace(result, ignored=spans, _ignored_notes=list(filter(is_free, result._ignored_notes)))
+    left_out = replace(result._left_out, notes=list(filter(is_free, result._left_out.notes)))
+    return replace(result, ignored=spans, _left_out=left_out)
 
 
 def as_meant(revised: Transcription, original: Transcription) -> Transcription:
@@ -91,13 +92,13 @@ def as_meant(revised: Transcription, original: Transcription) -> Transcription:
     """
     if not revised.notes:
         return revised
-    heard = sorted([*original.notes, *original._ignored_notes], key=lambda note: note.onset)
+    heard = sorted([*original.notes, *original._left_out.notes], key=lambda note: note.onset)
     onsets = np.array([note.onset for note in heard])
-    written = np.array([note.midi for note in revised.notes]) - revised._choices.transpose
+    written = np.array([note.midi for note in revised.notes]) - revised._notation.chosen.transpose
 
     def was_heard(note: Note, midi: int) -> bool:
         index = int(np.searchsorted(onsets, note.onset + ROUNDING)) - 1
-        same = index >= 0 and heard[index].midi - original._choices.transpose == midi
+        same = index >= 0 and heard[index].midi - original._notation.chosen.transpose == midi
         return same and note.offset < heard[index].offset + ROUNDING
 
     untouched = np.array(list(map(was_heard, revised.notes, written.tolist())))

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from hmmhum.errors import HmmhumError
-from hmmhum.notes import Key, Transcription, _Choices
+from hmmhum.notes import Key, Transcription
 from hmmhum.notes._metre import METRES, TICKS
 from hmmhum.notes._music import FIFTHS, step_symbols
+from hmmhum.notes._notation import Choices
 from hmmhum.transcription.notation._rhythm import checked_tempo, with_rhythm
 from hmmhum.transcription.notation._tune_hmm import intended_notes
 from hmmhum.transcription.segmentation._model import shipped_model
@@ -23,7 +24,7 @@ _CORRECTED = 1.0  # Semitones from what was sung; a note written further off was
 
 
 def checked_choices(
-    earlier: _Choices | None = None,
+    earlier: Choices | None = None,
     *,
     key: Key | str | None = None,
     metre: str | None = None,
@@ -31,7 +32,7 @@ def checked_choices(
     pickup: float | None = None,
     transpose: int = 0,
     click: bool | None = None,
-) -> _Choices:
+) -> Choices:
     """`earlier` choices with the given ones in their place. Its `transpose` is what is asked for now."""
     if metre is not None and (metre := str(metre).replace(" ", "")) not in METRES:
         raise HmmhumError(f"unknown metre {metre!r}; choose from {', '.join(METRES)}")
@@ -45,7 +46,7 @@ def checked_choices(
         "tempo": checked_tempo(tempo),
     }
     given |= {"pickup": pickup, "click": None if click is None else bool(click)}
-    chosen = replace(earlier or _Choices(), **{name: value for name, value in given.items() if value is not None})
+    chosen = replace(earlier or Choices(), **{name: value for name, value in given.items() if value is not None})
     if chosen.click and not chosen.tempo:
         raise HmmhumError("a take sung to a click needs the click's tempo")
     if chosen.pickup is not None and not _is_pickup(chosen.pickup, chosen.metre or "4/4"):
@@ -73,11 +74,11 @@ def parse_key(key: Key | str) -> Key:
 
 def rewritten(result: Transcription, **given: Any) -> Transcription:
     """See `Transcription.rewritten`."""
-    earlier = result._choices
+    earlier = result._notation.chosen
     chosen = checked_choices(
         replace(earlier, tempo=earlier.tempo or (result.tempo if given.get("click") else None)), **given
     )
-    result = replace(result, _choices=replace(chosen, transpose=earlier.transpose))
+    result = result._notated(chosen=replace(chosen, transpose=earlier.transpose))
     if given.get("key") is not None and chosen.key:
         result = _in_key(result, chosen.key)
     unwritten = any(note.beat is None for note in result.notes)
@@ -94,9 +95,9 @@ def _is_pickup(pickup: object, metre: str) -> bool:
 
 
 def _in_key(result: Transcription, key: Key) -> Transcription:
-    if not result.notes or not result._respell:
+    if not result.notes or result._notation.fixed_pitches:
         return replace(result, key=key if result.notes else None)
-    sung = np.array([note.pitch for note in result.notes]) + result._choices.transpose
+    sung = np.array([note.pitch for note in result.notes]) + result._notation.chosen.transpose
     old = np.array([note.midi for note in result.notes])
     corrected = ~(np.abs(sung - old - result.tuning / 100) <= _CORRECTED)
     sung = np.where(corrected, old + result.tuning / 100, sung)
@@ -115,9 +116,14 @@ def _transposed(result: Transcription, semitones: int) -> Transcription:
     def moved(key: Key | None) -> Key | None:
         return Key((key.tonic + semitones) % 12, key.mode) if key and semitones % 12 else key
 
-    chosen = replace(result._choices, key=moved(result._choices.key), transpose=result._choices.transpose + semitones)
-    others = [replace(note, midi=note.midi + semitones) for note in result._ignored_notes]
-    return _with_midi(replace(result, key=moved(result.key), _choices=chosen, _ignored_notes=others), midi)
+    chosen = replace(
+        result._notation.chosen,
+        key=moved(result._notation.chosen.key),
+        transpose=result._notation.chosen.transpose + semitones,
+    )
+    others = [replace(note, midi=note.midi + semitones) for note in result._left_out.notes]
+    result = replace(result, key=moved(result.key), _left_out=replace(result._left_out, notes=others))
+    return _with_midi(result._notated(chosen=chosen), midi)
 
 
 def _with_midi(result: Transcription, midi: list[int]) -> Transcription:
@@ -125,7 +131,7 @@ def _with_midi(result: Transcription, midi: list[int]) -> Transcription:
     return replace(result, notes=[replace(note, midi=number, symbol=symbol) for note, number, symbol in rows])
 
 
-def as_chosen(result: Transcription, chosen: _Choices) -> Transcription:
+def as_chosen(result: Transcription, chosen: Choices) -> Transcription:
     """A new transcription, with or without a rhythm, in the checked choices of whoever asked for it."""
     return rewritten(
         result, **{name: value for name, value in vars(chosen).items() if value is not None and value is not False}

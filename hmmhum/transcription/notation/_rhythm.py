@@ -32,7 +32,7 @@ def with_rhythm(
     settings: Settings = USUAL,
 ) -> Transcription:
     """Fill in the tempo, the metre and each note's `beat` and `value`. Unless to a click, a given tempo may drift."""
-    notes, chosen = transcription.notes, transcription._choices
+    notes, chosen = transcription.notes, transcription._notation.chosen
     tempo = checked_tempo(tempo) or chosen.tempo
     if not notes:
         return _in_metre(replace(transcription, tempo=None), chosen.metre or "4/4")
@@ -68,11 +68,11 @@ def with_rhythm(
     written = [replace(note, beat=beat, value=value) for note, beat, value in places]
     tempo = tempo or round(min(max(60 / TICKS / float(paces.mean()), MIN_TEMPO), MAX_TEMPO), 1)
     origin = float(shift / TICKS) if chosen.click else 0.0
-    return _in_metre(replace(transcription, notes=written, tempo=tempo, _origin=origin), metre)
+    return _in_metre(replace(transcription, notes=written, tempo=tempo)._notated(beat_at_start=origin), metre)
 
 
 def _in_metre(transcription: Transcription, metre: str) -> Transcription:
-    return replace(transcription, beats_per_bar=METRES[metre] // TICKS, _compound=metre == "6/8")
+    return replace(transcription, beats_per_bar=METRES[metre] // TICKS)._notated(compound=metre == "6/8")
 
 
 def _written_lengths(ticks: np.ndarray, sung: np.ndarray, gaps: np.ndarray, beat: int) -> np.ndarray:
