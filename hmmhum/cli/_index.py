@@ -12,7 +12,7 @@ from hmmhum.cli._hints import check_library_first, is_meant_as_library
 from hmmhum.cli._options import Hearing, JobsOption, Kind, SchedulerOption
 from hmmhum.cli._report import Report, ReportOption, print_csv, print_table
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._text import clock_time
+from hmmhum.formats.text._decoding import clock_time
 from hmmhum.search import IndexReport, Library, Song
 
 LibraryArgument = Annotated[str, typer.Argument(metavar="LIBRARY", help="The library file, such as songs.db.")]

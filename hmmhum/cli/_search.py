@@ -15,8 +15,8 @@ from hmmhum.cli._index import marked, mention_outdated, print_columns
 from hmmhum.cli._outputs import check_outputs
 from hmmhum.cli._report import Report, ReportOption, print_csv, print_table
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._text import clock_time
 from hmmhum.formats.tables import _listings
+from hmmhum.formats.text._decoding import clock_time
 from hmmhum.melody.symbolic._song_melodies import read_tunes
 from hmmhum.notes import Transcription
 from hmmhum.pipeline._transcribe import transcribe

@@ -14,8 +14,8 @@ import numpy as np
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._text import clean_title
 from hmmhum.formats.tables._queries import read_queries
+from hmmhum.formats.text._decoding import clean_title
 from hmmhum.search import Library
 
 DEPTH = 20

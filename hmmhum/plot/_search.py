@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hmmhum.formats._text import clock_time
+from hmmhum.formats.text._decoding import clock_time
 from hmmhum.notes._music import hz_to_midi
 from hmmhum.plot._canvas import CURVE, INK, NOTE, axes, name_pitches, set_title
 from hmmhum.search import Match

@@ -14,9 +14,9 @@ import numpy as np
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._text import clean_title
 from hmmhum.formats.sound._audio import AudioSource
 from hmmhum.formats.sound._cue_sheets import is_cue_sheet
+from hmmhum.formats.text._decoding import clean_title
 from hmmhum.notes import Transcription
 from hmmhum.pipeline._solo_or_mix import check_kind
 from hmmhum.pipeline._transcribe import transcribe

@@ -11,7 +11,7 @@ from typing import Any
 
 from hmmhum._engine._files import patiently, write_bytes
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._text import clean_title
+from hmmhum.formats.text._decoding import clean_title
 from hmmhum.studio._limits import Refusal
 
 Json = dict[str, Any]

@@ -14,7 +14,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, Response
 
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._text import clean_title
+from hmmhum.formats.text._decoding import clean_title
 from hmmhum.studio import _limits as limits
 from hmmhum.studio._disk import Json, json_bytes, safe_name
 from hmmhum.studio._limits import Refusal

@@ -9,9 +9,9 @@ from starlette.concurrency import run_in_threadpool
 from starlette.websockets import WebSocket, WebSocketDisconnect, WebSocketState
 
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._text import parse_number
 from hmmhum.formats.sound._audio import RATE, Converter
 from hmmhum.formats.tables._listings import note_fields
+from hmmhum.formats.text._decoding import parse_number
 from hmmhum.studio import _limits as limits
 from hmmhum.studio._disk import Json
 from hmmhum.studio._draft import check_choices

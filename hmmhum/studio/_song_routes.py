@@ -8,7 +8,7 @@ from pathlib import Path
 from starlette.responses import FileResponse, Response
 
 from hmmhum._engine._files import HeldFile
-from hmmhum.formats._archives import archive_of
+from hmmhum.formats.collections._archives import archive_of
 from hmmhum.formats.sound._audio import load_audio
 from hmmhum.studio import _views as views
 from hmmhum.studio._disk import Json

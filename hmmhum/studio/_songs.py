@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._archives import archive_of, members
+from hmmhum.formats.collections._archives import archive_of, members
 from hmmhum.formats.sound._audio import audio_blocks, sections
 from hmmhum.search import Library, Song
 from hmmhum.search.representation._songs import track_of

@@ -17,8 +17,8 @@ import numpy as np
 import soundfile
 
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._text import clean_title
 from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS, load_audio
+from hmmhum.formats.text._decoding import clean_title
 from hmmhum.notes import Transcription
 from hmmhum.pipeline._solo_or_mix import kind_of
 from hmmhum.studio import _limits as limits

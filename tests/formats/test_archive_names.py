@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumWarning, Library
-from hmmhum.formats._archives import members
+from hmmhum.formats.collections._archives import members
 
 TUNE = b"X:1\nL:1/4\nK:C\nA,CEDB,A,|\n"
 

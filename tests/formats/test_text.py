@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, HmmhumWarning
-from hmmhum.formats._text import clean_title, decode, read_table, read_text
+from hmmhum.formats.text._decoding import clean_title, decode, read_table, read_text
 
 COLUMNS = {"name": ["title"], "start": ["onset"]}
 CLEAN = "name,start\nFrère,0.5\nb,12\n"

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, HmmhumWarning, Library, synthesize_hum
 from hmmhum.cli import main
-from hmmhum.formats import _archives
+from hmmhum.formats.collections import _archives
 from hmmhum.melody.symbolic._song_melodies import read_tunes
 from hmmhum.search.indexing import _batches, _indexing
 from hmmhum.search.store import _origins

@@ -13,7 +13,6 @@ import numpy as np
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._text import line_error, read_text
 from hmmhum.formats.songs._abc_fields import (
     ACCIDENTALS,
     Fault,
@@ -29,6 +28,7 @@ from hmmhum.formats.songs._abc_lines import FIELD, is_prose, unwrapped, without_
 from hmmhum.formats.songs._bars import NATURALS, Bar, in_order, play
 from hmmhum.formats.songs._parts import Part, Score, all_syllables
 from hmmhum.formats.songs._tune import check_size
+from hmmhum.formats.text._decoding import line_error, read_text
 
 MAX_ABC_BYTES = 8 * 2**20
 MAX_LINES = 500_000

@@ -4,7 +4,7 @@ import html
 import re
 import unicodedata
 
-from hmmhum.formats._text import clean_title
+from hmmhum.formats.text._decoding import clean_title
 
 ACCIDENTALS = {"^^": 2, "^": 1, "=": 0, "_": -1, "__": -2}
 MAX_PARTS = 200  # in a playing order

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from hmmhum.formats._text import decode
+from hmmhum.formats.text._decoding import decode
 
 FIELD = re.compile(r"\s*([A-Za-z+])\s?:(?![|:\]])(.*)")
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from hmmhum._engine._files import StrPath, read_bytes
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._code_pages import guess_encoding
-from hmmhum.formats._text import clean_title
 from hmmhum.formats.songs._parts import Part, Score
-from hmmhum.formats.songs._titles import is_plainly_title, may_be_title, without_credits
 from hmmhum.formats.songs._tune import MAX_NOTES, check_size, to_seconds
+from hmmhum.formats.text._code_pages import guess_encoding
+from hmmhum.formats.text._decoding import clean_title
+from hmmhum.formats.text._titles import is_plainly_title, may_be_title, without_credits
 
 MAX_MIDI_BYTES = 16 * 2**20
 

@@ -18,10 +18,10 @@ import numpy as np
 
 from hmmhum._engine._files import StrPath, read_bytes
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._text import clean_title, decode, decode_file, line_error, parse_number
 from hmmhum.formats.songs._bars import NATURALS, Bar, play
 from hmmhum.formats.songs._parts import Part, Score, all_syllables
-from hmmhum.formats.songs._titles import may_be_title
+from hmmhum.formats.text._decoding import clean_title, decode, decode_file, line_error, parse_number
+from hmmhum.formats.text._titles import may_be_title
 
 MAX_XML_BYTES = 64 * 2**20  # packed or unpacked
 MAX_DEPTH = 64

@@ -3,8 +3,8 @@
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from hmmhum._engine._xml import xml_text
-from hmmhum.formats._text import clean_title
 from hmmhum.formats.songs._engraving import Sign, Staff, engrave
+from hmmhum.formats.text._decoding import clean_title
 from hmmhum.notes import Transcription
 from hmmhum.notes._metre import TICKS
 

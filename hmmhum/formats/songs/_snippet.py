@@ -8,9 +8,9 @@ import numpy as np
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._text import clean_title, line_error, parse_note_name, parse_number, read_text
 from hmmhum.formats.songs._parts import Part, Score
 from hmmhum.formats.songs._tune import check_size
+from hmmhum.formats.text._decoding import clean_title, line_error, parse_note_name, parse_number, read_text
 from hmmhum.notes import Note
 
 MAX_SNIPPET_BYTES = 8 * 2**20

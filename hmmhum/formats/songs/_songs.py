@@ -8,9 +8,9 @@ from pathlib import Path
 
 from hmmhum._engine._files import HeldFile, StrPath, open_input
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._archives import is_archive
-from hmmhum.formats._folders import is_hidden
-from hmmhum.formats._unsupported import unsupported_extension, why_unsupported
+from hmmhum.formats.collections._archives import is_archive
+from hmmhum.formats.collections._hidden_names import is_hidden
+from hmmhum.formats.collections._unsupported import unsupported_extension, why_unsupported
 from hmmhum.formats.songs._abc import read_abc
 from hmmhum.formats.songs._midi_read import read_midi
 from hmmhum.formats.songs._musicxml_read import read_musicxml

@@ -8,9 +8,9 @@ import numpy as np
 
 from hmmhum._engine._files import StrPath, read_bytes
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._text import clean_title, decode_file, line_error, parse_number
 from hmmhum.formats.songs._parts import Part, Score
 from hmmhum.formats.songs._tune import check_size, to_seconds
+from hmmhum.formats.text._decoding import clean_title, decode_file, line_error, parse_number
 
 MAX_ULTRASTAR_BYTES = 8 * 2**20
 

@@ -15,7 +15,7 @@ import soxr
 
 from hmmhum._engine._files import StrPath, open_input
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._unsupported import why_unsupported
+from hmmhum.formats.collections._unsupported import why_unsupported
 from hmmhum.formats.sound._codecs import Recording, open_recording, usual_sides
 from hmmhum.formats.sound._ffmpeg import DecodingError
 from hmmhum.formats.sound._links import Link, links

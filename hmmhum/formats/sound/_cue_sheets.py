@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._text import clean_title, line_error, read_text
-from hmmhum.formats.songs._titles import is_placeholder
 from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS
+from hmmhum.formats.text._decoding import clean_title, line_error, read_text
+from hmmhum.formats.text._titles import is_placeholder
 
 MAX_SHEET_BYTES = 2**20
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hmmhum.formats._text import clean_title
 from hmmhum.formats.sound._links import Link, after_tags
+from hmmhum.formats.text._decoding import clean_title
 
 # Containers that hold their own sound. Playlists and the like would have FFmpeg open other files or addresses.
 _OPTIONS = {

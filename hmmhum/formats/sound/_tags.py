@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from hmmhum._engine._files import StrPath, open_input
 from hmmhum.errors import HmmhumWarning
-from hmmhum.formats._code_pages import guess_encoding
-from hmmhum.formats.songs._titles import is_placeholder
 from hmmhum.formats.sound._ffmpeg import read_tags
 from hmmhum.formats.sound._links import Link, after_tags
+from hmmhum.formats.text._code_pages import guess_encoding
+from hmmhum.formats.text._titles import is_placeholder
 
 _ARTISTS = ("artist", "author", "album_artist", "performer")
 _WORDS = ("title", *_ARTISTS, "album", "cuesheet")

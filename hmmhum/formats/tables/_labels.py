@@ -12,9 +12,9 @@ import numpy as np
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._reading import Labels
-from hmmhum.formats._text import Row, find_table, line_error, parse_note_name, parse_number, read_text
 from hmmhum.formats.songs._midi_read import read_midi
 from hmmhum.formats.songs._tune import MAX_SONG_SECONDS, check_size, to_notes, top_line
+from hmmhum.formats.text._decoding import Row, find_table, line_error, parse_note_name, parse_number, read_text
 from hmmhum.notes import Note
 from hmmhum.notes._music import hz_to_midi, step_symbols
 

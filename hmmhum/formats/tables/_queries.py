@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._text import Row, read_table
+from hmmhum.formats.text._decoding import Row, read_table
 
 _COLUMNS = {"query": ("hum", "recording", "audio"), "song": ("answer", "target", "title")}
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from hmmhum._engine._files import StrPath, read_bytes
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._text import read_text
 from hmmhum.formats.songs._tune import MAX_SONG_SECONDS, check_size
 from hmmhum.formats.tables._listings import JSON_VERSION
+from hmmhum.formats.text._decoding import read_text
 from hmmhum.notes import Key, Note, Transcription
 from hmmhum.notes._metre import METRES, TICKS
 from hmmhum.notes._music import step_symbol

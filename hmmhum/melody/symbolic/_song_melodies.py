@@ -14,9 +14,9 @@ from hmmhum.formats._reading import WrittenSong
 from hmmhum.formats.songs._midi_read import read_midi
 from hmmhum.formats.songs._parts import Part, Score
 from hmmhum.formats.songs._songs import file_title, read_scores, song_format
-from hmmhum.formats.songs._titles import says_more
 from hmmhum.formats.songs._tune import to_notes, top_line
 from hmmhum.formats.tables import _labels
+from hmmhum.formats.text._titles import says_more
 from hmmhum.melody.symbolic._part_selection import Line, tune_lines
 from hmmhum.notes import Note
 

@@ -15,7 +15,7 @@ from typing import Any
 
 from hmmhum._engine._files import HeldFile
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._archives import OnError, members
+from hmmhum.formats.collections._archives import OnError, members
 from hmmhum.formats.sound._cue_sheets import (
     MAX_SHEET_BYTES,
     is_cue_sheet,

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from hmmhum._engine._files import HeldFile
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._archives import OnError, members
-from hmmhum.formats._unsupported import unsupported_extension
+from hmmhum.formats.collections._archives import OnError, members
+from hmmhum.formats.collections._unsupported import unsupported_extension
 from hmmhum.formats.songs._songs import is_song, may_be_song
 from hmmhum.search.store._origins import Origin, member_stamp
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from hmmhum.formats._text import clean_title
 from hmmhum.formats.songs._songs import file_title, song_format
-from hmmhum.formats.songs._titles import says_more
+from hmmhum.formats.text._decoding import clean_title
+from hmmhum.formats.text._titles import says_more
 from hmmhum.melody.symbolic._song_melodies import Tune, read_tunes
 from hmmhum.search.indexing._recordings import read_recording
 from hmmhum.search.representation._songs import StoredSong, track_of

@@ -18,12 +18,12 @@ from typing import Any
 from hmmhum._engine._files import StrPath, open_input
 from hmmhum._engine._parallel import map_files
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._archives import archive_of
-from hmmhum.formats._text import clean_title
-from hmmhum.formats._unsupported import summarise_unsupported, unsupported_extension
+from hmmhum.formats.collections._archives import archive_of
+from hmmhum.formats.collections._unsupported import summarise_unsupported, unsupported_extension
 from hmmhum.formats.songs._songs import song_files
 from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS
 from hmmhum.formats.sound._cue_sheets import is_cue_sheet
+from hmmhum.formats.text._decoding import clean_title
 from hmmhum.search.indexing._albums import Albums
 from hmmhum.search.indexing._batches import Batch, is_under, member_batches
 from hmmhum.search.indexing._file_songs import read_file, titled

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._text import clean_title
 from hmmhum.formats.songs._tune import check_size, to_line
 from hmmhum.formats.sound._audio import RATE, audio_blocks, sections
 from hmmhum.formats.sound._cue_sheets import CueTrack, parse_cue_sheet
 from hmmhum.formats.sound._tags import audio_tags
+from hmmhum.formats.text._decoding import clean_title
 from hmmhum.melody.audio._extraction import judge, mono
 from hmmhum.melody.audio._model import shipped_trees
 from hmmhum.notes import Transcription

@@ -10,7 +10,7 @@ from typing import Any
 
 from hmmhum._engine._files import StrPath, open_input
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._archives import archive_of, members
+from hmmhum.formats.collections._archives import archive_of, members
 from hmmhum.search.store._schema import BUILTIN, DISPLACED
 
 BUILTIN_TUNES = Path(str(resources.files("hmmhum.search") / "tunes.abc"))

@@ -5,7 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
-from hmmhum.formats._archives import archives_in
+from hmmhum.formats.collections._archives import archives_in
 
 
 class Spellings:

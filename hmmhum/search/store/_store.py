@@ -17,8 +17,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum.formats._text import clean_title
 from hmmhum.formats.songs._songs import file_title
+from hmmhum.formats.text._decoding import clean_title
 from hmmhum.search.representation._line_table import LineTable
 from hmmhum.search.representation._sketch import SKETCH_METHOD, Sketch, draw, is_huge
 from hmmhum.search.representation._songs import SPECTRUM_PITCHES, Census, Snapshot, Song, StoredSong, checksum_of

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from hmmhum._engine._files import StrPath, read_bytes
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._code_pages import guess_encoding
+from hmmhum.formats.text._code_pages import guess_encoding
 from hmmhum.notes._music import SHARP_NAMES
 
 MAX_TEXT_BYTES = 32 * 2**20

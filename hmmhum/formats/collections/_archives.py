@@ -20,9 +20,9 @@ from typing import IO, Any
 
 from hmmhum._engine._files import HeldFile, open_input
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._code_pages import guess_encoding
-from hmmhum.formats._folders import is_hidden
-from hmmhum.formats._zip_directory import count_entries, entry_name, names_encoding
+from hmmhum.formats.collections._hidden_names import is_hidden
+from hmmhum.formats.collections._zip_directory import count_entries, entry_name, names_encoding
+from hmmhum.formats.text._code_pages import guess_encoding
 
 MAX_MEMBER_BYTES = 256 * 2**20
 MAX_MEMBERS = 2_000_000

@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from typing import IO
 
-from hmmhum.formats._code_pages import guess_encoding
+from hmmhum.formats.text._code_pages import guess_encoding
 
 _END, _END_64, _ENTRY = b"PK\5\6", b"PK\6\6", b"PK\1\2"
 _END_64_BYTES = 56 + 20  # The Zip64 end record and its locator, which stand just before the ordinary one.

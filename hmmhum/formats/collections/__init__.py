@@ -1,0 +1,1 @@
+"""Folders and archives of music: their members, and which of those to pass over."""
