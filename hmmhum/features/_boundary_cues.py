@@ -87,14 +87,14 @@ def _all_cues(measurements: np.ndarray) -> Iterator[_Cue]:
 
 
 def _voicing_cues(aperiodicity: np.ndarray) -> Iterator[_Cue]:
-    rough = np.log(aperiodicity + np.float32(0.003))
-    sums = rolling_sums(rough, 16)
-    yield "rough", rough, 0, (-5, -1, 0, 2, 6)
+    log_aperiodicity = np.log(aperiodicity + np.float32(0.003))
+    sums = rolling_sums(log_aperiodicity, 16)
+    yield "rough", log_aperiodicity, 0, (-5, -1, 0, 2, 6)
     yield "rough sum 4", sums[4], 0, (-1, 4)
     yield "rough sum 16", sums[16], 0, (-1, 16)
     yield "rough change", shifted(sums[4], 4) - shifted(sums[4], -1), 4, (-3, 0, 3)
-    yield "cleanest", rolling_min(rough, 11), 0, (0, 11)
-    yield "roughest", rolling_max(rough, 8), 0, (-2, 9)
+    yield "cleanest", rolling_min(log_aperiodicity, 11), 0, (0, 11)
+    yield "roughest", rolling_max(log_aperiodicity, 8), 0, (-2, 9)
 
 
 def _pitch_cues(pitch: np.ndarray, aperiodicity: np.ndarray, power: np.ndarray) -> Iterator[_Cue]:

@@ -1,6 +1,6 @@
 """What a stretch of sound is like as a whole: the evidence for whether it is somebody's sung note.
 
-No trait depends on gain, except `level`, which is only ever compared with that of other stretches.
+No feature depends on gain, except `level`, which is only ever compared with that of other stretches.
 """
 
 import numpy as np
@@ -10,18 +10,18 @@ from hmmhum.features._frames import FRAME_RATE
 from hmmhum.features._mel_spectrum import FILTERS, combine
 
 # The rows of `summarise`. Colours are the first mel cepstra, and purity is the share of power in the strongest bands.
-PITCH, APERIODICITY, POWER, PURITY, COLOUR = range(5)
-COLOURS = 4
-ROWS = COLOUR + COLOURS
+PITCH, APERIODICITY, POWER, PURITY, MFCC = range(5)
+MFCCS = 4
+ROWS = MFCC + MFCCS
 VOICED_BELOW = 0.45  # Aperiodicity.
 
-_COSINES = np.cos(np.pi * np.outer(np.arange(1, COLOURS + 1), np.arange(FILTERS) + 0.5) / FILTERS).astype(np.float32)
+_COSINES = np.cos(np.pi * np.outer(np.arange(1, MFCCS + 1), np.arange(FILTERS) + 0.5) / FILTERS).astype(np.float32)
 _REACHES = (35, 130)  # Frames either side of a stretch that count as its surroundings.
-_AROUND = ("voiced", "loose", "pitch motion", "steady", "colour motion", "level motion", "floor", "ceiling")
-TRAITS = (
-    *("onset", "offset", "pitch", "level", "length", "voiced", "rough", "cleanest", "impurity"),
-    *(f"colour {i}" for i in range(COLOURS)),
-    *("colour spread", "slope", "wobble", "range", "on pitch", "longest flat", "pitch motion", "jitter"),
+_AROUND = ("voiced", "loose", "pitch motion", "steady", "mfcc motion", "level motion", "floor", "ceiling")
+NOTE_FEATURES = (
+    *("onset", "offset", "pitch", "level", "length", "voiced", "log aperiodicity", "cleanest", "impurity"),
+    *(f"mfcc {i}" for i in range(MFCCS)),
+    *("mfcc spread", "slope", "wobble", "range", "on pitch", "longest flat", "pitch motion", "jitter"),
     *("opening pitch", "closing pitch", "level slope", "level wobble", "rise", "fall"),
     *("attack", "attack within", "attack before"),
     *(f"{name} {side} {reach}" for reach in _REACHES for side in ("before", "after") for name in _AROUND),
@@ -36,8 +36,8 @@ def summarise(measurements: np.ndarray) -> np.ndarray:
     return np.vstack([measurements[:3], purity, combine(_COSINES / FILTERS, np.log(shares + np.float32(1e-4)))])
 
 
-def traits(frames: np.ndarray, attacks: np.ndarray, spans: np.ndarray, pitches: np.ndarray) -> np.ndarray:
-    """(stretches, `TRAITS`), for one or more stretches in order.
+def note_features(frames: np.ndarray, attacks: np.ndarray, spans: np.ndarray, pitches: np.ndarray) -> np.ndarray:
+    """(stretches, `NOTE_FEATURES`), for one or more stretches in order.
 
     Args:
         frames: From `summarise`.
@@ -47,13 +47,13 @@ def traits(frames: np.ndarray, attacks: np.ndarray, spans: np.ndarray, pitches: 
     """
     first = max(spans[0, 0] - _REACHES[-1], 0)
     kept = slice(first, spans[-1, 1] + _REACHES[-1])
-    pitch, aperiodicity, power, purity = frames[:COLOUR, kept]
-    colours, (begins, ends) = frames[COLOUR:, kept], (spans - first).T
+    pitch, aperiodicity, power, purity = frames[:MFCC, kept]
+    mfccs, (begins, ends) = frames[MFCC:, kept], (spans - first).T
     level, voiced = 10 * np.log10(power), aperiodicity < VOICED_BELOW
     attack = np.zeros(len(pitch), np.float32)
     attack[: len(attacks[kept])] = attacks[kept][: len(pitch)]
-    rough, impurity = np.log(aperiodicity + np.float32(0.002)), np.log(np.float32(1.001) - purity)
-    rows = np.vstack([pitch, level, rough, impurity, attack, colours])
+    log_aperiodicity, impurity = np.log(aperiodicity + np.float32(0.002)), np.log(np.float32(1.001) - purity)
+    rows = np.vstack([pitch, level, log_aperiodicity, impurity, attack, mfccs])
     own = _own(rows, voiced, begins.copy(), ends.copy(), np.asarray(pitches, float))
 
     inside = np.zeros(len(pitch) + 1)
@@ -61,9 +61,9 @@ def traits(frames: np.ndarray, attacks: np.ndarray, spans: np.ndarray, pitches: 
     loose = voiced & (np.cumsum(inside[:-1]) == 0)
     earlier = np.maximum(np.arange(len(pitch)) - 3, 0)
     moved, both = np.minimum(np.abs(pitch - pitch[earlier]), 1.5), voiced & voiced[earlier]
-    recoloured, swelled = np.abs(colours - colours[:, earlier]).sum(axis=0), np.abs(level - level[earlier])
+    mfcc_change, swelled = np.abs(mfccs - mfccs[:, earlier]).sum(axis=0), np.abs(level - level[earlier])
     counted = np.array(
-        [voiced, loose, both * moved, both * (moved < 0.15), both * recoloured, swelled.clip(0, 15), both]
+        [voiced, loose, both * moved, both * (moved < 0.15), both * mfcc_change, swelled.clip(0, 15), both]
     )
     totals = np.cumsum(np.pad(counted, ((0, 0), (1, 0))), axis=1, dtype=float)
     columns = [spans / FRAME_RATE, pitches, own]
@@ -105,9 +105,9 @@ def _line(values: np.ndarray, used: np.ndarray, begin: int, end: int, origin: fl
 
 @jit
 def _own(rows: np.ndarray, voiced: np.ndarray, begins: np.ndarray, ends: np.ndarray, pitches: np.ndarray) -> np.ndarray:
-    """The traits from "level" to "attack before"."""
-    pitch, level, rough, impurity, attack = rows[0], rows[1], rows[2], rows[3], rows[4]
-    result = np.zeros((len(begins), 23 + COLOURS))
+    """The note_features from "level" to "attack before"."""
+    pitch, level, log_aperiodicity, impurity, attack = rows[0], rows[1], rows[2], rows[3], rows[4]
+    result = np.zeros((len(begins), 23 + MFCCS))
     for n in range(len(begins)):
         begin, end, centre, row = begins[n], ends[n], pitches[n], result[n]
         length = end - begin
@@ -116,7 +116,7 @@ def _own(rows: np.ndarray, voiced: np.ndarray, begins: np.ndarray, ends: np.ndar
         count = near = longest = motion = jitter = 0.0
         flat_from = begin
         for t in range(begin, end):
-            peak, cleanest = max(peak, level[t]), min(cleanest, rough[t])
+            peak, cleanest = max(peak, level[t]), min(cleanest, log_aperiodicity[t])
             if not voiced[t] or abs(pitch[t] - pitch[flat_from]) > 0.35:
                 flat_from = t
             if voiced[t]:
@@ -128,10 +128,10 @@ def _own(rows: np.ndarray, voiced: np.ndarray, begins: np.ndarray, ends: np.ndar
         count = max(count, 1.0)
         mean_level = _line(level, voiced, begin, end, peak, 20.0)[0]
         row[0], row[1], row[2] = mean_level, np.log(length / FRAME_RATE), count / length
-        row[3], row[4] = _line(rough, voiced, begin, end, 0.0, 9.0)[0], cleanest
+        row[3], row[4] = _line(log_aperiodicity, voiced, begin, end, 0.0, 9.0)[0], cleanest
         row[5] = _line(impurity, voiced, begin, end, 0.0, 9.0)[0]
-        at = 6 + COLOURS
-        for i in range(COLOURS):
+        at = 6 + MFCCS
+        for i in range(MFCCS):
             row[6 + i], slope, spread = _line(rows[5 + i], voiced, begin, end, 0.0, 99.0)
             row[at] += spread + abs(slope) * length / 3.5
         _, row[at + 1], row[at + 2] = _line(pitch, voiced, early, late, centre, 3.0)

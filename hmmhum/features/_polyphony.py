@@ -46,7 +46,7 @@ def _voice(
     pitch: np.ndarray, aperiodicity: np.ndarray, loud: np.ndarray, level: np.ndarray
 ) -> Iterator[tuple[str, float]]:
     shares = (10, 35, 65, 90)
-    yield from zip((f"rough {n}" for n in shares), np.percentile(aperiodicity[loud], shares), strict=True)
+    yield from zip((f"aperiodicity {n}" for n in shares), np.percentile(aperiodicity[loud], shares), strict=True)
     yield from zip(
         (f"level {n}" for n in shares), np.percentile(level, (3, 12, 35, 60)) - np.percentile(level, 90), strict=True
     )

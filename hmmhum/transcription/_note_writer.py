@@ -9,10 +9,10 @@ import numpy as np
 from hmmhum.notes import Key, Note, PitchTrack, Transcription
 from hmmhum.notes._music import step_symbols
 from hmmhum.notes._notation import Choices, LeftOut, Notation
-from hmmhum.transcription.foreground._source_classifier import Judge
+from hmmhum.transcription.foreground._source_classifier import SourceClassifier
 from hmmhum.transcription.notation._key import find_key
 from hmmhum.transcription.notation._rewriting import as_chosen
-from hmmhum.transcription.segmentation._note_tracker import Listener
+from hmmhum.transcription.segmentation._note_tracker import NoteTracker
 from hmmhum.transcription.segmentation._segments import Segment, median
 
 _USUAL_VELOCITY = 84
@@ -26,16 +26,16 @@ def nearest_notes(segments: Sequence[Segment]) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Writer:
+class NoteWriter:
     """Attributes:
     spell: Chooses the MIDI numbers for one or more notes.
-    judge: Gives the `Judge` for `live=True` or `live=False`.
+    classifier: Gives the `SourceClassifier` for `live=True` or `live=False`.
     foreground: Whether to leave out what it does not take for the singer's.
     tuned: Whether `spell` aims at the tune that was meant, so that the key has a say in the notes.
     """
 
     spell: Callable[[Sequence[Segment]], list[int]]
-    judge: Callable[..., Judge]
+    classifier: Callable[..., SourceClassifier]
     foreground: bool
     tuned: bool
 
@@ -50,14 +50,14 @@ class Writer:
             for segment, number, symbol, velocity, confidence in rows
         ]
 
-    def transcription(self, listener: Listener, segments: list[Segment], chosen: Choices) -> Transcription:
-        """The whole result, once `listener` has heard everything."""
+    def transcription(self, note_tracker: NoteTracker, segments: list[Segment], chosen: Choices) -> Transcription:
+        """The whole result, once `note_tracker` has heard everything."""
         if not segments:
-            return as_chosen(Transcription([], listener.seconds, listener.pitch_track(segments=[])), chosen)
-        verdict = self.judge(live=False)(listener.traits(segments))
-        kept = verdict.kept | (not self.foreground)
+            return as_chosen(Transcription([], note_tracker.seconds, note_tracker.pitch_track(segments=[])), chosen)
+        decisions = self.classifier(live=False)(note_tracker.note_features(segments))
+        kept = decisions.kept | (not self.foreground)
         sung, others = (list(compress(segments, chosen)) for chosen in (kept, ~kept))
-        notes = self.notes(sung, verdict.confidence[kept]) if sung else []
+        notes = self.notes(sung, decisions.confidence[kept]) if sung else []
         tuning, key = (
             median(np.array([note.pitch - note.midi for note in notes] or [0])),
             find_key(notes) if notes else None,
@@ -70,18 +70,18 @@ class Writer:
                     tuning - step,
                     other,
                 )
-        strays = zip(others, verdict.confidence[~kept].tolist(), strict=True)
+        strays = zip(others, decisions.confidence[~kept].tolist(), strict=True)
         seconds = np.array([other.offset - other.onset for other in others])
         result = Transcription(
             notes,
-            listener.seconds,
-            _singer_alone(listener.pitch_track(segments=sung), segments, kept),
+            note_tracker.seconds,
+            _singer_alone(note_tracker.pitch_track(segments=sung), segments, kept),
             key,
             100 * tuning,
             ignored=_ignored_spans(segments, kept),
             _left_out=LeftOut(
                 [Note(*one[:3], round(one.pitch - tuning), confidence=sure) for one, sure in strays],
-                is_talk=bool(seconds @ verdict.talk[~kept] > seconds.sum() / 2),
+                is_talk=bool(seconds @ decisions.talk[~kept] > seconds.sum() / 2),
             ),
             _notation=Notation(fixed_pitches=not self.tuned),
         )

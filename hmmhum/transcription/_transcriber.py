@@ -16,8 +16,8 @@ from hmmhum.formats.sound._audio import AudioSource, audio_blocks
 from hmmhum.notes import Key, NoteEvent, Transcription
 from hmmhum.notes._music import hz_to_midi
 from hmmhum.notes._notation import Choices
-from hmmhum.transcription._note_writer import Writer, nearest_notes
-from hmmhum.transcription.foreground._source_classifier import shipped_judge
+from hmmhum.transcription._note_writer import NoteWriter, nearest_notes
+from hmmhum.transcription.foreground._source_classifier import shipped_classifier
 from hmmhum.transcription.live._note_events import LivePlayer
 from hmmhum.transcription.live._stream import Stream
 from hmmhum.transcription.notation._rewriting import checked_choices
@@ -25,7 +25,7 @@ from hmmhum.transcription.notation._tune_hmm import intended_notes
 from hmmhum.transcription.segmentation._inspection import States, TrainedModel, parts_of
 from hmmhum.transcription.segmentation._interval_gmms import IntervalModel, observations
 from hmmhum.transcription.segmentation._model import check_method
-from hmmhum.transcription.segmentation._note_tracker import Batched, Listener
+from hmmhum.transcription.segmentation._note_tracker import Batched, NoteTracker
 from hmmhum.transcription.segmentation._segments import Segment
 
 
@@ -77,9 +77,12 @@ class Transcriber:
             raise HmmhumError(f"{name}this model was not trained for the {method} method")
         self._segmenter, self._intervals = segmenter, trained.intervals
         spell = partial(intended_notes, intervals=trained.intervals) if tune else nearest_notes
-        judge = partial(shipped_judge, method)
-        self._writer = Writer(
-            spell if joint else trained.intervals.written_notes, judge, joint and bool(foreground), joint and bool(tune)
+        classifier = partial(shipped_classifier, method)
+        self._writer = NoteWriter(
+            spell if joint else trained.intervals.written_notes,
+            classifier,
+            joint and bool(foreground),
+            joint and bool(tune),
         )
 
     def transcribe(
@@ -103,10 +106,12 @@ class Transcriber:
         return self._transcribe_blocks(audio_blocks(source, sample_rate=sample_rate), chosen)
 
     def _transcribe_blocks(self, blocks: Iterable[np.ndarray], chosen: Choices) -> Transcription:
-        batched = Batched(self._listener(False))
+        batched = Batched(self._note_tracker(False))
         for block in blocks:
             batched.push(block)
-        return self._writer.transcription(batched.listener, batched.push(np.zeros(0, np.float32), last=True), chosen)
+        return self._writer.transcription(
+            batched.note_tracker, batched.push(np.zeros(0, np.float32), last=True), chosen
+        )
 
     def stream(
         self,
@@ -126,7 +131,7 @@ class Transcriber:
         """
         chosen = checked_choices(key=key, metre=metre, tempo=tempo, pickup=pickup, transpose=transpose, click=click)
         player = LivePlayer(self._range, on_event, chosen.transpose) if on_event else None
-        return Stream(sample_rate, self._listener, self._writer, chosen, player)
+        return Stream(sample_rate, self._note_tracker, self._writer, chosen, player)
 
     def states(self, source: AudioSource, *, sample_rate: float | None = None) -> States:
         """The HMM's state in each frame of a recording, before any stretch is dropped as not a sung note."""
@@ -155,8 +160,8 @@ class Transcriber:
             segments.append(Segment.of(note.onset, note.offset, pitch[np.isfinite(pitch)], float(note.pitch)))
         return observations(segments)
 
-    def _listener(self, live: bool) -> Listener:
-        return Listener(self._segmenter, self._tracker(), live=live, shortest=self._shortest)
+    def _note_tracker(self, live: bool) -> NoteTracker:
+        return NoteTracker(self._segmenter, self._tracker(), live=live, shortest=self._shortest)
 
 
 def _checked_shortest(seconds: float | None) -> float | None:

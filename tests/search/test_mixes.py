@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 from hmmhum import Library
-from hmmhum.melody.audio._f0_tracking import Chances
+from hmmhum.melody.audio._f0_tracking import F0Posteriors
 from hmmhum.notes._music import midi_to_hz
 from hmmhum.search.indexing._mix_lines import mix_lines
 from hmmhum.search.indexing._salience import harmonic_to_noise
@@ -36,7 +36,7 @@ def test_an_instrumental_is_indexed_and_found(tmp_path, sung):
 def two_parts(upper, lower):
     pitch = np.repeat(np.column_stack([TUNE, TUNE[::-1] - 4.0]), 20, axis=0)
     chances = np.broadcast_to([upper, lower], pitch.shape)
-    return Chances(pitch, np.zeros(pitch.shape), chances, chances)
+    return F0Posteriors(pitch, np.zeros(pitch.shape), chances, chances)
 
 
 def test_a_second_line_is_kept_only_where_the_choice_is_close():
@@ -49,7 +49,7 @@ def test_a_second_line_is_kept_only_where_the_choice_is_close():
 
 def test_a_slip_of_an_octave_is_mended():
     pitch = np.repeat([60.0, 62, 64, 77, 64, 62, 60], 20)[:, None]
-    (notes,), (track,) = mix_lines(Chances(pitch, 0 * pitch, *np.full((2, 140, 1), 0.95)))
+    (notes,), (track,) = mix_lines(F0Posteriors(pitch, 0 * pitch, *np.full((2, 140, 1), 0.95)))
     assert notes[:, 2].tolist() == [60, 62, 64, 65, 64, 62, 60]
     assert track.max() == 6500
 

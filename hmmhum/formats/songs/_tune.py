@@ -21,7 +21,7 @@ def check_size(path: StrPath, notes: int, seconds: float = 0.0) -> None:
         raise HmmhumError(f"{path}: plays for longer than the limit of {MAX_SONG_SECONDS // 3600} hours")
 
 
-def top_line(notes: np.ndarray) -> np.ndarray:
+def skyline(notes: np.ndarray) -> np.ndarray:
     """One line from rows of (onset, offset, pitch, ...) that may overlap: the top of each chord, and nothing that
     is played well below and well inside a note being held."""
     kept: list[list[float]] = []

@@ -13,7 +13,7 @@ from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
 from hmmhum.formats._reading import Labels
 from hmmhum.formats.songs._midi_read import read_midi
-from hmmhum.formats.songs._tune import MAX_SONG_SECONDS, check_size, to_notes, top_line
+from hmmhum.formats.songs._tune import MAX_SONG_SECONDS, check_size, skyline, to_notes
 from hmmhum.formats.text._decoding import Row, find_table, line_error, parse_note_name, parse_number, read_text
 from hmmhum.notes import Note
 from hmmhum.notes._music import hz_to_midi, step_symbols
@@ -51,7 +51,7 @@ def read_labels(path: StrPath) -> Labels:
         parts = [part for part in read_midi(path).parts if not part.is_drums]
         if len(parts) != 1:
             raise HmmhumError(f"{path}: has {len(parts)} parts with pitched notes; labels are one")
-        return Labels(to_notes(top_line(parts[0].notes)), written=True)
+        return Labels(to_notes(skyline(parts[0].notes)), written=True)
     text = _PITCH_IN_HZ.sub("pitch_hz", read_text(path, words_matter=False))
     if not text.strip():
         raise HmmhumError(f"{path}: the file is empty")

@@ -4,7 +4,7 @@ import numpy as np
 
 from hmmhum._engine._jit import jit
 from hmmhum.melody.audio._candidate_features import Named, Peaks, Table, smoothed
-from hmmhum.melody.audio._spectra import FRAME_RATE
+from hmmhum.melody.audio._spectra import MELODY_FRAME_RATE
 
 TARGETS = ("voice", "lead")  # Is a candidate the singer? Is it the lead, sung or played?
 
@@ -56,7 +56,7 @@ def _opinion(peaks: Peaks, logit: np.ndarray, chance: np.ndarray, likeness: np.n
     cues["contour below best"] = cues["over 6"] - cues["over 6"].max(axis=1, keepdims=True)
     cues |= {f"present {frames:+d}": later(present, frames) for frames in (-1, 1)}
     cues |= {f"around {n:+d}": later(smoothed(present, abs(n)), n) for n in (-40, -8, 8, 40)}
-    cues["in the phrase"] = smoothed(present, 3 * FRAME_RATE)[:, None]
+    cues["in the phrase"] = smoothed(present, 3 * MELODY_FRAME_RATE)[:, None]
     return cues | {"likeness": likeness, "likeness over 6": contours.mean(likeness, 6)}
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.melody.audio._spectra import FRAME_RATE
+from hmmhum.melody.audio._spectra import MELODY_FRAME_RATE
 
 _WIDEST_STEP = 0.7  # Semitones between where a peak is heading and where the next one is.
 
@@ -19,7 +19,7 @@ class Contours:
 
     def __init__(self, pitch: np.ndarray, chirp: np.ndarray) -> None:
         frames, peaks = self._shape = pitch.shape
-        glide = chirp * (12 / np.log(2) / FRAME_RATE / 2)
+        glide = chirp * (12 / np.log(2) / MELODY_FRAME_RATE / 2)
         distance = np.abs((pitch + glide)[:-1, :, None] - (pitch - glide)[1:, None, :])
         back, forward = distance.argmin(axis=1), distance.argmin(axis=2)
         joined = (np.take_along_axis(forward, back, 1) == np.arange(peaks)) & (distance.min(axis=1) < _WIDEST_STEP)

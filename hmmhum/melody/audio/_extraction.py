@@ -13,12 +13,12 @@ from hmmhum.formats.sound._audio import RATE, AudioSource, load_audio
 from hmmhum.melody.audio._candidate_features import describe
 from hmmhum.melody.audio._candidate_trees import TreeModel
 from hmmhum.melody.audio._f0_candidates import CANDIDATES
-from hmmhum.melody.audio._f0_tracking import Chances, if_lasting
+from hmmhum.melody.audio._f0_tracking import F0Posteriors, if_lasting
 from hmmhum.melody.audio._f0gram import PITCHES, f0gram
 from hmmhum.melody.audio._harmonic_separation import separate_track
 from hmmhum.melody.audio._instrument_notes import in_one_line, played_notes
 from hmmhum.melody.audio._model import METHODS, shipped_model
-from hmmhum.melody.audio._spectra import ANALYSIS_RATE, FRAME_RATE, without_steady_tones
+from hmmhum.melody.audio._spectra import ANALYSIS_RATE, MELODY_FRAME_RATE, suppress_harmonic
 from hmmhum.melody.audio._svm import SvmModel
 from hmmhum.notes import PitchTrack, Transcription
 from hmmhum.notes._music import hz_to_midi, midi_to_hz
@@ -28,8 +28,11 @@ from hmmhum.transcription.notation._rhythm import with_rhythm
 
 LEADS = ("voice", "instrument", "any")
 
-_HOP = RATE // FRAME_RATE
-_SECTION, _MARGIN = 40 * FRAME_RATE, 2 * FRAME_RATE  # Frames analysed together, and looked at either side of them.
+_HOP = RATE // MELODY_FRAME_RATE
+_SECTION, _MARGIN = (
+    40 * MELODY_FRAME_RATE,
+    2 * MELODY_FRAME_RATE,
+)  # Frames analysed together, and looked at either side of them.
 _LOPSIDED = 0.8  # The share of the side channel's power that is only a copy of the mid.
 _SILENT = -70  # Decibels below the loud frames of a section.
 _SVM_SURE, _SVM_SUNG_SHARE = 0.8, 0.2
@@ -119,23 +122,25 @@ def follow(sound: np.ndarray, model: TreeModel | SvmModel, lead: str | None = "v
         mix = mono(sound)
         pieces = [np.array(model.follow(for_analysis(samples)))[:, kept] for samples, kept in _sections(mix)]
         pitch, confidence = if_lasting(np.concatenate([np.zeros((2, 0)), *pieces], axis=1), _SVM_SURE, _SVM_SUNG_SHARE)
-        return Melody(np.arange(len(pitch)) / FRAME_RATE, midi_to_hz(pitch), confidence, mix)
-    chances = judge(sound, model)
-    lead = lead or ("voice" if chances.sung_line[1].any() else "any")
-    pitch, confidence = line = chances.line(lead)
-    played = None if lead == "voice" else np.where((confidence > 0) & ~chances.singing, chances.levels(line), np.nan)
-    times, singing = np.arange(len(pitch)) / FRAME_RATE, bool(chances.sung_line[1].any())
+        return Melody(np.arange(len(pitch)) / MELODY_FRAME_RATE, midi_to_hz(pitch), confidence, mix)
+    posteriors = f0_posteriors(sound, model)
+    lead = lead or ("voice" if posteriors.sung_line[1].any() else "any")
+    pitch, confidence = line = posteriors.line(lead)
+    played = (
+        None if lead == "voice" else np.where((confidence > 0) & ~posteriors.singing, posteriors.levels(line), np.nan)
+    )
+    times, singing = np.arange(len(pitch)) / MELODY_FRAME_RATE, bool(posteriors.sung_line[1].any())
     return Melody(times, midi_to_hz(pitch), confidence, mono(sound), _heard_singing=singing, _played=played)
 
 
-def judge(sound: np.ndarray, model: TreeModel) -> Chances:
+def f0_posteriors(sound: np.ndarray, model: TreeModel) -> F0Posteriors:
     """What the trees make of 16 kHz audio, mono or stereo."""
     pieces = [np.zeros((4, 0, CANDIDATES), np.float32)]
     for samples, kept in _sections(sound):
         peaks = describe(*mid_and_side(samples))
         level = peaks.cues["whole level"]
         pieces.append(np.array([peaks.pitch, level, *model.chances(peaks) * (level > _SILENT)])[:, kept])
-    return Chances(*np.concatenate(pieces, axis=1))
+    return F0Posteriors(*np.concatenate(pieces, axis=1))
 
 
 def mono(sound: np.ndarray) -> np.ndarray:
@@ -150,7 +155,7 @@ def salience(mix: np.ndarray, columns: int, *, steady: bool) -> tuple[np.ndarray
     pieces = [np.zeros((0, len(PITCHES)), np.float32)]
     for samples, kept in _sections(mix):
         samples = for_analysis(samples)
-        rows = f0gram(samples if steady else without_steady_tones(samples)).salience[kept]
+        rows = f0gram(samples if steady else suppress_harmonic(samples)).salience[kept]
         pieces.append(np.maximum.reduceat(rows, np.arange(0, len(rows), step)))
     return PITCHES, np.concatenate(pieces)
 

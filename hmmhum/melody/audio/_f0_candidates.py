@@ -20,7 +20,7 @@ from hmmhum.melody.audio._f0gram import (
     highest_peaks,
     noise_salience,
 )
-from hmmhum.melody.audio._spectra import BIN_HZ, FanChirp, plain_magnitudes, without_steady_tones
+from hmmhum.melody.audio._spectra import BIN_HZ, FanChirp, plain_magnitudes, suppress_harmonic
 from hmmhum.notes._music import midi_to_hz
 
 CANDIDATES = 8  # a frame
@@ -60,7 +60,7 @@ class Candidates:
 
 def find_candidates(samples: np.ndarray, side: np.ndarray | None) -> Candidates:
     """Analyse 8 kHz audio: the mean of its channels, and half their difference unless it is mono."""
-    spectra, unsteady = plain_magnitudes(samples), without_steady_tones(samples, side)
+    spectra, unsteady = plain_magnitudes(samples), suppress_harmonic(samples, side)
     transform = FanChirp(unsteady, _RATES)
     floors = background(plain_magnitudes(unsteady)[::4]), background(spectra)
     noise, bass = noise_salience(), np.maximum(_BASS_BELOW - ALL_PITCHES, 0).astype(np.float32)

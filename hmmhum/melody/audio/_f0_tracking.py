@@ -10,21 +10,21 @@ import numpy as np
 
 from hmmhum._engine._viterbi import Decoder, Graph
 from hmmhum.melody.audio._candidate_features import smoothed
-from hmmhum.melody.audio._spectra import FRAME_RATE
+from hmmhum.melody.audio._spectra import MELODY_FRAME_RATE
 
 _JUMP_COST, _LONGEST_JUMP = 0.6, 6.0  # for each semitone; semitones
 _SWITCH_COST = 1.0
 _SILENCE_BIAS = -0.9  # What is not in any peak may still be singing, and the nearest peak is then the better guess.
 _PLAYED_BIAS = -1.2  # Which instrument leads is often in doubt; whether any does, seldom.
-_PHRASE = 8 * FRAME_RATE
+_PHRASE = 8 * MELODY_FRAME_RATE
 _SURE, _SUNG_SHARE = 0.65, 0.15
 _LIKELY, _PLAYED_SHARE = 0.45, 0.07  # Noise reaches a share of 0.05; two parts in close contest must pass.
-_BREATH = FRAME_RATE  # Frames either side of singing in which no instrument takes over.
+_BREATH = MELODY_FRAME_RATE  # Frames either side of singing in which no instrument takes over.
 _CHUNK = 4096  # frames
 
 
 @dataclass(frozen=True, eq=False)
-class Chances:
+class F0Posteriors:
     """The candidates of a whole recording, each array shaped (frames, candidates).
 
     Attributes:
@@ -69,8 +69,8 @@ class Chances:
         """A line that goes with `line` where that is sure, and takes the other choice where it is not."""
         chances = np.maximum(self.lead, self.voice)
         taken = np.abs(self.pitch - line[0, :, None]) < 0.7
-        doubt = np.clip(smoothed(line[1], 5) / (smoothed(line[1] > 0, 5) + 1e-6) / 0.8, 0, 1) ** 6
-        return best_path(self.pitch, np.where(taken, chances * doubt[:, None], chances), -2.5)
+        confidence = np.clip(smoothed(line[1], 5) / (smoothed(line[1] > 0, 5) + 1e-6) / 0.8, 0, 1) ** 6
+        return best_path(self.pitch, np.where(taken, chances * confidence[:, None], chances), -2.5)
 
     def levels(self, line: np.ndarray) -> np.ndarray:
         """The decibels of a line in each frame."""

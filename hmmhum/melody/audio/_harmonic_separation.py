@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.melody.audio._spectra import FRAME_RATE
+from hmmhum.melody.audio._spectra import MELODY_FRAME_RATE
 
 _MOST_HARMONICS = 40
 
@@ -14,7 +14,7 @@ def separate(samples: np.ndarray, rate: int, hertz: np.ndarray, first_frame: int
     This is the paper's band-pass filtering between a Fan Chirp Transform and its inverse, with time warped along the
     contour itself rather than along a straight piece of it in each frame. It fades in and out over one frame.
     """
-    hop = rate // FRAME_RATE
+    hop = rate // MELODY_FRAME_RATE
     begin, end = (first_frame - 2) * hop, (first_frame + len(hertz) + 1) * hop
     piece = np.zeros(end - begin, np.float32)
     inside = slice(max(begin, 0), min(end, len(samples)))
@@ -55,7 +55,9 @@ def separate_track(samples: np.ndarray, rate: int, f0: np.ndarray) -> np.ndarray
     """The sound of a whole pitch track, in hertz with 0 for silence, as long as `samples`."""
     voice = np.zeros_like(samples)
     # Overlapping fades add up to one, so a leap or a very long run can be cut anywhere.
-    cuts = (f0[1:] > 1.15 * f0[:-1]) | (f0[:-1] > 1.15 * f0[1:]) | (np.arange(1, len(f0)) % (5 * FRAME_RATE) == 0)
+    cuts = (
+        (f0[1:] > 1.15 * f0[:-1]) | (f0[:-1] > 1.15 * f0[1:]) | (np.arange(1, len(f0)) % (5 * MELODY_FRAME_RATE) == 0)
+    )
     starts = [0, *(np.flatnonzero(cuts) + 1).tolist()]
     for start, end in zip(starts, [*starts[1:], len(f0)], strict=True):
         if end > start and f0[start] > 0:

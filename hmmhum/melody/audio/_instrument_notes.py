@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.melody.audio._spectra import FRAME_RATE
+from hmmhum.melody.audio._spectra import MELODY_FRAME_RATE
 from hmmhum.notes import Note
 from hmmhum.notes._music import step_symbols
 from hmmhum.transcription.segmentation._segments import Segment
 
 _NOTE_COST = 2.2  # In squared semitones summed over frames; more than half a cycle of wide vibrato would save.
 _ATTACK = 5.0  # The rise in decibels, within 60 ms, at which a note begins even at the same pitch.
-_SHORTEST, _LONGEST = 4, 4 * FRAME_RATE  # frames
+_SHORTEST, _LONGEST = 4, 4 * MELODY_FRAME_RATE  # frames
 
 
 def played_notes(pitch: np.ndarray, level: np.ndarray, confidence: np.ndarray) -> list[Note]:
@@ -22,7 +22,7 @@ def played_notes(pitch: np.ndarray, level: np.ndarray, confidence: np.ndarray) -
     usual = float(np.median([one.level for one in segments] or [0]))
     for onset, offset, heard, _, decibels in segments:
         velocity = int(np.clip(84 * 10 ** ((decibels - usual) / 40), 16, 127))  # General MIDI's curve.
-        sure = float(confidence[int(onset * FRAME_RATE + 0.6) : int(offset * FRAME_RATE + 0.6)].mean())
+        sure = float(confidence[int(onset * MELODY_FRAME_RATE + 0.6) : int(offset * MELODY_FRAME_RATE + 0.6)].mean())
         notes.append(Note(onset, offset, heard, round(heard - tuning), velocity=velocity, confidence=round(sure, 3)))
     return notes
 
@@ -49,7 +49,7 @@ def segments_of(pitch: np.ndarray, level: np.ndarray) -> list[Segment]:
             begin = int(starts[end - first])
             if end - begin >= _SHORTEST:
                 piece = np.sort(pitch[begin:end])
-                times = max(begin - 0.5, 0) / FRAME_RATE, (end - 0.5) / FRAME_RATE
+                times = max(begin - 0.5, 0) / MELODY_FRAME_RATE, (end - 0.5) / MELODY_FRAME_RATE
                 segments.append(Segment(*times, float(piece[len(piece) // 2]), 0.0, float(level[begin:end].max())))
             end = begin
     return sorted(segments)

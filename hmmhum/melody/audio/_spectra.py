@@ -1,4 +1,4 @@
-"""Short-time spectra of a mix, at 8 kHz. Frame t is centred on t / FRAME_RATE seconds."""
+"""Short-time spectra of a mix, at 8 kHz. Frame t is centred on t / MELODY_FRAME_RATE seconds."""
 
 import numpy as np
 import soxr
@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from hmmhum._engine._jit import jit
 
 ANALYSIS_RATE = 8000
-FRAME_RATE = 50
+MELODY_FRAME_RATE = 50
 FFT_SIZE = 1280
 BIN_HZ = ANALYSIS_RATE / FFT_SIZE
 
@@ -31,11 +31,11 @@ class FanChirp:
         even = (np.arange(_WINDOW) - (_WINDOW - 1) / 2) / ANALYSIS_RATE
         warped = np.array([2 * even / (1 + np.sqrt(1 + 2 * rate * even)) for rate in rates]) * fine_rate
         margin = int(np.abs(warped).max()) + 2
-        self._hop = fine_rate // FRAME_RATE
+        self._hop = fine_rate // MELODY_FRAME_RATE
         self._fine = np.pad(soxr.resample(samples, ANALYSIS_RATE, fine_rate), (margin, margin + self._hop))
         self._index = np.floor(warped + margin).astype(np.uint32)
         self._fraction = (warped + margin - self._index).astype(np.float32)
-        self.frames = -(-len(samples) * FRAME_RATE // ANALYSIS_RATE)
+        self.frames = -(-len(samples) * MELODY_FRAME_RATE // ANALYSIS_RATE)
 
     def magnitudes(self, begin: int, end: int) -> np.ndarray:
         """Shaped (frames, rates, bins), for those of the frames from `begin` to `end` that exist."""
@@ -64,11 +64,13 @@ def plain_magnitudes(samples: np.ndarray) -> np.ndarray:
     """Shaped (frames, bins): what `FanChirp` gives at a rate of 0."""
     from scipy.fft import rfft
 
-    frames = sliding_window_view(np.pad(samples, _WINDOW // 2), _WINDOW)[: len(samples) : ANALYSIS_RATE // FRAME_RATE]
+    frames = sliding_window_view(np.pad(samples, _WINDOW // 2), _WINDOW)[
+        : len(samples) : ANALYSIS_RATE // MELODY_FRAME_RATE
+    ]
     return np.abs(rfft(frames * np.hanning(_WINDOW).astype(np.float32), FFT_SIZE))
 
 
-def without_steady_tones(samples: np.ndarray, side: np.ndarray | None = None) -> np.ndarray:
+def suppress_harmonic(samples: np.ndarray, side: np.ndarray | None = None) -> np.ndarray:
     """Turn held instrument tones down by 20 dB; and by 10 dB what is as loud in `side`, and so not in the centre.
 
     Through a half-second window a piano or organ partial is a thin line that lasts, while a voice, which never holds

@@ -7,7 +7,7 @@ import numpy as np
 from hmmhum.melody.audio._contours import Contours
 from hmmhum.melody.audio._f0gram import f0gram
 from hmmhum.melody.audio._harmonic_separation import separate
-from hmmhum.melody.audio._spectra import ANALYSIS_RATE, FRAME_RATE
+from hmmhum.melody.audio._spectra import ANALYSIS_RATE, MELODY_FRAME_RATE
 from hmmhum.notes._music import midi_to_hz
 
 FEATURES = 54
@@ -75,7 +75,7 @@ def _timbre(sound: np.ndarray) -> np.ndarray:
     """The median and standard deviation of 12 MFCC, and of their and the energy's first differences."""
     from python_speech_features import mfcc
 
-    hop = ANALYSIS_RATE // FRAME_RATE
+    hop = ANALYSIS_RATE // MELODY_FRAME_RATE
     cepstra = mfcc(sound[hop:-hop], ANALYSIS_RATE, winlen=0.025, winstep=0.01, nfft=256, winfunc=np.hamming)
     columns = np.column_stack([cepstra[1:, 1:], np.diff(cepstra, axis=0)])
     return np.concatenate([np.median(columns, axis=0), columns.std(axis=0)])
@@ -86,6 +86,6 @@ def _movement(pitch: np.ndarray, salience: np.ndarray) -> list[float]:
     from scipy.fft import dct
 
     spectrum = np.abs(dct(pitch - pitch.mean(), norm="ortho"))
-    split = min(int(2 * len(pitch) * _MODULATION_HZ / FRAME_RATE), len(pitch) - 1)
+    split = min(int(2 * len(pitch) * _MODULATION_HZ / MELODY_FRAME_RATE), len(pitch) - 1)
     low, high = spectrum[1:split].sum() + 1e-3, spectrum[split:].sum() + 1e-3
     return [np.log(low), np.log(low / high), np.log(np.ptp(pitch) + 0.01), salience.mean()]

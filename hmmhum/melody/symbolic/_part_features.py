@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from hmmhum.formats.songs._parts import Part
-from hmmhum.formats.songs._tune import top_line
+from hmmhum.formats.songs._tune import skyline
 
 Cues = dict[str, np.ndarray]
 
@@ -26,7 +26,7 @@ class Ensemble:
 
     def __init__(self, parts: list[Part], syllables: np.ndarray) -> None:
         self.parts, self._syllables = parts, syllables if len(syllables) >= 4 else np.zeros(0)
-        self.lines = [top_line(part.notes) for part in parts]
+        self.lines = [skyline(part.notes) for part in parts]
         self._counts = np.array([len(line) for line in self.lines])
         self._owner = np.repeat(np.arange(len(parts)), self._counts)
         self._notes = np.concatenate(self.lines)

@@ -9,7 +9,7 @@ import numpy as np
 
 from hmmhum._engine._viterbi import Graph, decode
 from hmmhum.formats.songs._parts import Part
-from hmmhum.formats.songs._tune import top_line
+from hmmhum.formats.songs._tune import skyline
 from hmmhum.melody.symbolic._part_features import WINDOW, Ensemble
 from hmmhum.melody.symbolic._part_model import PartModel, shipped_part_model
 from hmmhum.melody.symbolic._voice_separation import Texture
@@ -55,7 +55,7 @@ class Line:
 def tune_lines(parts: list[Part], syllables: np.ndarray, model: PartModel | None = None) -> list[Line]:
     """The likeliest melody of parts that all have notes, and then the lines that may be it instead."""
     if len(parts) == 1:
-        return [Line(notes, parts) for notes in _voices(parts[0], top_line(parts[0].notes), model, False)]
+        return [Line(notes, parts) for notes in _voices(parts[0], skyline(parts[0].notes), model, False)]
     model = model or shipped_part_model()
     if len(parts) > MOST_PARTS:
         parts = sorted(parts, key=lambda part: (-_name_odds(part.name), -len(part.notes)))[:MOST_PARTS]

@@ -14,7 +14,7 @@ from hmmhum.formats._reading import WrittenSong
 from hmmhum.formats.songs._midi_read import read_midi
 from hmmhum.formats.songs._parts import Part, Score
 from hmmhum.formats.songs._songs import file_title, read_scores, song_format
-from hmmhum.formats.songs._tune import to_notes, top_line
+from hmmhum.formats.songs._tune import skyline, to_notes
 from hmmhum.formats.tables import _labels
 from hmmhum.formats.text._titles import says_more
 from hmmhum.melody.symbolic._part_selection import Line, tune_lines
@@ -134,7 +134,7 @@ def _in_turns(singers: list[Part]) -> list[Line]:
 
 def _is_melodic(part: Part) -> bool:
     """Whether a part on the drums' channel moves as no drum kit does: some files give that channel an instrument."""
-    line = top_line(part.notes)
+    line = skyline(part.notes)
     if len(line) < max(40, 0.8 * len(part.notes)) or len(np.unique(line[:, 2])) < 7:
         return False
     steps = np.abs(np.diff(line[:, 2]))

@@ -4,7 +4,7 @@ import numpy as np
 
 from hmmhum._engine._jit import jit
 from hmmhum.formats.songs._parts import Part
-from hmmhum.formats.songs._tune import top_line
+from hmmhum.formats.songs._tune import skyline
 from hmmhum.melody.symbolic._part_features import Cues
 
 _CHORD = 0.035  # Seconds within which the notes of a chord begin.
@@ -37,7 +37,7 @@ class Texture:
     def cues(self) -> Cues:
         """A value for each note, from the notes alone."""
         onset, offset, pitch = self.notes.T
-        length, top = np.log((offset - onset).clip(0.02, 8)), top_line(self.notes)
+        length, top = np.log((offset - onset).clip(0.02, 8)), skyline(self.notes)
         cues = dict(zip(_SURROUNDINGS, _surroundings(self.notes, len(_SURROUNDINGS)).T, strict=True))
         ones, highest = np.ones(len(onset)), cues["chord_above"] == 0
         return cues | {

@@ -15,7 +15,7 @@ from hmmhum.formats.sound._audio import RATE, audio_blocks, sections
 from hmmhum.formats.sound._cue_sheets import CueTrack, parse_cue_sheet
 from hmmhum.formats.sound._tags import audio_tags
 from hmmhum.formats.text._decoding import clean_title
-from hmmhum.melody.audio._extraction import judge, mono
+from hmmhum.melody.audio._extraction import f0_posteriors, mono
 from hmmhum.melody.audio._model import shipped_trees
 from hmmhum.notes import Transcription
 from hmmhum.notes._music import hz_to_midi
@@ -102,7 +102,7 @@ def recorded_content(
         if kind:
             return None
     # What seemed a solo, but has no sung tune, may be an instrument alone.
-    lines, tracks = mix_lines(judge(samples, shipped_trees()))
+    lines, tracks = mix_lines(f0_posteriors(samples, shipped_trees()))
     return StoredSong("", "mix", len(sound) / RATE, lines, tracks, harmonic_to_noise(sound)) if lines else None
 
 

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from hmmhum.formats.sound._audio import RATE
 from hmmhum.melody.audio._extraction import for_analysis
-from hmmhum.melody.audio._spectra import ANALYSIS_RATE, without_steady_tones
+from hmmhum.melody.audio._spectra import ANALYSIS_RATE, suppress_harmonic
 from hmmhum.notes._music import midi_to_hz
 from hmmhum.search.representation._songs import SPECTRUM_HOP, SPECTRUM_PITCHES, SPECTRUM_STEPS, SPECTRUM_ZERO
 
@@ -46,7 +46,7 @@ def _ratios(samples: np.ndarray) -> np.ndarray:
     from scipy.ndimage import uniform_filter1d
 
     hop = round(SPECTRUM_HOP * ANALYSIS_RATE)
-    frames = sliding_window_view(np.pad(without_steady_tones(for_analysis(samples)), _WINDOW // 2), _WINDOW)[:-1:hop]
+    frames = sliding_window_view(np.pad(suppress_harmonic(for_analysis(samples)), _WINDOW // 2), _WINDOW)[:-1:hop]
     frames = frames[: -(-len(samples) // round(SPECTRUM_HOP * RATE))] * np.hanning(_WINDOW).astype(np.float32)
     spectra = np.abs(np.fft.rfft(frames, _SIZE))[:, : len(_HERTZ)] + np.float32(1e-4)
     spectra /= uniform_filter1d(spectra, 41, axis=1) ** _WHITENING

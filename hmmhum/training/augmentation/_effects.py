@@ -5,10 +5,10 @@ from scipy import fft, ndimage, signal
 
 from hmmhum._engine._jit import jit
 from hmmhum.formats.sound._audio import RATE
-from hmmhum.melody.audio._spectra import FRAME_RATE
+from hmmhum.melody.audio._spectra import MELODY_FRAME_RATE
 from hmmhum.notes._music import midi_to_hz
 
-HOP = RATE // FRAME_RATE
+HOP = RATE // MELODY_FRAME_RATE
 
 _MAJOR = np.array([0, 2, 4, 5, 7, 9, 11])
 
@@ -27,7 +27,7 @@ def produce_voice(
     if style < 0.3:  # Corrected, from gently to dead steady.
         wanted += min(rng.uniform(0.4, 1.3), 1) * np.clip(notes + tuning - curve, -1.5, 1.5)
     elif style < 0.4:  # A trained singer's vibrato.
-        phase = np.cumsum(rng.uniform(4.8, 6.8) + _wander(len(curve), rng, 0.3)) * 2 * np.pi / FRAME_RATE
+        phase = np.cumsum(rng.uniform(4.8, 6.8) + _wander(len(curve), rng, 0.3)) * 2 * np.pi / MELODY_FRAME_RATE
         wanted = ndimage.uniform_filter1d(wanted, 5) + rng.uniform(0.3, 1.3) * np.sin(phase)
 
     def take(target: np.ndarray, late: float) -> np.ndarray:
@@ -74,7 +74,7 @@ def draw_out(voice: np.ndarray, pitch: np.ndarray, rng: np.random.Generator) -> 
     tuning = np.angle(np.exp(2j * np.pi * pitch[sung]).sum()) / (2 * np.pi)
     notes = ndimage.median_filter(np.rint(curve - tuning), 9) + tuning
     wanted = np.interp(source, np.arange(len(pitch)), curve + rng.uniform(0.5, 1) * (notes - curve))
-    phase = np.cumsum(rng.uniform(4.8, 6.5) + _wander(len(source), rng, 0.2)) * 2 * np.pi / FRAME_RATE
+    phase = np.cumsum(rng.uniform(4.8, 6.5) + _wander(len(source), rng, 0.2)) * 2 * np.pi / MELODY_FRAME_RATE
     wanted += rng.uniform(0, 0.7) ** 2 * np.sin(phase) + _wander(len(source), rng, rng.uniform(0, 0.06))
     voiced = np.isfinite(pitch)[source.astype(int)]
     wanted[~voiced] = np.nan

@@ -15,7 +15,7 @@ from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.melody.audio._extraction import for_analysis, mono
 from hmmhum.melody.audio._f0_tracking import best_path
 from hmmhum.melody.audio._f0gram import f0gram
-from hmmhum.melody.audio._spectra import FRAME_RATE
+from hmmhum.melody.audio._spectra import MELODY_FRAME_RATE
 from hmmhum.notes import Note
 from hmmhum.notes._music import hz_to_midi
 from hmmhum.training.augmentation._degradation import degrade
@@ -113,7 +113,7 @@ def read_karaoke(data: Path) -> list[Stem]:
         times, hertz = np.loadtxt(path, delimiter=",", skiprows=1).T
         frames = len(voice) // HOP
         pitch = np.full(frames + 3, np.nan)
-        pitch[np.rint(times * FRAME_RATE).astype(int)] = hz_to_midi(hertz)
+        pitch[np.rint(times * MELODY_FRAME_RATE).astype(int)] = hz_to_midi(hertz)
         songs.append(Stem(path.stem.rpartition("_")[0], voice, pitch, np.zeros(frames, bool), band).cut(0, frames))
     if not songs:
         raise HmmhumError(f"{data / 'polyphonic/train-f0'}: no songs to train on")
@@ -180,7 +180,7 @@ def random_mix(sources: Sources, rng: np.random.Generator) -> Mix:
         return mix_down(song, song.band, rng, real=True, produced=rng.random() < (0.25 if kind == "karaoke" else 0.6))
     group = (sources.karaoke, sources.records, sources.voices)[rng.choice(3, p=(0.3, 0.25, 0.45))]
     singer = replace(_excerpt(group, frames * 5 // 4, rng), band=None).at_speed(rng.uniform(-2, 3)).cut(0, frames)
-    if kind == "ballad" and np.isfinite(singer.pitch[: frames // 2]).sum() > FRAME_RATE:
+    if kind == "ballad" and np.isfinite(singer.pitch[: frames // 2]).sum() > MELODY_FRAME_RATE:
         singer = singer.cut(int(np.argmax(np.isfinite(singer.pitch))), frames // 2)
         sound, pitch = draw_out(mono(singer.sound), singer.pitch, rng)
         singer = Stem(singer.artist, sound, pitch, np.zeros(len(pitch), bool)).cut(0, frames)
@@ -265,7 +265,7 @@ def mix_down(
         mix = saturate(compress(mix, rng.uniform(0.1, 0.6)), rng.uniform(0.1, 0.5))
     if mono_band or rng.random() < 0.35:
         mix = degrade(mono(mix), rng) if rng.random() < 0.08 else mono(mix)
-    near_lead = ndimage.maximum_filter1d(np.isfinite(pitch), 2 * FRAME_RATE)
+    near_lead = ndimage.maximum_filter1d(np.isfinite(pitch), 2 * MELODY_FRAME_RATE)
     return Mix(mix.astype(np.float32), pitch, sung, ~unsure, ~unsure & (near_lead | (not real and not voice)))
 
 

@@ -8,7 +8,7 @@ import mido
 import numpy as np
 
 from hmmhum.formats.songs._musicxml_read import read_bars
-from hmmhum.formats.songs._tune import top_line
+from hmmhum.formats.songs._tune import skyline
 from hmmhum.notes._metre import METRES, TICKS
 
 _SAME_METRE = {"2/2": "4/4"}
@@ -39,7 +39,7 @@ def written_melodies(data: Path) -> Iterator[Written]:
             metres, tempo, notes = read(path)
             metre = _SAME_METRE.get(metres[0], metres[0]) if len(set(metres)) == 1 else ""
             if metre in METRES and len(notes) >= 20:
-                notes = top_line(notes)
+                notes = skyline(notes)
                 ticks = notes[:, 0, None] / (3, 4)
                 misses = np.abs(ticks - np.rint(ticks)) * (3, 4) + (0, _TOLERANCE / 2)  # Triplets must be more exact.
                 if np.mean(misses.min(axis=1) < _TOLERANCE) >= _ON_THE_GRID:

@@ -18,7 +18,7 @@ from hmmhum.training.recipes._parts import Sources, fit_part_model
 from hmmhum.training.recipes._rhythm import fit_rhythm
 from hmmhum.training.recipes._search import fit_search
 from hmmhum.training.recipes._tune import count_prior
-from hmmhum.transcription.foreground._source_classifier import save_judges
+from hmmhum.transcription.foreground._source_classifier import save_classifiers
 from hmmhum.transcription.live._note_events import save_onset_model
 from hmmhum.transcription.segmentation._model import shipped_model
 
@@ -52,7 +52,7 @@ RECIPES: dict[str, Callable[[Path, Path], object]] = {
     "rhythm": lambda data, to: fit_rhythm(list(written_melodies(data))).save(to),
     "transcriber": lambda data, to: train([data / "notes/ssvd-train", data / "notes/qbsh"], to, progress=_progress),
     "onsets": lambda data, to: save_onset_model(to, *fit_onsets(data, _progress)),
-    "foreground": lambda data, to: save_judges(to, fit_foreground(data, shipped_model(), _progress)),
+    "foreground": lambda data, to: save_classifiers(to, fit_foreground(data, shipped_model(), _progress)),
     "kind": lambda data, to: save_kind_model(to, *fit_kind(data, _progress)),
     "melody": lambda data, to: fit_melody(data, to, [], _say),
     "search": lambda data, to: fit_search(data, _progress).save(to),

@@ -8,16 +8,16 @@ import numpy as np
 
 from hmmhum._engine._forest import Forest
 from hmmhum.features._frames import FRAME_RATE, HOP
-from hmmhum.features._note_features import TRAITS, VOICED_BELOW
+from hmmhum.features._note_features import NOTE_FEATURES, VOICED_BELOW
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.features._yin import YinTracker
 from hmmhum.training._boosting import boosting
 from hmmhum.training.augmentation._degradation import degrade
 from hmmhum.training.augmentation._scenes import Scene, Stage
 from hmmhum.transcription.foreground._context_features import features
-from hmmhum.transcription.foreground._source_classifier import OTHER, SINGER, TALK, Judge, probability
+from hmmhum.transcription.foreground._source_classifier import OTHER, SINGER, TALK, SourceClassifier, probability
 from hmmhum.transcription.segmentation._model import Model
-from hmmhum.transcription.segmentation._note_tracker import Listener
+from hmmhum.transcription.segmentation._note_tracker import NoteTracker
 
 FOLDS = 3
 UNKNOWN = -1
@@ -26,15 +26,15 @@ _SCENES = 1000  # Of each fold. The live judge hears every second one, and the t
 
 @dataclass(frozen=True, eq=False)
 class Heard:
-    """The notes found in a scene: their traits, their source, and 1 where they are right; either may be `UNKNOWN`."""
+    """The notes found in a scene: their note_features, their source, and 1 where they are right; either may be `UNKNOWN`."""
 
-    traits: np.ndarray
+    note_features: np.ndarray
     source: np.ndarray
     right: np.ndarray
     fold: int
 
 
-def fit_foreground(data: Path, model: Model, progress: Callable[[str, float], None]) -> dict[str, Judge]:
+def fit_foreground(data: Path, model: Model, progress: Callable[[str, float], None]) -> dict[str, SourceClassifier]:
     """The judges of `model`'s notes, from the folder of public recordings."""
     heard = listen_to_scenes(data, model, progress)
     progress("Fitting the trees", 0.0)
@@ -58,19 +58,19 @@ def listen_to_scenes(data: Path, model: Model, progress: Callable[[str, float], 
             sung = YinTracker(PITCH_RANGES["auto"]).push(scene.singer, last=True) if scene.notes is None else None
             for name in names:
                 segmenter = model.two_stage if name == "two-stage" else model.joint
-                listener = Listener(segmenter, YinTracker(PITCH_RANGES["auto"]), live=name == "live")
-                if segments := listener.push(samples, last=True):
-                    traits = listener.traits(segments)
-                    heard[name].append(Heard(traits, *_labels(scene, gain, sung, traits), fold))
+                note_tracker = NoteTracker(segmenter, YinTracker(PITCH_RANGES["auto"]), live=name == "live")
+                if segments := note_tracker.push(samples, last=True):
+                    note_features = note_tracker.note_features(segments)
+                    heard[name].append(Heard(note_features, *_labels(scene, gain, sung, note_features), fold))
     return heard
 
 
 def _labels(
-    scene: Scene, gain: np.ndarray, sung: np.ndarray | None, traits: np.ndarray
+    scene: Scene, gain: np.ndarray, sung: np.ndarray | None, note_features: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each note's source, and whether it is right. `sung` is the singer's pitch track, where there are no labels."""
-    source, right = np.full((2, len(traits)), UNKNOWN)
-    for n, (onset, offset, pitch) in enumerate(traits[:, : TRAITS.index("level")]):
+    source, right = np.full((2, len(note_features)), UNKNOWN)
+    for n, (onset, offset, pitch) in enumerate(note_features[:, : NOTE_FEATURES.index("level")]):
         frames = slice(round(onset * FRAME_RATE), round(offset * FRAME_RATE))
         span = slice(frames.start * HOP, frames.stop * HOP)
         singer, talk, other = (float(np.mean(part[span] ** 2)) for part in (scene.singer, scene.talk, scene.other))
@@ -93,14 +93,16 @@ def _labels(
     return source, right
 
 
-def fit_judge(scenes: Sequence[Heard], *, live: bool, sources: bool = True) -> Judge:
+def fit_judge(scenes: Sequence[Heard], *, live: bool, sources: bool = True) -> SourceClassifier:
     """The second forest learns from beliefs that the first gave for singers and sounds that it had not met."""
     source, right = (np.concatenate([getattr(scene, name) for scene in scenes]) for name in ("source", "right"))
     sizes = [len(scene.source) for scene in scenes]
     fold, known = np.repeat([scene.fold for scene in scenes], sizes), source != UNKNOWN
-    columns = np.vstack([features(scene.traits, np.ones(len(scene.traits)), live=live) for scene in scenes])
+    columns = np.vstack(
+        [features(scene.note_features, np.ones(len(scene.note_features)), live=live) for scene in scenes]
+    )
     if not sources:
-        return Judge(None, None, _fit(columns[known], right[known], 60, 8), live)
+        return SourceClassifier(None, None, _fit(columns[known], right[known], 60, 8), live)
     weights = np.repeat(np.clip(12 / np.array(sizes), 0.7, 2.5), sizes)  # Short takes matter as much as long ones.
     belief = np.zeros(len(source))
     for number in np.unique(fold):
@@ -109,10 +111,10 @@ def fit_judge(scenes: Sequence[Heard], *, live: bool, sources: bool = True) -> J
         belief[fold == number] = probability(forest.scores(columns[fold == number])[:, 0])
     first = _fit(columns[known], source[known] == SINGER, 120, 32, weights[known])
     beliefs = np.split(belief, np.cumsum(sizes)[:-1])
-    columns = np.vstack([features(s.traits, b, live=live) for s, b in zip(scenes, beliefs, strict=True)])
+    columns = np.vstack([features(s.note_features, b, live=live) for s, b in zip(scenes, beliefs, strict=True)])
     labelled = (source == SINGER) & (right != UNKNOWN)
     second = _fit(columns[known], source[known], 80, 24, weights[known])
-    return Judge(first, second, _fit(columns[labelled], right[labelled], 60, 10), live)
+    return SourceClassifier(first, second, _fit(columns[labelled], right[labelled], 60, 10), live)
 
 
 def _fit(

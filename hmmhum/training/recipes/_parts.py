@@ -11,7 +11,7 @@ import numpy as np
 from hmmhum._engine._forest import Forest
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats.songs._songs import read_scores
-from hmmhum.formats.songs._tune import top_line
+from hmmhum.formats.songs._tune import skyline
 from hmmhum.melody.symbolic._part_features import Cues, Ensemble
 from hmmhum.melody.symbolic._part_model import Judge, PartModel
 from hmmhum.melody.symbolic._part_selection import CANDIDATES, tune_lines
@@ -39,7 +39,7 @@ class Sources:
         """From files."""
         with warnings.catch_warnings(action="ignore", category=HmmhumWarning):
             band, piano = ([arranging.labelled(read_scores(p)[0]) for p in paths] for paths in (bands, pianos))
-            lines = [top_line(read_scores(path)[0].parts[0].notes) for path in melodies]
+            lines = [skyline(read_scores(path)[0].parts[0].notes) for path in melodies]
         trusted = [song for song in band if song and not _is_mislabelled(song)]
         return cls(trusted, [*filter(None, piano)], [line for line in lines if len(line) >= 20])
 
@@ -165,6 +165,9 @@ def _textures(sources: Sources, rng: np.random.Generator) -> Iterator[tuple[int,
         song = arranging.harmonised(line, rng)
         song = arranging.excerpt(song, rng.uniform(2, 30), rng)
         yield number % _FOLDS, arranging.merged(song, rng, others=int(rng.integers(1, 5)))
+        for seconds in (rng.uniform(1.5, 4), rng.uniform(4, 15)):  # A bar or two gives little context to go by.
+            song = arranging.excerpt(arranging.over_left_hand(line, rng), seconds, rng)
+            yield number % _FOLDS, arranging.merged(song, rng, others=1)
 
 
 def _holders(ensemble: Ensemble, song: Arrangement) -> tuple[np.ndarray, np.ndarray]:

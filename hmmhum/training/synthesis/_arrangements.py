@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hmmhum.formats.songs._parts import Part, Score, all_syllables
-from hmmhum.formats.songs._tune import top_line
+from hmmhum.formats.songs._tune import skyline
 
 _MAJOR_SCALE = np.array([0, 2, 4, 5, 7, 9, 11])
 _CHORD_USE = np.array([5, 2, 0.7, 3, 4, 2, 0.3])  # How often a triad stands on each degree.
@@ -23,7 +23,7 @@ class Arrangement:
     @property
     def tune(self) -> np.ndarray:
         """The whole of it, as one line."""
-        return top_line(np.concatenate(self.shares))
+        return skyline(np.concatenate(self.shares))
 
 
 def labelled(score: Score) -> Arrangement | None:
@@ -32,7 +32,7 @@ def labelled(score: Score) -> Arrangement | None:
     sizes = [len(part.notes) * (part.name.casefold() == "melody") for part in parts]
     if max(sizes, default=0) < 30:
         return None
-    shares = [top_line(part.notes) if place == np.argmax(sizes) else _NOTHING for place, part in enumerate(parts)]
+    shares = [skyline(part.notes) if place == np.argmax(sizes) else _NOTHING for place, part in enumerate(parts)]
     return Arrangement([replace(part, name="") for part in parts], shares, score.syllables)
 
 
@@ -163,6 +163,18 @@ def harmonised(melody: np.ndarray, rng: np.random.Generator) -> Arrangement:
     return handed_over(song, rng) if not (choir or sung) and len(tune) > 60 and rng.random() < 0.5 else song
 
 
+def over_left_hand(melody: np.ndarray, rng: np.random.Generator) -> Arrangement:
+    """An easy piano piece: a melody, legato or detached, over one low line such as an Alberti bass."""
+    tune = melody[rng.integers(max(len(melody) - 40, 1)) :][:40].copy()
+    tune[:, :2] = (tune[:, :2] - tune[0, 0]) * rng.uniform(0.25, 0.8) / np.median(np.diff(tune[:, 0]))
+    tune[:, 2] += np.rint(rng.uniform(66, 81) - np.median(tune[:, 2]))
+    scale, chords = _chords(tune, rng)
+    bass = _voice(chords, tune[:, 2] - 5, rng.uniform(48, 62), False, rng)
+    left = _figured(tune, bass, chords, scale, str(rng.choice(["broken", "broken", "broken", "pulse", "held"])), rng)
+    tune[:, 1] -= (tune[:, 1] - tune[:, 0]) * rng.choice([0, rng.uniform(0, 0.5)])
+    return Arrangement([Part(tune), Part(left)], [tune, _NOTHING], np.zeros(0))
+
+
 def _chords(tune: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The pitch classes of the scale that fits best, and of a triad for each note, root first."""
     classes = np.rint(tune[:, 2]).astype(int) % 12
@@ -203,7 +215,7 @@ def _figured(
         passing = np.flatnonzero((rng.random(len(between)) < 2 * moving) & (np.abs(np.diff(line[:, 2])) > 2))
         added = np.column_stack([line[passing, :2].mean(axis=1), line[passing, 1], between[passing]])
         line[passing, 1] = added[:, 0]
-        return top_line(np.vstack([line, added]))
+        return skyline(np.vstack([line, added]))
     step = beat * rng.choice([2, 4] if style == "held" else [0.5, 1, 1, 2] if beat > 0.25 else [1, 2])
     onsets = np.arange(0, end - 1e-3, step)
     under = np.searchsorted(tune[:, 0], onsets + 1e-3) - 1

@@ -12,9 +12,9 @@ import numpy as np
 import soxr
 
 from hmmhum.errors import HmmhumError
-from hmmhum.formats.songs._tune import top_line
+from hmmhum.formats.songs._tune import skyline
 from hmmhum.formats.sound._audio import RATE
-from hmmhum.melody.audio._spectra import FRAME_RATE
+from hmmhum.melody.audio._spectra import MELODY_FRAME_RATE
 
 STYLES = ("band", "sparse", "piano", "strings")
 SOUND_FONTS = tuple(Path("/usr/share/sounds/sf2", name) for name in ("FluidR3_GM.sf2", "TimGM6mb.sf2"))
@@ -117,7 +117,7 @@ def _read(path: Path) -> tuple[list[Event], dict[int, np.ndarray], np.ndarray]:
     tunes = [notes.pop(channel) for channel in list(notes) if channel >= 16]
     tune = max(tunes, key=len, default=np.zeros((0, 3)))
     tune = tune[tune[:, 1] > tune[:, 0]]
-    return events, notes, top_line(tune) if len(tune) else tune
+    return events, notes, skyline(tune) if len(tune) else tune
 
 
 def _accompaniment(
@@ -163,7 +163,7 @@ def _perform(
         notes[:, 2] += 12 * np.rint((rng.uniform(low + 3, high - 3) - middle) / 12)
         following = np.append(notes[1:, 0], seconds)
         notes[:, 1] = np.minimum(notes[:, 1] + rng.uniform(0.02, 0.15), following)
-    times = np.arange(int(seconds * FRAME_RATE) + 1) / FRAME_RATE
+    times = np.arange(int(seconds * MELODY_FRAME_RATE) + 1) / MELODY_FRAME_RATE
     pitch, bend = np.full(len(times), np.nan), np.zeros(len(times))
     expressive = family > 0 and rng.random() < 0.6
     depth, speed, force = expressive * rng.uniform(0, 0.35), rng.uniform(4.5, 6.8), rng.uniform(75, 115)

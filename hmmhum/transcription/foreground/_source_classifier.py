@@ -27,7 +27,7 @@ _SWITCH_COST, _PHRASE_GAP = 1.0, 0.3  # Of a change of source between notes that
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class SourceDecisions:
     """For each note: whether it is the singer's, the probability that it is right, and that it is talk."""
 
     kept: np.ndarray
@@ -36,7 +36,7 @@ class Verdict:
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
+class SourceClassifier:
     """Forests over `_company.features`.
 
     Attributes:
@@ -50,17 +50,19 @@ class Judge:
     right: Forest
     live: bool
 
-    def __call__(self, traits: np.ndarray) -> Verdict:
-        """Judge one or more notes."""
-        columns = features(traits, np.ones(len(traits)), live=self.live)
-        sources = np.tile(np.eye(3)[SINGER], (len(traits), 1))
+    def __call__(self, note_features: np.ndarray) -> SourceDecisions:
+        """SourceClassifier one or more notes."""
+        columns = features(note_features, np.ones(len(note_features)), live=self.live)
+        sources = np.tile(np.eye(3)[SINGER], (len(note_features), 1))
         if self.first and self.second:
-            columns = features(traits, probability(self.first.scores(columns)[:, 0]), live=self.live)
+            columns = features(note_features, probability(self.first.scores(columns)[:, 0]), live=self.live)
             sources = np.exp(np.clip(self.second.scores(columns), -30, 30))
             sources /= sources.sum(axis=1, keepdims=True)
         odds = np.log(sources[:, SINGER] + 1e-6) - np.log(1 - sources[:, SINGER] + 1e-6)
-        kept = odds > -_KEEP_BIAS if self.live else phrased(odds, traits)
-        return Verdict(kept, sources[:, SINGER] * probability(self.right.scores(columns)[:, 0]), sources[:, TALK])
+        kept = odds > -_KEEP_BIAS if self.live else phrased(odds, note_features)
+        return SourceDecisions(
+            kept, sources[:, SINGER] * probability(self.right.scores(columns)[:, 0]), sources[:, TALK]
+        )
 
     def to_arrays(self, prefix: str) -> Arrays:
         """Arrays for a model file."""
@@ -71,7 +73,7 @@ class Judge:
         return arrays
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays, prefix: str, *, live: bool) -> "Judge":
+    def from_arrays(cls, arrays: Arrays, prefix: str, *, live: bool) -> "SourceClassifier":
         """The inverse of `to_arrays`."""
         if tuple(arrays[prefix + "features"]) != feature_names(live=live):
             raise HmmhumError("the foreground model was fitted on other features than this hmmhum's; reinstall hmmhum")
@@ -87,24 +89,28 @@ def probability(log_odds: np.ndarray) -> np.ndarray:
     return np.asarray(0.5 + 0.5 * np.tanh(log_odds / 2))
 
 
-def phrased(odds: np.ndarray, traits: np.ndarray) -> np.ndarray:
+def phrased(odds: np.ndarray, note_features: np.ndarray) -> np.ndarray:
     """Which notes to keep, given the log odds that each is the singer's. Sources change mostly in pauses."""
-    gaps = np.append(np.inf, traits[1:, 0] - traits[:-1, 1])
+    gaps = np.append(np.inf, note_features[1:, 0] - note_features[:-1, 1])
     switching = np.outer(-_SWITCH_COST * np.exp(-np.maximum(gaps, 0) / _PHRASE_GAP), [0, 1, 1, 0])
     return np.asarray(decode(_GRAPH, np.c_[odds + _KEEP_BIAS, np.zeros(len(odds))], switching) == 0)
 
 
-def save_judges(path: StrPath, judges: dict[str, Judge]) -> None:
-    """Write the judges "final", "live" and "two-stage"."""
-    arrays = {key: array for name, judge in judges.items() for key, array in judge.to_arrays(f"{name}.").items()}
+def save_classifiers(path: StrPath, classifiers: dict[str, SourceClassifier]) -> None:
+    """Write the classifiers "final", "live" and "two-stage"."""
+    arrays = {
+        key: array
+        for name, classifier in classifiers.items()
+        for key, array in classifier.to_arrays(f"{name}.").items()
+    }
     save_arrays(path, arrays, kind=_KIND, version=_VERSION)
 
 
 @cache
-def shipped_judge(method: str, *, live: bool) -> Judge:
+def shipped_classifier(method: str, *, live: bool) -> SourceClassifier:
     """The one for a method's notes. That of "two-stage" gives only confidences, and only from the past."""
     name = method if method == "two-stage" else "live" if live else "final"
-    return Judge.from_arrays(_shipped_arrays(), f"{name}.", live=name != "final")
+    return SourceClassifier.from_arrays(_shipped_arrays(), f"{name}.", live=name != "final")
 
 
 @cache

@@ -13,9 +13,9 @@ from hmmhum.formats.sound._audio import RATE, Converter
 from hmmhum.notes import Note, PitchTrack, Transcription
 from hmmhum.notes._music import step_symbol
 from hmmhum.notes._notation import Choices
-from hmmhum.transcription._note_writer import Writer
+from hmmhum.transcription._note_writer import NoteWriter
 from hmmhum.transcription.live._note_events import LivePlayer
-from hmmhum.transcription.segmentation._note_tracker import Batched, Listener
+from hmmhum.transcription.segmentation._note_tracker import Batched, NoteTracker
 from hmmhum.transcription.segmentation._segments import Segment
 
 _RECENT = 16  # Notes that a live note's spelling takes into account.
@@ -28,17 +28,17 @@ class Stream:
     def __init__(
         self,
         sample_rate: float,
-        listener: Callable[[bool], Listener],
-        writer: Writer,
+        note_tracker: Callable[[bool], NoteTracker],
+        writer: NoteWriter,
         chosen: Choices,
         player: LivePlayer | None = None,
     ) -> None:
         self._converter = Converter(sample_rate)
-        self._live, self._final = Batched(listener(True), 2 * HOP), Batched(listener(False), RATE)
+        self._live, self._final = Batched(note_tracker(True), 2 * HOP), Batched(note_tracker(False), RATE)
         self._writer, self._chosen, self._player = writer, chosen, player
         self._recent: list[tuple[Segment, int]] = []
         self._heard: deque[Segment] = deque(maxlen=_RECENT)
-        self._traits: deque[np.ndarray] = deque(maxlen=_COMPANY)
+        self._note_features: deque[np.ndarray] = deque(maxlen=_COMPANY)
         self._result: Transcription | None = None
 
     def push(self, samples: ArrayLike) -> list[Note]:
@@ -55,15 +55,15 @@ class Stream:
         notes = []
         for segment in self._live.push(mono):
             self._heard.append(segment)
-            self._traits.append(self._live.listener.traits(self._heard)[-1])
-            verdict = self._writer.judge(live=True)(np.array(self._traits))
-            if verdict.kept[-1] or not self._writer.foreground:
-                notes.append(self._spell(segment, verdict.confidence[-1]))
+            self._note_features.append(self._live.note_tracker.note_features(self._heard)[-1])
+            decisions = self._writer.classifier(live=True)(np.array(self._note_features))
+            if decisions.kept[-1] or not self._writer.foreground:
+                notes.append(self._spell(segment, decisions.confidence[-1]))
         return notes
 
     def pitch_since(self, seconds: float = 0.0) -> PitchTrack:
         """The pitch curve from `seconds` up to about 70 ms before the present."""
-        return self._live.listener.pitch_track(seconds)
+        return self._live.note_tracker.pitch_track(seconds)
 
     def finish(self) -> Transcription:
         """End the stream, and return what `Transcriber.transcribe` gives for the same audio."""
@@ -72,7 +72,7 @@ class Stream:
             if self._player:
                 self._player.push(rest, last=True)
             segments = self._final.push(rest, last=True)
-            self._result = self._writer.transcription(self._final.listener, segments, self._chosen)
+            self._result = self._writer.transcription(self._final.note_tracker, segments, self._chosen)
         return self._result
 
     def _spell(self, segment: Segment, confidence: float) -> Note:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmhum._engine._viterbi import Decoder
 from hmmhum.features._frames import FRAME_RATE, Conditioner
-from hmmhum.features._note_features import ROWS, VOICED_BELOW, traits
+from hmmhum.features._note_features import ROWS, VOICED_BELOW, note_features
 from hmmhum.features._tracker import CLEAR_BELOW, Tracker
 from hmmhum.formats.sound._audio import RATE
 from hmmhum.notes import PitchTrack
@@ -17,13 +17,13 @@ from hmmhum.transcription.segmentation._segments import Segment, Segmenter, Span
 
 _FEWEST_VOICED = 3  # Frames.
 _LARGEST_CHUNK = 32 * RATE
-_TRAIT_BLOCK = 1024  # Notes; it keeps memory flat on long files.
+_FEATURE_BLOCK = 1024  # Notes; it keeps memory flat on long files.
 _MAINS = hz_to_midi([50, 60, 100, 120, 150, 180]).tolist()
 _MAINS_TOLERANCE = 0.3  # Semitones; the nearest notes at concert pitch are 0.35 away.
 _ANOTHER_NOTE = 8  # Clean frames at another pitch, which show that a tone has stopped.
 
 
-class Listener:
+class NoteTracker:
     """Finds notes with a `Segmenter`. When `live` they come as they end; otherwise all with the last chunk."""
 
     def __init__(self, segmenter: Segmenter, tracker: Tracker, *, live: bool, shortest: float | None = None) -> None:
@@ -53,13 +53,13 @@ class Listener:
         measured = (self._measure(*span) for span in spans)
         return [segment for segment in measured if segment]
 
-    def traits(self, segments: Sequence[Segment]) -> np.ndarray:
-        """(notes, `TRAITS`) for one or more notes that it has found."""
+    def note_features(self, segments: Sequence[Segment]) -> np.ndarray:
+        """(notes, `NOTE_FEATURES`) for one or more notes that it has found."""
         table, start = np.array(segments), self._conditioner.start
         spans = np.minimum(np.rint((table[:, :2] - start) * FRAME_RATE).astype(int), len(self._frames))
-        blocks = (slice(begin, begin + _TRAIT_BLOCK) for begin in range(0, len(spans), _TRAIT_BLOCK))
+        blocks = (slice(begin, begin + _FEATURE_BLOCK) for begin in range(0, len(spans), _FEATURE_BLOCK))
         found = np.vstack(
-            [traits(self._frames.all, self._attacks.all[0], spans[some], table[some, 2]) for some in blocks]
+            [note_features(self._frames.all, self._attacks.all[0], spans[some], table[some, 2]) for some in blocks]
         )
         found[:, :2] = table[:, :2]
         return found
@@ -120,23 +120,23 @@ class Listener:
 
 
 class Batched:
-    """Spares a `Listener` chunks that are too small to be worth its while, or too large for memory."""
+    """Spares a `NoteTracker` chunks that are too small to be worth its while, or too large for memory."""
 
-    def __init__(self, listener: Listener, fewest: int = _LARGEST_CHUNK // 2) -> None:
-        self.listener, self._fewest = listener, fewest
+    def __init__(self, note_tracker: NoteTracker, fewest: int = _LARGEST_CHUNK // 2) -> None:
+        self.note_tracker, self._fewest = note_tracker, fewest
         self._held: list[np.ndarray] = []
         self._count = 0
 
     def push(self, samples: np.ndarray, *, last: bool = False) -> list[Segment]:
-        """As `Listener.push`, once at least `fewest` samples are in."""
+        """As `NoteTracker.push`, once at least `fewest` samples are in."""
         self._held.append(samples)
         self._count += len(samples)
         if self._count < self._fewest and not last:
             return []
         *early, final = np.array_split(np.concatenate(self._held), self._count // (_LARGEST_CHUNK + 1) + 1)
         self._held, self._count = [], 0
-        found = [segment for piece in early for segment in self.listener.push(piece)]
-        return found + self.listener.push(final, last=last)
+        found = [segment for piece in early for segment in self.note_tracker.push(piece)]
+        return found + self.note_tracker.push(final, last=last)
 
 
 class _Columns:

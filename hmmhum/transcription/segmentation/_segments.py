@@ -55,7 +55,7 @@ class Observer(Protocol):
     """Scores audio for the states of a `StateSpace`."""
 
     def push(self, samples: np.ndarray, *, last: bool) -> tuple[np.ndarray, np.ndarray]:
-        """New scores shaped (frames, columns), and new 10 ms frames as `_traits.summarise` gives them."""
+        """New scores shaped (frames, columns), and new 10 ms frames as `_note_features.summarise` gives them."""
 
 
 class Segmenter(Protocol):
