@@ -1,8 +1,8 @@
 """Hum a tune: get its notes, and find the song."""
 
-from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
+from hmmhum._engine._lazy import lazy_names as _lazy_names
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.notes import Key, Note, NoteEvent, PitchTrack, Transcription
 
@@ -41,27 +41,15 @@ if TYPE_CHECKING:
     from hmmhum.transcription.live._stream import Stream
     from hmmhum.transcription.segmentation._inspection import States, TrainedModel
 else:
-    _HOMES = {
-        "Hum": "hmmhum.training.synthesis._hum",
-        "Voice": "hmmhum.training.synthesis._hum",
-        "synthesize_hum": "hmmhum.training.synthesis._hum",
-        "Melody": "hmmhum.melody",
-        "extract_melody": "hmmhum.melody",
-        "transcribe": "hmmhum.pipeline._transcribe",
-        "IndexReport": "hmmhum.search",
-        "Library": "hmmhum.search",
-        "Match": "hmmhum.search",
-        "Song": "hmmhum.search",
-        "States": "hmmhum.transcription.segmentation._inspection",
-        "TrainedModel": "hmmhum.transcription.segmentation._inspection",
-        "Stream": "hmmhum.transcription.live._stream",
-        "Transcriber": "hmmhum.transcription._transcriber",
-    }
-
-    def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'hmmhum' has no attribute {name!r}")
-        return getattr(_import_module(_HOMES[name]), name)
-
-    def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+    __getattr__, __dir__ = _lazy_names(
+        __name__,
+        {
+            "hmmhum.melody": "Melody extract_melody",
+            "hmmhum.pipeline._transcribe": "transcribe",
+            "hmmhum.search": "IndexReport Library Match Song",
+            "hmmhum.training.synthesis._hum": "Hum Voice synthesize_hum",
+            "hmmhum.transcription._transcriber": "Transcriber",
+            "hmmhum.transcription.live._stream": "Stream",
+            "hmmhum.transcription.segmentation._inspection": "States TrainedModel",
+        },
+    )

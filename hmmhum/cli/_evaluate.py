@@ -14,7 +14,7 @@ from hmmhum.cli._report import Report, ReportOption
 from hmmhum.cli._search import Matcher, evaluate_retrieval
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.tables._listings import csv_text
-from hmmhum.saving._saving import picture_format, save_picture
+from hmmhum.plot._saving import picture_format, save_picture
 
 if TYPE_CHECKING:
     from hmmhum.evaluation import NoteScores

@@ -10,7 +10,7 @@ import typer
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS
 from hmmhum.pipeline._load import is_saved
-from hmmhum.saving._saving import output_format
+from hmmhum.plot._saving import output_format
 
 _LIBRARY_EXTENSIONS = (".db", ".sqlite", ".sqlite3")
 

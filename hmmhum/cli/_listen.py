@@ -25,7 +25,7 @@ from hmmhum.formats.sound._audio import MAX_CHANNELS
 from hmmhum.formats.sound._pcm import open_pcm
 from hmmhum.formats.tables import _listings
 from hmmhum.notes import Note, NoteEvent
-from hmmhum.saving._saving import output_format
+from hmmhum.plot._saving import output_format
 from hmmhum.transcription._transcriber import Transcriber
 from hmmhum.transcription.notation._rewriting import checked_choices
 

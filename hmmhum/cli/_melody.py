@@ -14,7 +14,8 @@ from hmmhum.cli._outputs import check_outputs, save_each
 from hmmhum.cli._transcribe import Printer
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._wav import write_wav
-from hmmhum.saving._saving import PICTURES, output_format, save_picture
+from hmmhum.pipeline._save import PICTURES
+from hmmhum.plot._saving import output_format, save_picture
 
 
 class MelodyMethod(StrEnum):

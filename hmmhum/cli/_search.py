@@ -21,7 +21,7 @@ from hmmhum.melody.symbolic._song_melodies import read_tunes
 from hmmhum.notes import Transcription
 from hmmhum.pipeline._transcribe import transcribe
 from hmmhum.plot import match_overlay, roc_curve
-from hmmhum.saving._saving import picture_format, save_picture
+from hmmhum.plot._saving import picture_format, save_picture
 from hmmhum.search import Library, Match
 from hmmhum.search._match import CONFIDENT
 from hmmhum.search.representation._line_table import MIN_NOTES

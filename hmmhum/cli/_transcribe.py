@@ -24,7 +24,7 @@ from hmmhum.formats.tables import _listings
 from hmmhum.notes import Transcription
 from hmmhum.pipeline import _transcribe
 from hmmhum.pipeline._load import is_saved
-from hmmhum.saving._saving import output_format
+from hmmhum.plot._saving import output_format
 from hmmhum.transcription._transcriber import Transcriber
 from hmmhum.transcription.notation._rewriting import checked_choices
 

@@ -163,17 +163,20 @@ class Transcription:
 
         `quantize` plays MIDI and WAV in the written rhythm. `bends` makes MIDI follow the sung pitch curve.
         """
-        from hmmhum.saving._saving import save
+        from hmmhum.pipeline._save import PICTURES, SCORE, extension_of, save
+        from hmmhum.plot._saving import save_drawing
 
-        save(self, path, quantize=quantize, bends=bends)
+        if extension_of(path) in (*PICTURES, SCORE):
+            return save_drawing(self, path)
+        return save(self, path, quantize=quantize, bends=bends)
 
     def _repr_png_(self) -> bytes | None:
-        from hmmhum.saving._saving import draw
+        from hmmhum.plot._saving import draw
 
         return draw(self)
 
     def _repr_svg_(self) -> str | None:
-        from hmmhum.saving._saving import engraved
+        from hmmhum.plot._saving import engraved
 
         return engraved(self)
 

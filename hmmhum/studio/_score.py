@@ -7,8 +7,8 @@ import numpy as np
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.tables._listings import remarks
 from hmmhum.notes import Transcription
+from hmmhum.pipeline._save import encode
 from hmmhum.plot._score import score_pages
-from hmmhum.saving._saving import encode
 from hmmhum.studio._disk import Json
 from hmmhum.studio._take import Take
 

@@ -6,7 +6,7 @@ from starlette.responses import FileResponse, Response
 
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import RATE
-from hmmhum.saving._saving import encode
+from hmmhum.pipeline._save import encode
 from hmmhum.studio import _limits as limits
 from hmmhum.studio import _views as views
 from hmmhum.studio._analysis import analysis_view

@@ -13,7 +13,7 @@ from hmmhum import HmmhumError, Transcriber, synthesize_hum
 from hmmhum.cli import _listen, _transcribe, main
 from hmmhum.evaluation import leave_one_speaker_out
 from hmmhum.formats.tables._labels import read_labels
-from hmmhum.saving import _saving
+from hmmhum.pipeline import _save
 from hmmhum.training import _material, write_synthetic_corpus
 
 MIDI = [55, 57, 59, 60, 60, 55]
@@ -72,7 +72,7 @@ def test_one_output_s_failure_stops_no_other(capsys, monkeypatch, command, error
     def fail(_):
         raise error
 
-    monkeypatch.setitem(_saving._TEXTS, ".csv", fail)
+    monkeypatch.setitem(_save._TEXTS, ".csv", fail)
     assert main([*command.split(), "-o", "a.csv", "-o", "a.json"]) == 1
     out, err = capsys.readouterr()
     assert "error: a.csv: " in err

@@ -5,13 +5,13 @@ as Audacity and HTK write them. Whatever could be read in two ways is an error, 
 """
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
-from hmmhum.formats._reading import Labels
 from hmmhum.formats.songs._midi_read import read_midi
 from hmmhum.formats.songs._tune import MAX_SONG_SECONDS, check_size, skyline, to_notes
 from hmmhum.formats.text._decoding import Row, find_table, line_error, parse_note_name, parse_number, read_text
@@ -43,6 +43,20 @@ _SHEET_ERROR = re.compile(r"#{4,}|#[¡¿]?[^\W\d][\w/ ]*[!?]|#N[/.]?[A-Z]|#[A-Z_
 _RESTS = frozenset(("rest", "sil", "silence", "sp", "pau", "pause", "breath", "br", "-"))
 _SHORTEST, _LONGEST = 0.005, 120.0  # Seconds. Outside these the times are in some other unit.
 _OVERLAP = 0.1  # Seconds by which a label may run into the next; it is cut short.
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The notes of a label file, in order and never overlapping.
+
+    Attributes:
+        notes: Where the file has only R/U/D symbols, `pitch` is NaN and `midi` counts the steps from 60. Where it has
+            only written notes, `pitch` repeats them.
+        written: Whether `midi` and `symbol` come from the file, rather than from rounding `pitch`.
+    """
+
+    notes: list[Note]
+    written: bool
 
 
 def read_labels(path: StrPath) -> Labels:

@@ -3,14 +3,13 @@
 import re
 import warnings
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError, HmmhumWarning
-from hmmhum.formats._reading import WrittenSong
 from hmmhum.formats.songs._midi_read import read_midi
 from hmmhum.formats.songs._parts import Part, Score
 from hmmhum.formats.songs._songs import file_title, read_scores, song_format
@@ -42,6 +41,14 @@ class Tune:
     artist: str = ""
 
 
+@dataclass(frozen=True)
+class WrittenSong:
+    """A song's `title`, and the `notes` of its tune, in seconds."""
+
+    title: str
+    notes: list[Note] = field(repr=False)
+
+
 def read_tunes(path: StrPath, *, track: int | str | None = None, channel: int | None = None) -> list[Tune]:
     """The songs of a file that is not audio. `track` (number or name) and MIDI's `channel`, from 1, narrow the choice.
 
@@ -64,7 +71,10 @@ def read_tunes(path: StrPath, *, track: int | str | None = None, channel: int | 
 
 
 def read_songs(path: StrPath, *, track: int | str | None = None, channel: int | None = None) -> list[WrittenSong]:
-    """See `hmmhum.formats.read_songs`."""
+    """The songs of a MIDI, MusicXML, ABC, UltraStar or snippet file, with a library's titles and tunes.
+
+    `track`, a number or a name, and MIDI's `channel` say where the tune is; both count from 1.
+    """
     if song_format(path) == "audio":
         raise HmmhumError(f"{path}: is a recording, not a written song; give it to hmmhum.transcribe")
     tunes, name, songs = read_tunes(path, track=track, channel=channel), file_title(path), []
@@ -80,7 +90,7 @@ def read_midi_melody(path: StrPath, *, track: int | str | None = None, channel: 
 
 
 def read_labels(path: StrPath) -> _labels.Labels:
-    """A label file of any kind, even a MIDI file in which the melody has to be found."""
+    """A table of notes, an Audacity label track, an HTK label file, or the tune of a MIDI file."""
     if Path(path).suffix.lower() in _labels.MIDI_EXTENSIONS:
         return _labels.Labels(read_midi_melody(path), written=True)
     return _labels.read_labels(path)

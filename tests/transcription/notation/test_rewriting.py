@@ -135,7 +135,7 @@ def test_json_comes_back_whole_with_its_choices(result, tmp_path):
 
 
 def test_the_first_release_s_json_is_rewritten(tmp_path, capsys):
-    path = Path(__file__).parents[1] / "released" / "transcription-v1.json"
+    path = Path(__file__).parents[2] / "released" / "transcription-v1.json"
     old, opened = json.loads(path.read_text()), hmmhum.transcribe(path)
     assert [(n.midi, n.beat, n.value, n.velocity) for n in opened.notes] == [
         (n["midi"], n["beat"], n["value"], n["velocity"]) for n in old["notes"]

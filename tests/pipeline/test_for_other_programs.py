@@ -12,9 +12,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, Note, Transcription
+from hmmhum.pipeline._save import encode
 from hmmhum.plot import _score, piano_roll
 from hmmhum.plot._canvas import picture_bytes
-from hmmhum.saving._saving import encode, engraved, output_format
+from hmmhum.plot._saving import engraved, output_format
 
 RESULT = Transcription([Note(n / 2, n / 2 + 0.45, midi, midi) for n, midi in enumerate((57, 60, 64, 62))])
 

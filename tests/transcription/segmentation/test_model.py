@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hmmhum import HmmhumError, Transcriber, synthesize_hum
 from hmmhum.formats.tables._arrays import shipped
 
-RELEASED = Path(__file__).parents[1] / "released" / "transcriber-v1.npz"
+RELEASED = Path(__file__).parents[2] / "released" / "transcriber-v1.npz"
 SAMPLES = synthesize_hum([(55, 0.5), (59, 0.5), (57, 0.5)]).samples
 
 

@@ -14,7 +14,7 @@ from lxml import etree
 
 from hmmhum import Key, Note, Transcriber, Transcription, Voice, synthesize_hum
 from hmmhum.notes._music import hz_to_midi
-from hmmhum.saving._saving import encode
+from hmmhum.pipeline._save import encode
 
 
 def played(values, tempo=120, pitch=67, **given):

@@ -21,7 +21,7 @@ from hmmhum.training.synthesis._random_hums import random_hum
 RATE = 16_000
 MIDI = [52, 52, 53, 55, 55, 53, 52, 50, 48, 48, 50, 52, 50, 48, 48]
 TAKE = synthesize_hum([(midi, 0.45) for midi in MIDI], Voice(error=0.08, noise=0.0005)).samples
-RELEASED_MODEL = Path(__file__).parents[1] / "released" / "transcriber-v1.npz"
+RELEASED_MODEL = Path(__file__).parents[2] / "released" / "transcriber-v1.npz"
 
 
 def talk(seconds, seed=0):

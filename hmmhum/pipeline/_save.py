@@ -4,15 +4,11 @@ The larger writers are imported when needed, for every command loads this module
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from hmmhum._engine._extras import require
 from hmmhum._engine._files import StrPath, write_bytes
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.songs._snippet import snippet_bytes
@@ -36,39 +32,18 @@ _TEXTS: dict[str, Callable[[Transcription], str]] = {
 _EXTENSIONS = (*_TEXTS, SCORE, ".mid", ".midi", ".musicxml", ".xml", ".snippet", ".wav", *PICTURES)
 
 
-def output_format(path: StrPath) -> str:
-    """The extension that decides a file's format. Raises if that format cannot be written."""
+def extension_of(path: StrPath) -> str:
+    """The extension that decides a file's format."""
     name = Path(path).name.lower()
     extension = next((extension for extension in _EXTENSIONS if name.endswith(extension)), None)
     if extension is None:
         raise HmmhumError(f"{path}: cannot tell the format from the name; end it in {', '.join(sorted(_EXTENSIONS))}")
-    if extension == SCORE:
-        require("verovio", "score", f"{path}: engraving a score")
-        from hmmhum.plot._score import check_engraver
-
-        check_engraver()
-    return picture_format(path) if extension in PICTURES else extension
-
-
-def picture_format(path: StrPath) -> str:
-    """As `output_format`, for a file that must be a picture."""
-    extension = Path(path).suffix.lower()
-    if extension not in PICTURES:
-        raise HmmhumError(f"{path}: a picture's name must end in {', '.join(PICTURES)}")
-    require("matplotlib", "plot", f"{path}: drawing a picture")
     return extension
 
 
-def save_picture(figure: Any, path: StrPath) -> None:
-    """Write a figure of `hmmhum.plot`."""
-    from hmmhum.plot._canvas import picture_bytes
-
-    write_bytes(path, picture_bytes(figure, picture_format(path)[1:]))
-
-
 def save(result: Transcription, path: StrPath, *, quantize: bool = False, bends: bool = False) -> None:
-    """See `Transcription.save`."""
-    extension = output_format(path)
+    """`Transcription.save` for every format but the pictures, which `hmmhum.plot` draws."""
+    extension = extension_of(path)
     if extension == ".wav":
         played = _quantized(result) if quantize else result
         write_playback(path, played.notes, played.duration)
@@ -80,42 +55,19 @@ def save(result: Transcription, path: StrPath, *, quantize: bool = False, bends:
 def encode(
     result: Transcription, extension: str, *, title: str = "", quantize: bool = False, bends: bool = False
 ) -> bytes:
-    """The contents of a file in any format but WAV."""
+    """The contents of a file in any format but WAV and the pictures."""
     if extension in _TEXTS:
         return _TEXTS[extension](result).encode()
-    if extension in PICTURES:
-        from hmmhum.plot import piano_roll
-        from hmmhum.plot._canvas import picture_bytes
-
-        return picture_bytes(piano_roll(result), extension[1:])
     if extension in (".musicxml", ".xml"):
         from hmmhum.formats.songs._musicxml_write import to_musicxml
 
         return to_musicxml(_written(result), title).encode()
-    if extension == SCORE:
-        from hmmhum.plot._score import score_svg
-
-        return score_svg(encode(result, ".musicxml", title=title).decode()).encode()
     played = _quantized(result) if quantize else result
     if extension == ".snippet":
         return snippet_bytes(played.notes, title, played.tempo)
-    from hmmhum.formats.songs._midi_write import (
-        to_midi,  # mido takes a tenth of a short transcription's time to import.
-    )
+    from hmmhum.formats.songs._midi_write import to_midi  # mido is slow to import.
 
     return to_midi(played, list(_curves(result, played)) if bends else None)
-
-
-def draw(result: Transcription) -> bytes | None:
-    """A piano roll as PNG for Jupyter, which falls back on text when there is no matplotlib."""
-    return encode(result, ".png") if find_spec("matplotlib") else None
-
-
-def engraved(result: Transcription) -> str | None:
-    """A score as SVG for Jupyter, which prefers it to the piano roll; None without notes or a working Verovio."""
-    with suppress(HmmhumError):
-        return encode(result, SCORE).decode() if result.notes else None
-    return None
 
 
 def _curves(result: Transcription, played: Transcription) -> Iterator[tuple[np.ndarray, np.ndarray]]:
