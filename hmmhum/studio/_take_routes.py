@@ -7,6 +7,7 @@ from starlette.responses import FileResponse, Response
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import RATE
 from hmmhum.pipeline._save import encode
+from hmmhum.plot._saving import drawing
 from hmmhum.studio import _limits as limits
 from hmmhum.studio import _views as views
 from hmmhum.studio._analysis import analysis_view
@@ -109,7 +110,10 @@ def download(call: Call) -> Response:
         raise Refusal(404, f"the formats are {', '.join(_DOWNLOADS)}")
     take, bends = call.take, call.flag("bends") and kind == "mid"
     result = take.meant if bends else take.current  # A bend to what was sung would undo a correction.
-    data = encode(result, f".{kind}", title=take.name, quantize=call.flag("quantize"), bends=bends)
+    if kind == "score.svg":
+        data = drawing(result, f".{kind}", take.name)
+    else:
+        data = encode(result, f".{kind}", title=take.name, quantize=call.flag("quantize"), bends=bends)
     return Response(data, 200, saved_as(take.name, f".{kind}"), _DOWNLOADS[kind])
 
 

@@ -15,7 +15,7 @@ from hmmhum import HmmhumError, Note, Transcription
 from hmmhum.pipeline._save import encode
 from hmmhum.plot import _score, piano_roll
 from hmmhum.plot._canvas import picture_bytes
-from hmmhum.plot._saving import engraved, output_format
+from hmmhum.plot._saving import drawing, engraved, output_format
 
 RESULT = Transcription([Note(n / 2, n / 2 + 0.45, midi, midi) for n, midi in enumerate((57, 60, 64, 62))])
 
@@ -34,7 +34,7 @@ def test_any_title_gives_a_score_that_parses(text):
     title = f"Dawn {text} dusk"
     written = ElementTree.fromstring(encode(RESULT, ".musicxml", title=title)).findtext("work/work-title")
     assert (written[:4], written[-4:]) == ("Dawn", "dusk")
-    assert "Dawn" in "".join(ElementTree.fromstring(encode(RESULT, ".score.svg", title=title)).itertext())
+    assert "Dawn" in "".join(ElementTree.fromstring(drawing(RESULT, ".score.svg", title=title)).itertext())
 
 
 def test_a_picture_with_such_a_title_parses():
@@ -55,9 +55,9 @@ def user_folder(tmp_path, monkeypatch):
 
 
 def test_the_fonts_are_found_from_within_the_user_s_folder(monkeypatch, request):
-    usual = encode(RESULT, ".score.svg")
+    usual = drawing(RESULT, ".score.svg")
     monkeypatch.chdir(request.getfixturevalue("user_folder"))
-    assert encode(RESULT, ".score.svg").count(b"<use") == usual.count(b"<use") > 4
+    assert drawing(RESULT, ".score.svg").count(b"<use") == usual.count(b"<use") > 4
 
 
 def test_the_fonts_are_found_by_their_short_path(user_folder, monkeypatch):
@@ -68,7 +68,7 @@ def test_the_fonts_are_found_by_their_short_path(user_folder, monkeypatch):
     Path("DVOK~1").symlink_to(user_folder)
     kernel = SimpleNamespace(GetShortPathNameW=short_path)
     monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel), raising=False)
-    assert encode(RESULT, ".score.svg").count(b'class="note"') == 4
+    assert drawing(RESULT, ".score.svg").count(b'class="note"') == 4
 
 
 def test_fonts_that_cannot_be_found_are_named_before_the_work(user_folder):

@@ -15,6 +15,7 @@ from lxml import etree
 from hmmhum import Key, Note, Transcriber, Transcription, Voice, synthesize_hum
 from hmmhum.notes._music import hz_to_midi
 from hmmhum.pipeline._save import encode
+from hmmhum.plot._saving import drawing
 
 
 def played(values, tempo=120, pitch=67, **given):
@@ -114,7 +115,7 @@ def test_the_engraving_has_a_title_bar_numbers_and_every_note(tmp_path):
 
 
 def test_an_empty_score_and_a_title_that_looks_like_markup():
-    picture = ElementTree.fromstring(encode(Transcription([]), ".score.svg", title="<script>alert(1)</script>"))
+    picture = ElementTree.fromstring(drawing(Transcription([]), ".score.svg", title="<script>alert(1)</script>"))
     assert not [element for element in picture.iter() if element.tag.endswith("script")]
     assert "<script>" in "".join(picture.itertext())
 
