@@ -19,7 +19,7 @@ from hmmhum.evaluation._notes import align_symbols, note_f1s
 from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.notes._music import step_symbols
 from hmmhum.pipeline._solo_or_mix import kind_of
-from hmmhum.training.augmentation._scenes import Stage
+from hmmhum.training.augmentation._scenes import SceneMixer
 from hmmhum.training.augmentation._voice import whistled
 from hmmhum.training.datasets._corpus import read_corpora
 from hmmhum.training.datasets._query_splits import HELD_OUT, split_queries
@@ -29,7 +29,7 @@ BOTH = Transcriber(), Transcriber(foreground=False)
 LEAD_IN = 4 * RATE
 
 
-def in_room(samples: np.ndarray, condition: str, stage: Stage, seed: int) -> np.ndarray:
+def in_room(samples: np.ndarray, condition: str, stage: SceneMixer, seed: int) -> np.ndarray:
     """The take, with 4 s before it and after it."""
     rng, samples = np.random.default_rng(seed), samples / loudness(samples)
     half, remark = len(samples) // 2, np.pad(stage.speech(3 * RATE, rng), RATE // 2)
@@ -53,7 +53,7 @@ def in_room(samples: np.ndarray, condition: str, stage: Stage, seed: int) -> np.
     return (samples + rng.normal(0, 0.002, len(samples))).astype(np.float32)
 
 
-def notes(data: Path, stage: Stage) -> Iterator[str]:
+def notes(data: Path, stage: SceneMixer) -> Iterator[str]:
     clips = read_corpora(data / "notes" / "ssvd-test")[::2]
     for condition in ("talk", "voices", "household", "beeps"):
         f1s = []
@@ -64,7 +64,7 @@ def notes(data: Path, stage: Stage) -> Iterator[str]:
         yield f"ssvd-test COnP, {condition}: {np.mean(f1s, axis=0).round(3)}"
 
 
-def confidence(data: Path, _: Stage) -> Iterator[str]:
+def confidence(data: Path, _: SceneMixer) -> Iterator[str]:
     rows, strays = [], []
     for name in ("ssvd-test", "singreal"):
         for clip in read_corpora(data / "notes" / name):
@@ -85,7 +85,7 @@ def confidence(data: Path, _: Stage) -> Iterator[str]:
         yield f"{some.sum()} notes from confidence {low}: mean {sure[some].mean():.2f}, right {right[some].mean():.2f}"
 
 
-def wordless(data: Path, stage: Stage) -> Iterator[str]:
+def wordless(data: Path, stage: SceneMixer) -> Iterator[str]:
     rows = list(csv.DictReader((data / "wordless" / "tunes.csv").read_text().splitlines()))
     systems = {"joint": BOTH[0], "without foreground": BOTH[1], "two-stage": Transcriber("two-stage")}
     for condition in ("clean", "talk", "voices", "whistled"):
@@ -100,20 +100,20 @@ def wordless(data: Path, stage: Stage) -> Iterator[str]:
             yield f"wordless, {condition}, {name}: CRR {scores.crr:.3f} AR {scores.ar:.3f}"
 
 
-def nobody(data: Path, _: Stage) -> Iterator[str]:
+def nobody(data: Path, _: SceneMixer) -> Iterator[str]:
     for name in ("speech", "household"):
         paths = sorted((data / "surroundings" / "test" / name).iterdir())
         empty = np.mean([[not one.transcribe(path).notes for one in BOTH] for path in paths], axis=0)
         yield f"{len(paths)} clips of {name}, share with no notes: {empty.round(2)}"
 
 
-def kinds(data: Path, _: Stage) -> Iterator[str]:
+def kinds(data: Path, _: SceneMixer) -> Iterator[str]:
     for name, kind in (("noisy-hums", "solo"), ("wordless", "solo"), ("whistles", "solo"), ("records/songs", "mix")):
-        found = [kind_of(load_audio(path)[: 60 * RATE]) for path in (data / name).glob("*.ogg")]
+        found = [kind_of(load_audio(path)) for path in (data / name).glob("*.ogg")]
         yield f"{name}: {found.count(kind)} of {len(found)} taken for a {kind}"
 
 
-def search(data: Path, stage: Stage) -> Iterator[str]:
+def search(data: Path, stage: SceneMixer) -> Iterator[str]:
     queries = [(load_audio(path), song) for path, song, part in split_queries(data, "ioacas") if part == HELD_OUT]
     with Library() as library:
         library.add(data / "search" / "songs")
@@ -136,7 +136,7 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()
-    stage = Stage(arguments.data, surroundings="test")
+    stage = SceneMixer(arguments.data, surroundings="test")
     for name in arguments.parts:
         for line in parts[name](arguments.data, stage):
             print(line, flush=True)

@@ -1,7 +1,8 @@
 """What the joint model observes: cues to the start and end of a note, from each frame and its surroundings.
 
 No cue depends on gain or on the key. Levels are in decibels and pitch in semitones. A cue's name ends in the frame,
-counted from the present one, at which it is read.
+counted from the present one, at which it is read. The names are stored in users' models, so they never change:
+"rough" is the log aperiodicity.
 """
 
 from collections.abc import Iterator
@@ -14,6 +15,9 @@ from hmmhum.features._frames import Context
 from hmmhum.features._mel_spectrum import FILTERS, Spectrum, combine
 from hmmhum.features._rolling import delta, rolling_max, rolling_median, rolling_min, rolling_sums, shifted
 from hmmhum.features._tracker import Tracker
+
+# The rows of `Measurements`. The powers of the mel filters fill the rest, from `MEL` on.
+PITCH, APERIODICITY, POWER, MEL = range(4)
 
 BEFORE = 200
 AFTER = 100
@@ -77,7 +81,8 @@ def _limited(difference: np.ndarray) -> np.ndarray:
 
 
 def _all_cues(measurements: np.ndarray) -> Iterator[_Cue]:
-    pitch, aperiodicity, brief, mel = measurements[0], measurements[1], measurements[2], measurements[3:]
+    pitch, aperiodicity, brief = measurements[PITCH], measurements[APERIODICITY], measurements[POWER]
+    mel = measurements[MEL:]
     power = mel.sum(axis=0)
     level = _decibels(power)
     yield from _voicing_cues(aperiodicity)

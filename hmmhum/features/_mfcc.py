@@ -9,6 +9,7 @@ from hmmhum.formats.sound._audio import RATE
 _STATIC = (*(f"mfcc {number}" for number in range(1, 13)), "energy")
 NAMES = tuple(prefix + name for prefix in ("", "delta ", "delta delta ") for name in _STATIC)
 FEATURES = len(NAMES)
+_ENERGY = NAMES.index("energy")
 _WINDOW = 320  # 20 ms
 _ENERGY_FLOOR = -50 * np.log(10) / 10  # HTK's: 50 dB below the peak.
 _PEAK_SECONDS = 4.0
@@ -47,7 +48,7 @@ class MfccFeatures:
         slope = delta(static, self._reach)
         slope[-1] = np.clip(slope[-1], -5 / self._reach, 5 / self._reach)  # Digital silence has infinitely steep edges.
         features = np.vstack([static, slope, delta(slope, self._reach)])[:, margin:-margin]
-        features[12] = np.clip(features[12] - peak, _ENERGY_FLOOR, 1)
+        features[_ENERGY] = np.clip(features[_ENERGY] - peak, _ENERGY_FLOOR, 1)
         return features
 
     def _static(self, stretch: np.ndarray, frames: int) -> np.ndarray:

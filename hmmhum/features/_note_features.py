@@ -6,11 +6,12 @@ No feature depends on gain, except `level`, which is only ever compared with tha
 import numpy as np
 
 from hmmhum._engine._jit import jit
+from hmmhum.features._boundary_cues import MEL, POWER
 from hmmhum.features._frames import FRAME_RATE
 from hmmhum.features._mel_spectrum import FILTERS, combine
 
-# The rows of `summarise`. Colours are the first mel cepstra, and purity is the share of power in the strongest bands.
-PITCH, APERIODICITY, POWER, PURITY, MFCC = range(5)
+# The rows of `summarise` after pitch, aperiodicity and power. Purity is the share of power in the strongest bands.
+PURITY, MFCC = POWER + 1, POWER + 2
 MFCCS = 4
 ROWS = MFCC + MFCCS
 VOICED_BELOW = 0.45  # Aperiodicity.
@@ -26,14 +27,19 @@ NOTE_FEATURES = (
     *("attack", "attack within", "attack before"),
     *(f"{name} {side} {reach}" for reach in _REACHES for side in ("before", "after") for name in _AROUND),
 )
+ONSET, OFFSET = NOTE_FEATURES.index("onset"), NOTE_FEATURES.index("offset")
+# The columns of `_own`, in the order of `NOTE_FEATURES`, as constants that compiled code can use.
+_LEVEL, _LENGTH, _VOICED, _LOG_APERIODICITY, _CLEANEST, _IMPURITY, _MFCC = range(7)
+_MFCC_SPREAD, _SLOPE, _WOBBLE, _RANGE, _ON_PITCH, _LONGEST_FLAT, _PITCH_MOTION, _JITTER = range(10, 18)
+_OPENING, _CLOSING, _LEVEL_SLOPE, _LEVEL_WOBBLE, _RISE, _FALL, _ATTACK, _ATTACK_WITHIN, _ATTACK_BEFORE = range(18, 27)
 
 
 def summarise(measurements: np.ndarray) -> np.ndarray:
     """The `ROWS` of each frame that are kept for the whole recording, from those of `Measurements`."""
-    mel = measurements[3:]
+    mel = measurements[MEL:]
     shares = mel / mel.sum(axis=0)
     purity = (shares[:-2] + shares[1:-1] + shares[2:]).max(axis=0)
-    return np.vstack([measurements[:3], purity, combine(_COSINES / FILTERS, np.log(shares + np.float32(1e-4)))])
+    return np.vstack([measurements[:MEL], purity, combine(_COSINES / FILTERS, np.log(shares + np.float32(1e-4)))])
 
 
 def note_features(frames: np.ndarray, attacks: np.ndarray, spans: np.ndarray, pitches: np.ndarray) -> np.ndarray:
@@ -53,8 +59,8 @@ def note_features(frames: np.ndarray, attacks: np.ndarray, spans: np.ndarray, pi
     attack = np.zeros(len(pitch), np.float32)
     attack[: len(attacks[kept])] = attacks[kept][: len(pitch)]
     log_aperiodicity, impurity = np.log(aperiodicity + np.float32(0.002)), np.log(np.float32(1.001) - purity)
-    rows = np.vstack([pitch, level, log_aperiodicity, impurity, attack, mfccs])
-    own = _own(rows, voiced, begins.copy(), ends.copy(), np.asarray(pitches, float))
+    rows = pitch.copy(), level, log_aperiodicity, impurity, attack, mfccs.copy()
+    own = _own(*rows, voiced, begins.copy(), ends.copy(), np.asarray(pitches, float))
 
     inside = np.zeros(len(pitch) + 1)
     np.add.at(inside, np.r_[begins, ends], np.repeat([1, -1], len(spans)))
@@ -69,11 +75,11 @@ def note_features(frames: np.ndarray, attacks: np.ndarray, spans: np.ndarray, pi
     columns = [spans / FRAME_RATE, pitches, own]
     for reach in _REACHES:
         for low, high in ((np.maximum(begins - reach, 0), begins), (ends, np.minimum(ends + reach, len(pitch)))):
-            sums = totals[:, high] - totals[:, low]
-            sums[[0, 1, 5]] /= np.maximum(high - low, 1)
-            sums[2:5] = (sums[2:5] + np.array([[0.4], [0.4], [0.5]])) / (sums[6] + 1)
-            extremes = _extremes(level, low.copy(), high.copy(), own[:, 0].copy())
-            columns += [sums[:6].T, extremes]
+            voicing, stray, motion, steady, timbre, swell, pairs = totals[:, high] - totals[:, low]
+            width, pairs = np.maximum(high - low, 1), pairs + 1
+            columns += [voicing / width, stray / width, (motion + 0.4) / pairs, (steady + 0.4) / pairs]
+            columns += [(timbre + 0.5) / pairs, swell / width]
+            columns.append(_extremes(level, low.copy(), high.copy(), own[:, _LEVEL].copy()))
     return np.column_stack(columns)
 
 
@@ -104,10 +110,20 @@ def _line(values: np.ndarray, used: np.ndarray, begin: int, end: int, origin: fl
 
 
 @jit
-def _own(rows: np.ndarray, voiced: np.ndarray, begins: np.ndarray, ends: np.ndarray, pitches: np.ndarray) -> np.ndarray:
-    """The note_features from "level" to "attack before"."""
-    pitch, level, log_aperiodicity, impurity, attack = rows[0], rows[1], rows[2], rows[3], rows[4]
-    result = np.zeros((len(begins), 23 + MFCCS))
+def _own(
+    pitch: np.ndarray,
+    level: np.ndarray,
+    log_aperiodicity: np.ndarray,
+    impurity: np.ndarray,
+    attack: np.ndarray,
+    mfccs: np.ndarray,
+    voiced: np.ndarray,
+    begins: np.ndarray,
+    ends: np.ndarray,
+    pitches: np.ndarray,
+) -> np.ndarray:
+    """The features from "level" to "attack before"."""
+    result = np.zeros((len(begins), _ATTACK_BEFORE + 1))
     for n in range(len(begins)):
         begin, end, centre, row = begins[n], ends[n], pitches[n], result[n]
         length = end - begin
@@ -127,24 +143,23 @@ def _own(rows: np.ndarray, voiced: np.ndarray, begins: np.ndarray, ends: np.ndar
                 jitter += min(abs(pitch[min(t + 1, end - 1)] - 2 * pitch[t] + pitch[before]), 0.5)
         count = max(count, 1.0)
         mean_level = _line(level, voiced, begin, end, peak, 20.0)[0]
-        row[0], row[1], row[2] = mean_level, np.log(length / FRAME_RATE), count / length
-        row[3], row[4] = _line(log_aperiodicity, voiced, begin, end, 0.0, 9.0)[0], cleanest
-        row[5] = _line(impurity, voiced, begin, end, 0.0, 9.0)[0]
-        at = 6 + MFCCS
+        row[_LEVEL], row[_LENGTH], row[_VOICED] = mean_level, np.log(length / FRAME_RATE), count / length
+        row[_LOG_APERIODICITY], row[_CLEANEST] = _line(log_aperiodicity, voiced, begin, end, 0.0, 9.0)[0], cleanest
+        row[_IMPURITY] = _line(impurity, voiced, begin, end, 0.0, 9.0)[0]
         for i in range(MFCCS):
-            row[6 + i], slope, spread = _line(rows[5 + i], voiced, begin, end, 0.0, 99.0)
-            row[at] += spread + abs(slope) * length / 3.5
-        _, row[at + 1], row[at + 2] = _line(pitch, voiced, early, late, centre, 3.0)
-        row[at + 3], row[at + 4], row[at + 5] = highest - lowest, near / length, np.log(longest + 1)
-        row[at + 6], row[at + 7] = motion / count, jitter / count
-        row[at + 8] = _line(pitch, voiced, begin, begin + length // 4, centre, 3.0)[0] - centre
-        row[at + 9] = _line(pitch, voiced, end - length // 4, end, centre, 3.0)[0] - centre
-        _, row[at + 10], row[at + 11] = _line(level, voiced, early, late, peak, 30.0)
-        row[at + 12] = min(mean_level - level[max(begin - 3, 0)], 40.0)
-        row[at + 13] = min(mean_level - level[min(end + 3, len(level) - 1)], 40.0)
-        row[at + 14] = row[at + 15] = row[at + 16] = -12.0
+            row[_MFCC + i], slope, spread = _line(mfccs[i], voiced, begin, end, 0.0, 99.0)
+            row[_MFCC_SPREAD] += spread + abs(slope) * length / 3.5
+        _, row[_SLOPE], row[_WOBBLE] = _line(pitch, voiced, early, late, centre, 3.0)
+        row[_RANGE], row[_ON_PITCH], row[_LONGEST_FLAT] = highest - lowest, near / length, np.log(longest + 1)
+        row[_PITCH_MOTION], row[_JITTER] = motion / count, jitter / count
+        row[_OPENING] = _line(pitch, voiced, begin, begin + length // 4, centre, 3.0)[0] - centre
+        row[_CLOSING] = _line(pitch, voiced, end - length // 4, end, centre, 3.0)[0] - centre
+        _, row[_LEVEL_SLOPE], row[_LEVEL_WOBBLE] = _line(level, voiced, early, late, peak, 30.0)
+        row[_RISE] = min(mean_level - level[max(begin - 3, 0)], 40.0)
+        row[_FALL] = min(mean_level - level[min(end + 3, len(level) - 1)], 40.0)
+        row[_ATTACK] = row[_ATTACK_WITHIN] = row[_ATTACK_BEFORE] = -12.0
         for t in range(max(begin - 12, 0), end):
-            place = at + (16 if t < begin - 2 else 14 if t < begin + 3 else 15)
+            place = _ATTACK_BEFORE if t < begin - 2 else _ATTACK if t < begin + 3 else _ATTACK_WITHIN
             if not begin + 3 <= t < begin + 5:
                 row[place] = max(row[place], attack[t])
     return result

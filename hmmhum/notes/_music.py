@@ -35,3 +35,8 @@ def step_symbol(semitones: int) -> str:
 def step_symbols(midi: Sequence[int]) -> list[str]:
     """One symbol a note; the first is "R"."""
     return ["R"] * min(len(midi), 1) + [step_symbol(after - before) for before, after in pairwise(midi)]
+
+
+def midi_velocity(decibels: float) -> int:
+    """The velocity of a note so far above the usual level, by General MIDI's curve of 40 dB for a factor of ten."""
+    return min(max(round(84 * 10 ** (decibels / 40)), 16), 127)

@@ -27,18 +27,24 @@ def is_saved(source: object) -> bool:
 
 def reopen(path: StrPath) -> Transcription:
     """With the rhythm that JSON holds. A MIDI file's notes have none yet, but its tempo and metre are as if given."""
-    from hmmhum.formats.tables._saved import read_json, read_midi_settings
-    from hmmhum.melody.symbolic._song_melodies import read_midi_melody
+    from hmmhum.formats.songs._midi_read import read_midi
+    from hmmhum.formats.songs._tune import to_notes
+    from hmmhum.formats.tables._saved import read_json
+    from hmmhum.melody.symbolic._song_melodies import tune_of
 
     if Path(path).suffix.lower() == ".json":
         return read_json(path, parse_key)
-    notes, settings = read_midi_melody(path), read_midi_settings(path)
-    notes = [replace(note, velocity=settings.velocity(note)) for note in notes]
-    tempo = settings.tempo or _SEQUENCERS_TEMPO
+    score = read_midi(path)
+    played = (np.column_stack([part.notes, part.velocities]) for part in score.parts if part.velocities is not None)
+    velocities = {(onset, pitch): min(int(struck), 127) for rows in played for onset, _, pitch, struck in rows.tolist()}
+    notes = to_notes(tune_of(path, score).lines[0])
+    notes = [replace(note, velocity=velocities.get((note.onset, note.pitch), note.velocity)) for note in notes]
+    tempo = score.tempo or _SEQUENCERS_TEMPO
+    metre = next((f"{upper}/{lower}" for _, upper, lower in score.metres), None)
     ticks = np.array([note.onset for note in notes])[:, None] * tempo / 60 * TICKS
     quantised = bool(np.all(np.abs((ticks + 1) % (3, 4) - 1).min(axis=1) < _ON_THE_GRID))
     chosen = Choices()
     if MIN_TEMPO <= tempo <= MAX_TEMPO and (quantised or tempo != _SEQUENCERS_TEMPO):
-        chosen = Choices(metre=settings.metre if settings.metre in METRES else None, tempo=tempo, click=quantised)
-    key = parse_key(settings.key) if settings.key else find_key(notes)
+        chosen = Choices(metre=metre if metre in METRES else None, tempo=tempo, click=quantised)
+    key = score.key or find_key(notes)
     return Transcription(notes, notes[-1].offset, key=key, _notation=Notation(chosen=chosen, fixed_pitches=True))

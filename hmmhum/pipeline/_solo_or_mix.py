@@ -1,20 +1,19 @@
 """Telling a voice alone, in whatever room, from a full song."""
 
-from collections.abc import Iterator
-from functools import cache
-
 import numpy as np
 
-from hmmhum._engine._files import StrPath
-from hmmhum._engine._forest import Forest
+from hmmhum._engine._named_forest import NamedForest
 from hmmhum.errors import HmmhumError
 from hmmhum.features._polyphony import SECONDS, texture
 from hmmhum.formats.sound._audio import RATE
-from hmmhum.formats.tables._arrays import load_arrays, save_arrays, shipped
+from hmmhum.formats.tables._model_file import ModelFile
 
 KINDS = ("solo", "mix")
 
-_KIND, _VERSION = "kind", 1
+# Its trees give the log odds of a mix from the measurements of `texture`.
+KIND_MODEL = ModelFile("kind", 1, NamedForest.from_arrays)
+
+_STRETCH = SECONDS * RATE
 _MOST_STRETCHES = 10
 _QUIETEST = 0.03  # Of a stretch that counts, against the loudest.
 _SUREST = 4.0  # The log odds that one stretch can contribute.
@@ -26,32 +25,52 @@ def check_kind(kind: str | None) -> None:
         raise HmmhumError(f"unknown kind of recording {kind!r}; choose from {', '.join(KINDS)}")
 
 
+class KindVote:
+    """Decides "solo" or "mix" by the vote of stretches spread over all the sound of a recording.
+
+    It is fed 16 kHz mono blocks, and holds about three minutes of them at most however long the recording is.
+    """
+
+    def __init__(self) -> None:
+        self._pending = np.zeros(0, np.float32)
+        self._kept: list[tuple[float, np.ndarray]] = []  # The level and the samples of every `_stride`-th stretch.
+        self._stride, self._passed, self._loudest = 1, 0, 0.0
+        self._kind: str | None = None
+
+    def push(self, block: np.ndarray) -> np.ndarray:
+        """Take the next block, and hand it on."""
+        self._pending, self._kind = np.concatenate([self._pending, block]) if len(self._pending) else block, None
+        while len(self._pending) > _MOST_STRETCHES * _STRETCH:
+            self._keep(self._pending[:_STRETCH].copy())
+            self._pending = self._pending[_STRETCH:]
+        return block
+
+    def _keep(self, stretch: np.ndarray) -> None:
+        self._loudest = max(self._loudest, level := float(stretch.std()))
+        self._kept = [(heard, samples) for heard, samples in self._kept if heard > _QUIETEST * self._loudest]
+        self._stride, self._passed = (self._stride, self._passed + 1) if self._kept else (1, 0)
+        if self._passed % self._stride == 0:
+            self._kept.append((level, stretch))
+        if len(self._kept) > 2 * _MOST_STRETCHES:
+            self._kept, self._stride = self._kept[::2], 2 * self._stride
+
+    def kind(self) -> str:
+        """The kind of what has come in so far. Silence, and sound under a second long, is a solo."""
+        if self._kind is None:
+            count = len(self._pending)
+            last = np.array_split(self._pending, -(-count // _STRETCH)) if count >= RATE else []
+            ending = [(float(stretch.std()), stretch) for stretch in last]
+            floor = max(_QUIETEST * max((level for level, _ in self._kept + ending), default=0), 1e-12)
+            heard = [one for level, one in self._kept if level > floor]
+            heard += [one for level, one in ending if level > floor][:: self._stride if heard else 1]
+            chosen = np.linspace(0, len(heard) - 1, min(len(heard), _MOST_STRETCHES)).astype(int)
+            odds = [KIND_MODEL.shipped().odds(texture(heard[number])) for number in chosen]
+            self._kind = "mix" if np.clip(odds, -_SUREST, _SUREST).sum() > 0 else "solo"
+        return self._kind
+
+
 def kind_of(samples: np.ndarray) -> str:
-    """Whether 16 kHz audio is a "solo" or a "mix", by the vote of stretches spread over it."""
-    if not (measured := [texture(stretch) for stretch in stretches(samples)]):
-        return "solo"
-    names, forest = _shipped()
-    odds = forest.scores(np.array([[one[name] for name in names] for one in measured]))
-    return "mix" if odds.clip(-_SUREST, _SUREST).mean() > 0 else "solo"
-
-
-def stretches(samples: np.ndarray) -> Iterator[np.ndarray]:
-    """A few equal stretches that are not silent; none of a recording that is too short to tell."""
-    if len(samples) < RATE:
-        return
-    pieces = np.array_split(samples, -(-len(samples) // (SECONDS * RATE)))
-    levels = np.array([piece.std() for piece in pieces])
-    heard = np.flatnonzero(levels > max(_QUIETEST * levels.max(), 1e-12))
-    for number in heard[np.linspace(0, len(heard) - 1, min(len(heard), _MOST_STRETCHES)).astype(int)]:
-        yield pieces[number]
-
-
-def save_kind_model(path: StrPath, names: list[str], forest: Forest) -> None:
-    """Write trees that give the log odds of a mix from the named measurements of `texture`."""
-    save_arrays(path, {"features": np.array(names), **forest.to_arrays("trees.")}, kind=_KIND, version=_VERSION)
-
-
-@cache
-def _shipped() -> tuple[list[str], Forest]:
-    arrays = load_arrays(shipped("kind.npz"), kind=_KIND, version=_VERSION)
-    return arrays["features"].tolist(), Forest.from_arrays(arrays, "trees.")
+    """The `KindVote` on 16 kHz mono audio that is already in memory."""
+    vote = KindVote()
+    vote.push(samples)
+    return vote.kind()

@@ -1,23 +1,25 @@
-"""Transcribing whatever is given: a voice, a whistle or a full song."""
+"""The front door: decides what a source is, and runs the stages that it needs."""
 
 import os
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from hmmhum.formats.sound._audio import RATE, AudioSource, audio_blocks
-from hmmhum.melody.audio._extraction import extract_tune
+from hmmhum.formats.sound._audio import RATE, AudioSource, open_audio
+from hmmhum.melody.audio._extraction import Melody, follow
+from hmmhum.melody.audio._model import shipped_model
 from hmmhum.notes import Key, Transcription
+from hmmhum.notes._notation import Choices
 from hmmhum.pipeline._load import is_saved, reopen
-from hmmhum.pipeline._solo_or_mix import check_kind, kind_of
+from hmmhum.pipeline._solo_or_mix import KindVote, check_kind
 from hmmhum.transcription._transcriber import Transcriber
 from hmmhum.transcription.notation._rewriting import as_chosen, checked_choices
 
-_OPENING = 60 * RATE  # Samples that tell the kind. The rest of a solo is never held in memory at once.
+_OPENING = 60 * RATE  # Samples that tell whether to transcribe a solo while the rest is still being read.
 
 
 def transcribe(
@@ -51,28 +53,36 @@ def transcribe(
             key=key, metre=metre, tempo=tempo, pickup=pickup, transpose=transpose, click=click or None
         )
     chosen = checked_choices(key=key, metre=metre, tempo=tempo, pickup=pickup, transpose=transpose, click=click)
-    rewind = _rewinder(source)
-    if kind != "mix":
-        blocks, opening = audio_blocks(source, sample_rate=sample_rate), [np.zeros(0, np.float32)]
-        while kind is None and sum(map(len, opening)) < _OPENING and (block := next(blocks, None)) is not None:
-            opening.append(block)
-        if (kind or kind_of(np.concatenate(opening))) == "solo":
-            return (transcriber or Transcriber())._transcribe_blocks(chain(opening, blocks), chosen)
-        if rewind:  # The melody is found best from the source itself, with its channels.
-            del blocks
-            rewind()
-        else:
-            source, sample_rate = np.concatenate([*opening, *blocks]), RATE
-    return as_chosen(extract_tune(source, sample_rate=sample_rate).transcription, chosen)
+    heard = hear(source, kind=kind, sample_rate=sample_rate, transcriber=transcriber, chosen=chosen)
+    return as_chosen(heard.transcription, chosen) if isinstance(heard, Melody) else heard
 
 
-def _rewinder(source: AudioSource) -> Callable[[], object] | None:
-    """What makes a source ready to be read once more; None for a pipe."""
-    if isinstance(source, str | os.PathLike):
-        return (lambda: None) if os.path.isfile(source) else None  # noqa: PTH113 (never raises)
-    if not hasattr(source, "read"):
-        return lambda: None
-    try:
-        return partial(source.seek, source.tell()) if source.seekable() else None  # type: ignore[union-attr]
-    except (AttributeError, OSError, ValueError):
-        return None
+def hear(
+    source: AudioSource,
+    *,
+    kind: str | None = None,
+    sample_rate: float | None = None,
+    transcriber: Transcriber | None = None,
+    chosen: Choices | None = None,
+) -> Transcription | Melody:
+    """The transcription of a solo, or the melody of a mix. The whole recording has a say in which it is.
+
+    A solo is streamed and never held whole. A mix is read a second time, with its channels.
+    """
+    with open_audio(source, sample_rate=sample_rate) as read:
+
+        def as_solo(blocks: Iterable[np.ndarray]) -> Transcription:
+            return (transcriber or Transcriber())._transcribe_blocks(blocks, chosen or Choices())
+
+        if kind is None:
+            vote, opening = KindVote(), list[np.ndarray]()
+            blocks = map(vote.push, read(False))
+            while sum(map(len, opening)) < _OPENING and (block := next(blocks, None)) is not None:
+                opening.append(block)
+            solo = as_solo(chain(opening, blocks)) if vote.kind() == "solo" else None
+            deque(blocks, maxlen=0)  # The vote hears whatever is left.
+            if (kind := vote.kind()) == "solo" and solo:
+                return solo
+        if kind == "solo":
+            return as_solo(read(False))
+        return follow(np.concatenate(list(read(True)) or [np.zeros(0, np.float32)]), shipped_model().trees, None)

@@ -10,8 +10,6 @@ from functools import cached_property
 from numbers import Integral
 from typing import Any, Self
 
-import numpy as np
-
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import AudioSource
@@ -20,14 +18,13 @@ from hmmhum.formats.text._decoding import clean_title
 from hmmhum.notes import Transcription
 from hmmhum.pipeline._solo_or_mix import check_kind
 from hmmhum.pipeline._transcribe import transcribe
-from hmmhum.search._copies import Result, group_copies
+from hmmhum.search._index import SearchIndex
 from hmmhum.search._match import Match
 from hmmhum.search.indexing._albums import Albums
 from hmmhum.search.indexing._indexing import Indexer, IndexReport, Progress
 from hmmhum.search.indexing._recordings import transcribed_content
-from hmmhum.search.matchers._calibration import METHODS, RIVALS, shipped_calibration
+from hmmhum.search.matchers._calibration import METHODS
 from hmmhum.search.matchers._candidate import Candidate
-from hmmhum.search.matchers._matchers import SETTLED, Matchers, Opened
 from hmmhum.search.representation._line_table import MIN_NOTES, LineTable, Query
 from hmmhum.search.representation._songs import Song
 from hmmhum.search.store._analysis import is_outdated
@@ -50,7 +47,7 @@ class Library:
     def __init__(self, path: StrPath | None = None, *, transcriber: Transcriber | None = None) -> None:
         self._store, self._own_transcriber = Store(path), transcriber
         self._loading = threading.Lock()
-        self._loaded: tuple[object, Opened] | None = None
+        self._loaded: tuple[object, SearchIndex] | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -122,7 +119,7 @@ class Library:
         title = clean_title(title)
         if not title:
             raise HmmhumError("a song needs a title")
-        content = transcribed_content(title, transcription, title, "solo")
+        content = transcribed_content(title, transcription, title)
         identity = TAKE + hashlib.sha256(title.encode() + content.lines[0].tobytes()).hexdigest()
         return self._store.put([(Origin(identity, title), [content])])[0]
 
@@ -212,29 +209,23 @@ class Library:
         hum = Query(query)
         if len(hum.notes) < MIN_NOTES:
             return []
-        count = max(int(top), RIVALS)
-        for matchers in opened.matchers(method, hum, count):
-            if not (table := matchers.table).songs:
-                return []
-            found, confidences, groups = _different_tunes(matchers, method, hum, count, top)
-            if len(groups) == top and confidences[0] >= SETTLED:
-                break
-        matches = {at: _match(table, query, found[at], confidences[at]) for group in groups for at in group}
-        origins = self._store.origins_of(match.song_id for match in matches.values())
+        table, groups = opened.search(method, hum, int(top))
+        tunes = [[_match(table, query, *found) for found in group] for group in groups]
+        origins = self._store.origins_of(match.song_id for tune in tunes for match in tune)
         gone = {song for song, origin in origins.items() if origin.is_missing()}
-        matches = {at: replace(match, missing=match.song_id in gone) for at, match in matches.items()}
-        return [replace(matches[best], copies=tuple(matches[at] for at in rest)) for best, *rest in groups]
+        tunes = [[replace(match, missing=match.song_id in gone) for match in tune] for tune in tunes]
+        return [replace(best, copies=tuple(rest)) for best, *rest in tunes]
 
     @cached_property
     def _transcriber(self) -> Transcriber:
         return self._own_transcriber or Transcriber()
 
-    def _opened(self) -> Opened:
+    def _opened(self) -> SearchIndex:
         with self._loading:
             version = self._store.version()
             if self._loaded is None or self._loaded[0] != version:
                 self._loaded = None  # Free the old before reading the new.
-                self._loaded = version, Opened(self._store)
+                self._loaded = version, SearchIndex(self._store)
             return self._loaded[1]
 
     def _origins(self) -> list[Origin]:
@@ -285,25 +276,6 @@ def _plain(name: str, value: Any) -> int | str:
 
 def _several(paths: Paths) -> Iterable[StrPath]:
     return [paths] if isinstance(paths, str | os.PathLike) else paths
-
-
-def _different_tunes(
-    matchers: Matchers, method: str, hum: Query, count: int, top: int
-) -> tuple[list[Candidate], np.ndarray, list[list[int]]]:
-    """At least the best `count` songs, their confidences, and the places among them of `top` tunes and their copies."""
-    while True:
-        found, confidences = matchers.search(method, hum, count, shipped_calibration())
-        groups = group_copies([_result(matchers.table, candidate) for candidate in found], top)
-        if len(groups) == top or len(found) < count or count >= len(matchers.table.songs):
-            return found, confidences, groups
-        count *= 4  # Copies took the places of other tunes.
-
-
-def _result(table: LineTable, candidate: Candidate) -> Result:
-    owner = table.owner[candidate.line]
-    first = int(np.searchsorted(table.owner, owner))
-    lines = {line: table.notes[table.span(line)] for line in (first, candidate.line)}
-    return Result(table.songs[owner], lines[first], lines[candidate.line])
 
 
 def _match(table: LineTable, query: Transcription, candidate: Candidate, confidence: float) -> Match:

@@ -2,15 +2,13 @@
 
 import re
 
-import numpy as np
-
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.tables._listings import remarks
-from hmmhum.notes import Transcription
 from hmmhum.pipeline._save import encode
 from hmmhum.plot._score import score_pages
 from hmmhum.studio._disk import Json
 from hmmhum.studio._take import Take
+from hmmhum.transcription.notation._bar_lines import bar_line_times
 
 _UNITS = 2.5  # Verovio's tenths of a millimetre in a pixel.
 _PAPER = (1900, 2500)  # What is left within the margins of both A4 and US Letter.
@@ -32,7 +30,7 @@ def score_view(take: Take, pixels: int | None) -> Json:
         "metre": result.metre,
         "remarks": remarks(result),
         "onsets": [row.onset for row in take.draft.notes],
-        "bars": _bar_lines(result),
+        "bars": bar_line_times(result),
     }
     try:
         musicxml = encode(result, ".musicxml", title=take.name if pixels is None else "").decode()
@@ -48,12 +46,3 @@ def _lean(page: str) -> str:
     """Without ids that change at each engraving, so that the page can tell which of its pages are as they were."""
     page = _OTHER_ID.sub(r"\1", _NOTE_ID.sub(r'<g data-note="\1"', _STYLE.sub("", page)))
     return re.sub(r">\n\s*<", "><", page)
-
-
-def _bar_lines(result: Transcription) -> list[float]:
-    """In seconds, from the first note to the last."""
-    if not result.notes:
-        return []
-    beats, bar = [note.beat or 0 for note in result.notes], result.beats_per_bar
-    lines = bar * np.arange(np.ceil(beats[0] / bar), beats[-1] // bar + 1)
-    return np.interp(lines, beats, [note.onset for note in result.notes]).round(3).tolist()

@@ -28,7 +28,7 @@ from hmmhum.studio._limits import Refusal
 from hmmhum.studio._take import DELETED, RECORD, TAPE, Take, read_heard, read_record, write_heard
 from hmmhum.studio._writing import followed_through, rows_of
 
-Hear = Callable[[np.ndarray, bytes | None, str | None], Transcription]  # As `_hearing.hear`, with the model in use.
+Hear = Callable[[np.ndarray, bytes | None, str | None], Transcription]  # Of samples, their file and a kind.
 
 _ID = re.compile(r"[0-9a-f]{16}")
 _REMEMBERED_EDITS = 50
@@ -139,10 +139,8 @@ class Takes:
         suffix, data = _packed(recorded, rate)
         write(take.folder / f"audio{suffix}", data)
         # A click from the loudspeaker is no band; without one, the microphone may have been held to a song.
-        if "click" in take.draft.choices or (solo and kind_of(samples) == "solo"):
-            heard = solo or self._hear(samples, None, "solo")
-        else:
-            heard = self._hear(samples, None, "mix" if solo else None)
+        kind = "solo" if "click" in take.draft.choices else kind_of(samples)
+        heard = solo if solo and kind == "solo" else self._hear(samples, None, kind)
         take = self._first_draft(replace(take, cut_off=cut_off), samples, heard)
         with suppress(OSError):
             tape.unlink()

@@ -20,15 +20,16 @@ from hmmhum.formats.sound._audio import RATE
 from hmmhum.formats.tables._listings import to_csv
 from hmmhum.notes import Transcription
 from hmmhum.pipeline._solo_or_mix import kind_of
+from hmmhum.pipeline._transcribe import transcribe
 from hmmhum.search import Library, Song
 from hmmhum.search.store._database import BlankLibrary
 from hmmhum.studio._disk import can_write, safe_name, write, writing
-from hmmhum.studio._hearing import hear, limited_blocks
 from hmmhum.studio._limits import Refusal
 from hmmhum.studio._settings import Settings
 from hmmhum.studio._songs import Catalogue
 from hmmhum.studio._take import Take
 from hmmhum.studio._takes import Takes
+from hmmhum.studio._uploads import limited_blocks
 from hmmhum.training import train
 from hmmhum.training.synthesis._hum import synthesize_hum
 from hmmhum.transcription._transcriber import Transcriber
@@ -46,7 +47,7 @@ class Workspace:
         self.keeps_takes = can_write(self.folder) or (self.folder / "takes").is_dir()
         self._scratch = None if self.keeps_takes else tempfile.TemporaryDirectory(prefix="hmmhum-")
         home = Path(self._scratch.name) if self._scratch else self.folder
-        self.takes = Takes(home / "takes", lambda samples, data, kind: hear(samples, data, kind, self.transcriber))
+        self.takes = Takes(home / "takes", self._transcribe)
         self.settings, self.catalogue, self._lock = Settings(home / "settings.json"), Catalogue(), threading.Lock()
         self._base = None if model is None else str(Path(model).absolute())
         self.transcriber, self.model = Transcriber(model=model), "original"
@@ -105,7 +106,11 @@ class Workspace:
     def hear(self, data: bytes, name: str, kind: str | None = None) -> tuple[np.ndarray, Transcription]:
         """The samples and the notes of an uploaded recording."""
         samples = np.concatenate(list(limited_blocks(data, name)))
-        return samples, hear(samples, data, kind, self.transcriber)
+        return samples, self._transcribe(samples, data, kind)
+
+    def _transcribe(self, samples: np.ndarray, data: bytes | None, kind: str | None) -> Transcription:
+        """From the file's `data` if there is any, because a mix is heard better with its channels."""
+        return transcribe(data or samples, kind=kind, sample_rate=None if data else RATE, transcriber=self.transcriber)
 
     def add_song_file(self, data: bytes, name: str) -> list[Song]:
         """Keep an uploaded song and index it; none if it is already in. Nothing is kept of one that fails."""

@@ -1,12 +1,10 @@
 """From what was heard and a musician's draft to the transcription that is shown, searched with and downloaded."""
 
-from contextlib import suppress
 from dataclasses import replace
 
-from hmmhum.errors import HmmhumError
 from hmmhum.notes import Transcription
-from hmmhum.notes._metre import METRES, TICKS, beat_ticks
 from hmmhum.studio._draft import Draft, Edit, Row
+from hmmhum.transcription.notation._bar_lines import with_bar_line
 from hmmhum.transcription.notation._revision import revise
 from hmmhum.transcription.notation._rewriting import checked_choices
 from hmmhum.transcription.notation._rhythm import with_rhythm
@@ -31,29 +29,8 @@ def written(heard: Transcription, draft: Draft) -> Transcription:
     checked = [replace(note, confidence=row.confidence) for note, row in zip(result.notes, draft.notes, strict=True)]
     result = replace(result, notes=checked)
     if result.notes and "bar_start" in choices:
-        result = _with_bar_line(result, choices["bar_start"])
+        result = with_bar_line(result, choices["bar_start"])
     return result.rewritten(transpose=choices.get("transpose", 0))
-
-
-def _with_bar_line(result: Transcription, time: float) -> Transcription:
-    """With the note nearest to a time at the start of a bar."""
-    index = min(range(len(result.notes)), key=lambda index: abs(result.notes[index].onset - time))
-    metre, bar, chosen = result.metre, METRES[result.metre], result._notation.chosen
-    ticks = _ticks(result)
-    if ticks[index] % beat_ticks(metre) and not chosen.click:  # It was taken for an offbeat, so the rhythm is in doubt.
-        with suppress(HmmhumError):
-            result = result.rewritten(metre=metre, pickup=(ticks[index] - ticks[0]) % bar / TICKS)
-            ticks = _ticks(result)
-    shift = -ticks[index] % bar
-    if not chosen.click:
-        shift -= (ticks[0] + shift) // bar * bar
-    notes = [replace(note, beat=(tick + shift) / TICKS) for note, tick in zip(result.notes, ticks, strict=True)]
-    chosen = replace(chosen, pickup=-(ticks[0] + shift) % bar / TICKS)
-    return replace(result, notes=notes)._notated(chosen=chosen, beat_at_start=shift / TICKS * chosen.click)
-
-
-def _ticks(result: Transcription) -> list[int]:
-    return [round((note.beat or 0) * TICKS) for note in result.notes]
 
 
 def followed_through(draft: Draft, edit: Edit, heard: Transcription) -> Draft:

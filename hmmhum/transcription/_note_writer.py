@@ -7,7 +7,7 @@ from itertools import compress, pairwise
 import numpy as np
 
 from hmmhum.notes import Key, Note, PitchTrack, Transcription
-from hmmhum.notes._music import step_symbols
+from hmmhum.notes._music import midi_velocity, step_symbols
 from hmmhum.notes._notation import Choices, LeftOut, Notation
 from hmmhum.transcription.foreground._source_classifier import SourceClassifier
 from hmmhum.transcription.notation._key import find_key
@@ -15,7 +15,6 @@ from hmmhum.transcription.notation._rewriting import as_chosen
 from hmmhum.transcription.segmentation._note_tracker import NoteTracker
 from hmmhum.transcription.segmentation._segments import Segment, median
 
-_USUAL_VELOCITY = 84
 _QUARTER_TONE, _NOTES_FOR_A_KEY = 0.4, 4  # From this far off concert pitch, the simpler of two keys is written.
 _SAME_SOUND = 0.7  # Seconds of pause within which ignored notes count as one sound.
 
@@ -27,11 +26,13 @@ def nearest_notes(segments: Sequence[Segment]) -> list[int]:
 
 @dataclass(frozen=True)
 class NoteWriter:
-    """Attributes:
-    spell: Chooses the MIDI numbers for one or more notes.
-    classifier: Gives the `SourceClassifier` for `live=True` or `live=False`.
-    foreground: Whether to leave out what it does not take for the singer's.
-    tuned: Whether `spell` aims at the tune that was meant, so that the key has a say in the notes.
+    """Turns segments into a `Transcription`.
+
+    Attributes:
+        spell: Chooses the MIDI numbers for one or more notes.
+        classifier: Gives the `SourceClassifier` for `live=True` or `live=False`.
+        foreground: Whether to leave out what the classifier does not take for the singer's.
+        tuned: Whether `spell` aims at the tune that was meant, so that the key has a say in the notes.
     """
 
     spell: Callable[[Sequence[Segment]], list[int]]
@@ -40,14 +41,13 @@ class NoteWriter:
     tuned: bool
 
     def notes(self, segments: Sequence[Segment], confidences: np.ndarray) -> list[Note]:
-        """Notes without rhythm. Velocity follows General MIDI's curve, 40 dB for a factor of ten."""
+        """Notes without rhythm."""
         midi = [min(max(number, 0), 127) for number in self.spell(segments)]
-        levels = np.array([segment.level for segment in segments])
-        velocities = np.clip(np.rint(_USUAL_VELOCITY * 10 ** ((levels - median(levels)) / 40)), 16, 127)
-        rows = zip(segments, midi, step_symbols(midi), velocities.tolist(), confidences.tolist(), strict=True)
+        usual = median(np.array([segment.level for segment in segments]))
+        rows = zip(segments, midi, step_symbols(midi), confidences.astype(float).round(3).tolist(), strict=True)
         return [
-            Note(*segment[:3], number, symbol, int(velocity), confidence=round(confidence, 3))
-            for segment, number, symbol, velocity, confidence in rows
+            Note(one.onset, one.offset, one.pitch, number, symbol, midi_velocity(one.level - usual), confidence=sure)
+            for one, number, symbol, sure in rows
         ]
 
     def transcription(self, note_tracker: NoteTracker, segments: list[Segment], chosen: Choices) -> Transcription:
@@ -58,18 +58,13 @@ class NoteWriter:
         kept = decisions.kept | (not self.foreground)
         sung, others = (list(compress(segments, chosen)) for chosen in (kept, ~kept))
         notes = self.notes(sung, decisions.confidence[kept]) if sung else []
-        tuning, key = (
-            median(np.array([note.pitch - note.midi for note in notes] or [0])),
-            find_key(notes) if notes else None,
-        )
+        tuning = median(np.array([note.pitch - note.midi for note in notes] or [0]))
+        key = find_key(notes) if notes else None
         if self.tuned and key and len(notes) >= _NOTES_FOR_A_KEY and abs(tuning) >= _QUARTER_TONE:
             step = 1 if tuning > 0 else -1
             if abs((other := Key((key.tonic + step) % 12, key.mode)).fifths) < abs(key.fifths):
-                notes, tuning, key = (
-                    [replace(note, midi=min(note.midi + step, 127)) for note in notes],
-                    tuning - step,
-                    other,
-                )
+                notes = [replace(note, midi=min(note.midi + step, 127)) for note in notes]
+                tuning, key = tuning - step, other
         strays = zip(others, decisions.confidence[~kept].tolist(), strict=True)
         seconds = np.array([other.offset - other.onset for other in others])
         result = Transcription(

@@ -1,4 +1,4 @@
-"""The front door to transcription."""
+"""The stages that turn one voice into notes, put together."""
 
 from collections.abc import Callable, Iterable
 from functools import partial

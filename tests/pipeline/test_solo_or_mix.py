@@ -2,6 +2,7 @@ import io
 import json
 import os
 import threading
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -15,7 +16,8 @@ from hmmhum import HmmhumError, Library, Transcriber, Voice, synthesize_hum
 from hmmhum.cli import main
 from hmmhum.formats.sound._audio import load_audio
 from hmmhum.notes._music import midi_to_hz
-from hmmhum.pipeline._solo_or_mix import kind_of
+from hmmhum.pipeline._solo_or_mix import KindVote, kind_of
+from hmmhum.studio._workspace import Workspace
 
 RATE = 16_000
 ODE = [61, 61, 62, 64, 64, 62, 61, 59, 57, 57, 59, 61, 61, 59, 59]
@@ -103,6 +105,49 @@ def test_search_and_the_commands_say_which_it_was(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["kind"] == "mix"
     assert main(["transcribe", str(path), "-f", "json", "--kind", "solo", "--no-foreground"]) == 0
     assert json.loads(capsys.readouterr().out).items() >= {"kind": "solo", "ignored": []}.items()
+
+
+@pytest.mark.parametrize("hiss", [0, 1e-4])
+def test_a_song_after_a_minute_of_silence_is_a_mix_at_every_entry_point(tmp_path, capsys, hiss):
+    late = np.concatenate([hiss * np.random.default_rng(0).standard_normal(61 * RATE), SONG])
+    (path := tmp_path / "late.wav").write_bytes(wav(late))
+    result = hmmhum.transcribe(path)
+    assert result.kind == "mix"
+    assert {57, 59, 61, 62, 64} <= {note.midi for note in result.notes}
+    if hiss:
+        return
+    with Library() as library:
+        library.add(path)
+        assert [song.kind for song in library.songs()] == ["mix"]
+        assert library.search(path)[0].query == result
+    assert main(["transcribe", str(path), "-f", "json"]) == 0
+    assert json.loads(capsys.readouterr().out)["kind"] == "mix"
+    assert SimpleWorkspace().hear(wav(late), "late.wav")[1] == result
+
+
+class SimpleWorkspace(Workspace):
+    """One with no folder, which can only listen."""
+
+    def __init__(self):
+        self.transcriber = Transcriber()
+
+
+def test_the_vote_on_an_hour_holds_only_minutes_of_it():
+    vote = KindVote()
+    tracemalloc.start()
+    for _ in range(3600 * RATE // len(VOICE)):
+        vote.push(VOICE.copy())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert vote.kind() == "solo"
+    assert peak < 300 * RATE * VOICE.itemsize
+
+
+def test_a_transcription_is_stored_as_the_kind_that_it_is(song):
+    with Library() as library:
+        assert library.add_transcription(song, "Band").kind == "mix"
+        assert library.add_transcription(hmmhum.transcribe(wav(VOICE)), "Voice").kind == "solo"
+        assert library.search(song)[0].title == "Band"
 
 
 def test_real_recordings(real_data):

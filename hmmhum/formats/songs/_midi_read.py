@@ -7,7 +7,7 @@ cut-off track. Mending a file for it would take the same parser.
 import struct
 import warnings
 from collections import defaultdict, deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,11 +18,12 @@ from hmmhum.formats.songs._tune import MAX_NOTES, check_size, to_seconds
 from hmmhum.formats.text._code_pages import guess_encoding
 from hmmhum.formats.text._decoding import clean_title
 from hmmhum.formats.text._titles import is_plainly_title, may_be_title, without_credits
+from hmmhum.notes import Key
 
 MAX_MIDI_BYTES = 16 * 2**20
 
 _DRUM_CHANNEL = 9
-_TEXT, _NAME, _LYRIC, _END, _TEMPO = 0x01, 0x03, 0x05, 0x2F, 0x51
+_TEXT, _NAME, _LYRIC, _END, _TEMPO, _METRE, _KEY = 0x01, 0x03, 0x05, 0x2F, 0x51, 0x58, 0x59
 _SYSTEM_DATA_BYTES = {0xF1: 1, 0xF2: 2, 0xF3: 1}
 
 
@@ -33,6 +34,8 @@ class _Track:
     name: str = ""
     notes: dict[int, list[list[int]]] = field(default_factory=lambda: defaultdict(list))  # by channel
     tempos: list[tuple[int, int]] = field(default_factory=list)
+    metres: list[tuple[int, int, int]] = field(default_factory=list)
+    key: Key | None = None
     syllables: list[int] = field(default_factory=list)
     karaoke_title: str = ""
     guessed_encoding: str = ""
@@ -44,8 +47,11 @@ class _Track:
     end: int = 0
 
 
-def read_midi(path: StrPath) -> Score:
-    """A MIDI file's title, and a part for each channel of each track."""
+def read_midi(path: StrPath, *, in_quarters: bool = False) -> Score:
+    """A MIDI file's title, and a part for each channel of each track.
+
+    Positions are in seconds, or with `in_quarters` in quarter notes, which a file timed in film frames does not have.
+    """
     data = read_bytes(path, limit=MAX_MIDI_BYTES)
     start = data.find(b"MThd", 0, 4096)  # RIFF and MacBinary put a wrapper first.
     if start < 0 or len(data) < start + 14:
@@ -65,12 +71,18 @@ def read_midi(path: StrPath) -> Score:
         message = f"{path}: the file is cut off or damaged; using the {notes} notes that could be read"
         warnings.warn(message, HmmhumWarning, stacklevel=2)
 
-    if division & 0x8000:  # SMPTE: ticks are fractions of a film frame, and tempo has no say.
+    tempos = sorted((tempo for track in tracks for tempo in track.tempos), key=lambda tempo: tempo[0])
+    changes: list[tuple[float, float]] = []
+    if in_quarters:
+        if division & 0x8000:
+            raise HmmhumError(f"{path}: is timed in film frames, so it has no quarter notes")
+        first = 1 / division
+    elif division & 0x8000:  # SMPTE: ticks are fractions of a film frame, and tempo has no say.
         frames = 256 - (division >> 8)
-        first, changes = 1 / ((29.97 if frames == 29 else frames) * (division & 0xFF)), []
+        first = 1 / ((29.97 if frames == 29 else frames) * (division & 0xFF))
     else:
         first = 0.5 / division
-        changes = [(float(tick), pace / 1e6 / division) for track in tracks for tick, pace in track.tempos]
+        changes = [(float(tick), pace / 1e6 / division) for tick, pace in tempos]
     keys = [(number, channel) for number, track in enumerate(tracks) for channel in sorted(track.notes)]
     rows = np.array([note for number, channel in keys for note in tracks[number].notes[channel]], float).reshape(-1, 4)
     rows[:, :2] = to_seconds(rows[:, :2], changes, first)
@@ -98,7 +110,13 @@ def read_midi(path: StrPath) -> Score:
     title, sure = _title(tracks)
     guesses = (track.guessed_encoding for track in tracks if title in f"{track.name} {track.karaoke_title}")
     guessed = "" if title.isascii() else next(guesses, "")
-    return Score(title, parts, syllables, title_in_doubt=not sure, guessed_encoding=guessed)
+    signatures = sorted((metre for track in tracks for metre in track.metres), key=lambda metre: metre[0])
+    places = to_seconds(np.array([tick for tick, _, _ in signatures]), changes, first).tolist()
+    metres = [(place, upper, lower) for place, (_, upper, lower) in zip(places, signatures, strict=True)]
+    tempo = next((round(60e6 / pace, 3) for _, pace in tempos), None)
+    key = next((track.key for track in tracks if track.key), None)
+    score = Score(title, parts, syllables, title_in_doubt=not sure, guessed_encoding=guessed)
+    return replace(score, tempo=tempo, key=key, metres=metres)
 
 
 def _track_chunks(data: bytes, position: int) -> tuple[list[bytes], bool]:
@@ -201,6 +219,10 @@ def _end_open_notes(notes: list[list[int]], end: int) -> None:
 def _read_meta(track: _Track, tick: int, kind: int, body: bytes) -> None:
     if kind == _TEMPO and len(body) == 3 and any(body):
         track.tempos.append((tick, int.from_bytes(body)))
+    elif kind == _METRE and len(body) >= 2 and body[0] and body[1] < 8:
+        track.metres.append((tick, body[0], 2 ** body[1]))
+    elif kind == _KEY and len(body) == 2 and abs(fifths := int.from_bytes(body[:1], signed=True)) <= 7 and body[1] < 2:
+        track.key = track.key or Key((7 * fifths + 9 * body[1]) % 12, "minor" if body[1] else "major", fifths)
     elif kind == _NAME and not track.name:
         track.name = _words(track, body)
     elif kind == _TEXT and body.startswith(b"@T") and not track.karaoke_title:

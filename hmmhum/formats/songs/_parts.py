@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hmmhum.notes import Key
+
 
 @dataclass(frozen=True, eq=False)
 class Part:
@@ -43,6 +45,8 @@ class Score:
         artist: Empty if the file states none.
         all_sing: Whether every part is a singer's, so that each has the tune in its turn.
         guessed_encoding: The title's code page, if it is in doubt and the reader has not said so.
+        tempo, key: The first that a MIDI file sets; the tempo in quarter notes a minute.
+        metres: A MIDI file's time signatures in order, as (position, numerator, denominator).
     """
 
     title: str
@@ -53,6 +57,9 @@ class Score:
     artist: str = ""
     all_sing: bool = False
     guessed_encoding: str = ""
+    tempo: float | None = None
+    key: Key | None = None
+    metres: list[tuple[float, int, int]] = field(default_factory=list)
 
 
 def all_syllables(parts: list[Part]) -> np.ndarray:

@@ -22,8 +22,10 @@ def check_size(path: StrPath, notes: int, seconds: float = 0.0) -> None:
 
 
 def skyline(notes: np.ndarray) -> np.ndarray:
-    """One line from rows of (onset, offset, pitch, ...) that may overlap: the top of each chord, and nothing that
-    is played well below and well inside a note being held."""
+    """The skyline algorithm (Uitdenbogerd and Zobel, 1998): one line from rows of (onset, offset, pitch, ...).
+
+    It keeps the top of each chord, but drops a note that is played well below and well inside one being held.
+    """
     kept: list[list[float]] = []
     for note in notes[np.lexsort((-notes[:, 2], notes[:, 0]))].tolist():
         onset, offset, pitch = note[:3]

@@ -5,7 +5,7 @@ import os
 import tempfile
 import warnings
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from numbers import Real
 from typing import IO, Any
@@ -67,14 +67,26 @@ def audio_blocks(
     Surround is folded down to its sides. All blocks have one shape: where a file joins mono and stereo recordings, the
     mono ones are on both sides, and a stream that changes its layout on the way keeps its first.
     """
+    with open_audio(source, sample_rate=sample_rate, rate=rate) as read:
+        yield from read(stereo)
+
+
+@contextmanager
+def open_audio(
+    source: AudioSource, *, sample_rate: float | None = None, rate: int = RATE
+) -> Iterator[Callable[[bool], Iterator[np.ndarray]]]:
+    """A function of `stereo` that gives `audio_blocks` from the start each time it is called, even for a pipe."""
     name = source_name(source)
-    if isinstance(source, np.ndarray | list | tuple):
-        recording = _array_recording(source, sample_rate)
-        yield from _in_turn([nullcontext(recording)], rate, name, stereo and len(recording.sides) > 1)
-        return
-    with _seekable(source, name) as file:
+
+    def read(stereo: bool) -> Iterator[np.ndarray]:
+        if file is None:
+            recording = _array_recording(source, sample_rate)
+            return _in_turn([nullcontext(recording)], rate, name, stereo and len(recording.sides) > 1)
         stereo = stereo and any(map(_has_sides, links(file)))
-        yield from _in_turn((open_recording(link, _BLOCK_SECONDS) for link in links(file)), rate, name, stereo)
+        return _in_turn((open_recording(link, _BLOCK_SECONDS) for link in links(file)), rate, name, stereo)
+
+    with nullcontext() if isinstance(source, np.ndarray | list | tuple) else _seekable(source, name) as file:
+        yield read
 
 
 def _has_sides(link: Link) -> bool:

@@ -1,14 +1,11 @@
-"""Reading a transcription back from the JSON or MIDI that it was saved as."""
+"""Reading a transcription back from the JSON that it was saved as."""
 
-import io
 import json
 import math
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
-from hmmhum._engine._files import StrPath, read_bytes
+from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.songs._tune import MAX_SONG_SECONDS, check_size
 from hmmhum.formats.tables._listings import JSON_VERSION
@@ -18,7 +15,6 @@ from hmmhum.notes._metre import METRES, TICKS
 from hmmhum.notes._music import step_symbol
 from hmmhum.notes._notation import Choices, Notation
 
-_MAX_MIDI_BYTES = 16 * 2**20
 _MOST_BEATS = 200_000
 
 
@@ -100,38 +96,3 @@ def _number(values: Any, name: str, low: float, high: float) -> float:
 
 def _optional(values: Any, name: str, low: float, high: float) -> float | None:
     return None if values.get(name) is None else _number(values, name, low, high)
-
-
-@dataclass
-class MidiSettings:
-    """What a MIDI file says beside its notes' times and pitches. `velocities` are by (milliseconds, pitch)."""
-
-    velocities: dict[tuple[int, int], int]
-    tempo: float | None = None
-    metre: str | None = None
-    key: str | None = None
-
-    def velocity(self, note: Note) -> int:
-        """The one that a note was played with, if that could be read."""
-        near = ((round(1000 * note.onset) + step, note.midi) for step in (0, -1, 1))
-        return next((self.velocities[one] for one in near if one in self.velocities), note.velocity)
-
-
-def read_midi_settings(path: StrPath) -> MidiSettings:
-    """The first tempo, metre and key; as much as can be read of a damaged file, whose notes are read otherwise."""
-    import mido
-
-    found, now = MidiSettings({}), 0.0
-    data = read_bytes(path, limit=_MAX_MIDI_BYTES)
-    with suppress(Exception):  # mido raises a dozen types.
-        for message in mido.MidiFile(file=io.BytesIO(data[max(data.find(b"MThd"), 0) :]), clip=True):
-            now += message.time
-            if message.type == "note_on" and message.velocity:
-                found.velocities[round(1000 * now), message.note] = message.velocity
-            elif message.type == "set_tempo" and message.tempo:
-                found.tempo = found.tempo or round(mido.tempo2bpm(message.tempo), 3)
-            elif message.type == "time_signature":
-                found.metre = found.metre or f"{message.numerator}/{message.denominator}"
-            elif message.type == "key_signature":
-                found.key = found.key or message.key
-    return found

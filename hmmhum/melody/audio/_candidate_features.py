@@ -35,6 +35,8 @@ class Table:
         return cls(tuple(cues), values)
 
     def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self.names:
+            raise KeyError(name)
         return self.values[self.names.index(name)]
 
 

@@ -11,13 +11,12 @@ import soxr
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import RATE, AudioSource, load_audio
 from hmmhum.melody.audio._candidate_features import describe
-from hmmhum.melody.audio._candidate_trees import TreeModel
 from hmmhum.melody.audio._f0_candidates import CANDIDATES
 from hmmhum.melody.audio._f0_tracking import F0Posteriors, if_lasting
 from hmmhum.melody.audio._f0gram import PITCHES, f0gram
 from hmmhum.melody.audio._harmonic_separation import separate_track
 from hmmhum.melody.audio._instrument_notes import in_one_line, played_notes
-from hmmhum.melody.audio._model import METHODS, shipped_model
+from hmmhum.melody.audio._model import METHODS, TreeModel, shipped_model
 from hmmhum.melody.audio._spectra import ANALYSIS_RATE, MELODY_FRAME_RATE, suppress_harmonic
 from hmmhum.melody.audio._svm import SvmModel
 from hmmhum.notes import PitchTrack, Transcription
@@ -55,14 +54,14 @@ class Melody:
     confidence: np.ndarray = field(repr=False)
     mix: np.ndarray = field(repr=False)
     sample_rate: int = RATE
-    _heard_singing: bool | None = field(default=None, repr=False, kw_only=True)
+    _posteriors: F0Posteriors | None = field(default=None, repr=False, kw_only=True)
     # The decibels of each frame in which `f0` is an instrument's, and NaN in the others.
     _played: np.ndarray | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def has_singing(self) -> bool:
         """False for an instrumental track, whose `f0` is 0 throughout unless an instrument was asked for."""
-        return bool(self.f0.any()) if self._heard_singing is None else self._heard_singing
+        return bool((self._posteriors.sung_line[1] if self._posteriors else self.f0).any())
 
     @cached_property
     def voice(self) -> np.ndarray:
@@ -108,12 +107,8 @@ def extract_melody(
         raise HmmhumError(f"unknown lead {lead!r}; choose from {', '.join(LEADS)}")
     if method == "svm" and lead != "voice":
         raise HmmhumError(f'the "svm" method follows only a voice; use "trees" for the lead {lead!r}')
-    return follow(load_audio(source, sample_rate=sample_rate, stereo=method != "svm"), shipped_model()[method], lead)
-
-
-def extract_tune(source: AudioSource, *, sample_rate: float | None = None) -> Melody:
-    """The singer's melody; or, of an instrumental, the lead instrument's."""
-    return follow(load_audio(source, sample_rate=sample_rate, stereo=True), shipped_model()["trees"], None)
+    sound = load_audio(source, sample_rate=sample_rate, stereo=method != "svm")
+    return follow(sound, getattr(shipped_model(), method), lead)
 
 
 def follow(sound: np.ndarray, model: TreeModel | SvmModel, lead: str | None = "voice") -> Melody:
@@ -129,8 +124,8 @@ def follow(sound: np.ndarray, model: TreeModel | SvmModel, lead: str | None = "v
     played = (
         None if lead == "voice" else np.where((confidence > 0) & ~posteriors.singing, posteriors.levels(line), np.nan)
     )
-    times, singing = np.arange(len(pitch)) / MELODY_FRAME_RATE, bool(posteriors.sung_line[1].any())
-    return Melody(times, midi_to_hz(pitch), confidence, mono(sound), _heard_singing=singing, _played=played)
+    times = np.arange(len(pitch)) / MELODY_FRAME_RATE
+    return Melody(times, midi_to_hz(pitch), confidence, mono(sound), _posteriors=posteriors, _played=played)
 
 
 def f0_posteriors(sound: np.ndarray, model: TreeModel) -> F0Posteriors:

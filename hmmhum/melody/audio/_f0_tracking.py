@@ -1,10 +1,11 @@
-"""From the chances of the candidates to lines of pitch.
+"""F0 tracking: Viterbi decoding of the candidates' posteriors into lines of pitch, and voicing detection.
 
-A line is shaped (2, frames): the MIDI pitch of the candidate chosen in each frame and its chance; NaN and 0 for none.
+A line is shaped (2, frames): the MIDI pitch of the candidate chosen in each frame and its posterior, or NaN and 0.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +13,23 @@ from hmmhum._engine._viterbi import Decoder, Graph
 from hmmhum.melody.audio._candidate_features import smoothed
 from hmmhum.melody.audio._spectra import MELODY_FRAME_RATE
 
-_JUMP_COST, _LONGEST_JUMP = 0.6, 6.0  # for each semitone; semitones
-_SWITCH_COST = 1.0
-_SILENCE_BIAS = -0.9  # What is not in any peak may still be singing, and the nearest peak is then the better guess.
-_PLAYED_BIAS = -1.2  # Which instrument leads is often in doubt; whether any does, seldom.
+
+class Tracking(NamedTuple):
+    """The Viterbi decoder's costs, in log probability, and the voicing decisions of `if_lasting`."""
+
+    jump_cost: float = 0.6  # For each semitone between frames.
+    longest_jump: float = 6.0  # Semitones, beyond which a jump costs no more.
+    switch_cost: float = 1.0  # For a change between sound and silence.
+    sung_bias: float = -0.9  # Against silence, since a voice may be missing from the candidates of a frame.
+    played_bias: float = -1.2  # The same where nobody sings, since some instrument nearly always leads.
+    sung_sure: float = 0.65  # A voice must reach this probability
+    sung_share: float = 0.15  # in this share of some phrase.
+    played_sure: float = 0.45  # An instrument must reach this probability
+    played_share: float = 0.07  # in this share of some phrase; noise reaches 0.05.
+
+
+_TRACK = Tracking()
 _PHRASE = 8 * MELODY_FRAME_RATE
-_SURE, _SUNG_SHARE = 0.65, 0.15
-_LIKELY, _PLAYED_SHARE = 0.45, 0.07  # Noise reaches a share of 0.05; two parts in close contest must pass.
 _BREATH = MELODY_FRAME_RATE  # Frames either side of singing in which no instrument takes over.
 _CHUNK = 4096  # frames
 
@@ -40,7 +51,7 @@ class F0Posteriors:
     @cached_property
     def sung_line(self) -> np.ndarray:
         """The singer's line; none at all in an instrumental."""
-        return if_lasting(best_path(self.pitch, self.voice), _SURE, _SUNG_SHARE)
+        return if_lasting(best_path(self.pitch, self.voice), _TRACK.sung_sure, _TRACK.sung_share)
 
     @cached_property
     def singing(self) -> np.ndarray:
@@ -62,8 +73,8 @@ class F0Posteriors:
         if lead == "voice":
             return self.sung_line
         chances = self.either if lead == "any" else self.either * ~self.singing[:, None]
-        line = best_path(self.pitch, chances, np.where(self.singing, _SILENCE_BIAS, _PLAYED_BIAS))
-        return if_lasting(line, _LIKELY, _PLAYED_SHARE)
+        line = best_path(self.pitch, chances, np.where(self.singing, _TRACK.sung_bias, _TRACK.played_bias))
+        return if_lasting(line, _TRACK.played_sure, _TRACK.played_share)
 
     def runner_up(self, line: np.ndarray) -> np.ndarray:
         """A line that goes with `line` where that is sure, and takes the other choice where it is not."""
@@ -78,7 +89,9 @@ class F0Posteriors:
         return self.level[np.arange(len(nearest)), nearest]
 
 
-def best_path(pitch: np.ndarray, chances: np.ndarray, silence_bias: float | np.ndarray = _SILENCE_BIAS) -> np.ndarray:
+def best_path(
+    pitch: np.ndarray, chances: np.ndarray, silence_bias: float | np.ndarray = _TRACK.sung_bias
+) -> np.ndarray:
     """The likeliest line. `silence_bias`, for all frames or for each, is added to the log chance of silence."""
     frames, count = pitch.shape  # The state after the last candidate's is silence.
     silence = np.maximum(1 - chances.sum(axis=1), 0.3 * (1 - chances.max(axis=1)))
@@ -87,8 +100,8 @@ def best_path(pitch: np.ndarray, chances: np.ndarray, silence_bias: float | np.n
     for begin in range(0, frames, _CHUNK):
         some = slice(begin, begin + _CHUNK)
         jumps = np.abs(pitch[some, :, None] - previous[some, None, :])
-        edges = np.full((len(jumps), count + 1, count + 1), -_SWITCH_COST, np.float32)  # by target, then source
-        edges[:, :count, :count] = -_JUMP_COST * np.clip(jumps - 0.4, 0, _LONGEST_JUMP)
+        edges = np.full((len(jumps), count + 1, count + 1), -_TRACK.switch_cost, np.float32)  # by target, then source
+        edges[:, :count, :count] = -_TRACK.jump_cost * np.clip(jumps - 0.4, 0, _TRACK.longest_jump)
         edges[:, count, count] = 0
         decoder.push(observations[some], edges.reshape(len(edges), -1))
     path = decoder.finish()

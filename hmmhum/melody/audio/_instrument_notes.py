@@ -7,7 +7,7 @@ import numpy as np
 from hmmhum._engine._jit import jit
 from hmmhum.melody.audio._spectra import MELODY_FRAME_RATE
 from hmmhum.notes import Note
-from hmmhum.notes._music import step_symbols
+from hmmhum.notes._music import midi_velocity, step_symbols
 from hmmhum.transcription.segmentation._segments import Segment
 
 _NOTE_COST = 2.2  # In squared semitones summed over frames; more than half a cycle of wide vibrato would save.
@@ -21,7 +21,7 @@ def played_notes(pitch: np.ndarray, level: np.ndarray, confidence: np.ndarray) -
     tuning = float(np.angle(sum(np.exp(2j * np.pi * one.pitch) for one in segments))) / (2 * np.pi)
     usual = float(np.median([one.level for one in segments] or [0]))
     for onset, offset, heard, _, decibels in segments:
-        velocity = int(np.clip(84 * 10 ** ((decibels - usual) / 40), 16, 127))  # General MIDI's curve.
+        velocity = midi_velocity(decibels - usual)
         sure = float(confidence[int(onset * MELODY_FRAME_RATE + 0.6) : int(offset * MELODY_FRAME_RATE + 0.6)].mean())
         notes.append(Note(onset, offset, heard, round(heard - tuning), velocity=velocity, confidence=round(sure, 3)))
     return notes

@@ -74,7 +74,8 @@ def suppress_harmonic(samples: np.ndarray, side: np.ndarray | None = None) -> np
     """Turn held instrument tones down by 20 dB; and by 10 dB what is as loud in `side`, and so not in the centre.
 
     Through a half-second window a piano or organ partial is a thin line that lasts, while a voice, which never holds
-    still, is a smear. Medians along time and along frequency tell the two apart.
+    still, is a smear. This is harmonic-percussive source separation (HPSS) by median filtering along time and along
+    frequency (FitzGerald, 2010).
     """
     from scipy.fft import irfft, rfft
 

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,12 +37,20 @@ _NAMES = (
     ),
 )
 _MOST_LINES, _FEWEST_NOTES = 4, 4
-_DOUBT = 0.13  # The chance of being the tune from which a part is indexed too.
-_HANDOVER = 0.7  # What a change of part costs, in windows of tune that it must gain.
-_BAND = 4  # parts
-_PLAIN = 0.93  # A part whose top line has this share of its notes is taken as it stands.
-_UNSURE = 0.28  # The share of a path's notes expected to be wrong, from which a second path is indexed too.
-_CAUTION = 1.2  # Log odds taken from every note for that path, which so leaves out the doubtful ones.
+
+
+class Selection(NamedTuple):
+    """When the tune changes part, and when a second line is worth indexing."""
+
+    runner_up: float = 0.13  # The probability of being the tune from which a part is indexed too.
+    handover: float = 0.7  # What a change of part costs, in windows of tune that it must gain.
+    band: int = 4  # The number of parts that make a band.
+    monophonic: float = 0.93  # A part whose skyline has this share of its notes is taken as it stands.
+    unsure: float = 0.28  # The expected share of wrong notes in a path from which a second one is indexed too.
+    caution: float = 1.2  # Log odds taken from every note for that second path, to leave out doubtful ones.
+
+
+_SELECTION = Selection()
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +74,14 @@ def tune_lines(parts: list[Part], syllables: np.ndarray, model: PartModel | None
     ranked = np.argsort(-odds, kind="stable")[:CANDIDATES]
     # Some part has the tune, however unlike one they all are.
     chances = 1 / (1 + np.exp(-odds[ranked] - max(-np.logaddexp.reduce(odds) + 1, 0)))
-    voices = cache(lambda place: _voices(parts[place], ensemble.lines[place], model, len(parts) >= _BAND))
+    voices = cache(lambda place: _voices(parts[place], ensemble.lines[place], model, len(parts) >= _SELECTION.band))
     holders = np.full(ensemble.windows, ranked[0])
     if np.sum(named == _NAMES[0][0]) != 1:
         cues = {name: values[ranked] for name, values in ensemble.window_cues(odds).items()}
         holders = ranked[_follow(model.window.odds(cues), ensemble.played[ranked] > 0)]
     lines = [_joined(ensemble, holders, {place: voices(place)[0] for place in set(holders.tolist())})]
     for place, chance in zip(ranked.tolist(), chances, strict=True):
-        if chance > _DOUBT:
+        if chance > _SELECTION.runner_up:
             for notes in voices(place)[: 2 if chance > 0.5 else 1]:
                 if len(lines) < _MOST_LINES and not any(_holds(line.notes, notes) for line in lines):
                     lines.append(Line(notes, [parts[place]]))
@@ -85,7 +94,7 @@ def _name_odds(name: str) -> float:
 
 def _voices(part: Part, top: np.ndarray, model: PartModel | None, in_band: bool) -> list[np.ndarray]:
     """The melody of one part, and another reading of it if that is in doubt."""
-    if len(top) >= _PLAIN * len(part.notes):
+    if len(top) >= _SELECTION.monophonic * len(part.notes):
         return [top]
     model, texture = model or shipped_part_model(), Texture(part)
     cues = texture.cues()
@@ -96,9 +105,9 @@ def _voices(part: Part, top: np.ndarray, model: PartModel | None, in_band: bool)
     if in_band:  # Others accompany, so its chords are more likely the tune in harmony, which is their top.
         return [top] if 2 * len(path) > len(top) else [top, texture.line(path)]
     chances, taken = 1 / (1 + np.exp(-odds)), np.isin(np.arange(len(odds)), path)
-    if np.abs(taken - chances).sum() < _UNSURE * len(path):
+    if np.abs(taken - chances).sum() < _SELECTION.unsure * len(path):
         return [texture.line(path)]
-    other = texture.path(odds - _CAUTION)
+    other = texture.path(odds - _SELECTION.caution)
     return [texture.line(one) for one in ([path, other] if len(path) > len(other) >= _FEWEST_NOTES else [path])]
 
 
@@ -111,8 +120,8 @@ def _follow(odds: np.ndarray, playing: np.ndarray) -> np.ndarray:
     nobody = 1 - chances.max(axis=0)
     gains = np.where(playing, chances, nobody - 0.05)
     gains[0] = np.maximum(chances[0], nobody)
-    start = -_HANDOVER / 2 * (np.arange(len(odds)) > 0)
-    return decode(Graph.from_matrix(_HANDOVER * (np.eye(len(odds)) - 1), start), gains.T)
+    start = -_SELECTION.handover / 2 * (np.arange(len(odds)) > 0)
+    return decode(Graph.from_matrix(_SELECTION.handover * (np.eye(len(odds)) - 1), start), gains.T)
 
 
 def _joined(ensemble: Ensemble, holders: np.ndarray, voices: dict[int, np.ndarray]) -> Line:

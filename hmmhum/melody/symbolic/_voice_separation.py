@@ -1,4 +1,4 @@
-"""The melody inside one polyphonic part: what marks each of its notes, and the best path through them."""
+"""Voice separation: features of each note of a polyphonic part, and the melody as the best path through them."""
 
 import numpy as np
 
@@ -19,6 +19,12 @@ _SURROUNDINGS = (
     *("entering_below", "entering_close", "still_close", "over_peak_before", "over_peak_after"),
     *(f"{cue}_{side}" for side in ("before", "after") for cue in ("step", "gap", "rest", "length", "same", "any")),
 )
+# The same columns as constants that compiled code can use. Those of a neighbour count from `_BEFORE` or `_AFTER`.
+_CHORD_ABOVE, _CHORD_BELOW, _TO_ABOVE, _TO_BELOW, _TO_BASS, _LENGTH_OVER_ABOVE, _LENGTH_OVER_BELOW = range(0, 7)
+_AFTER_BELOW, _OCTAVE_ABOVE, _OCTAVE_BELOW, _HELD_ABOVE, _HELD_BELOW, _UNDER_HELD = range(7, 13)
+_ENTERING_ABOVE, _ENTERING_BELOW, _ENTERING_CLOSE, _STILL_CLOSE, _OVER_PEAK_BEFORE, _OVER_PEAK_AFTER = range(13, 19)
+_BEFORE, _AFTER = 19, 25
+_STEP, _GAP, _REST, _LENGTH, _SAME, _ANY = range(6)
 
 
 class Texture:
@@ -122,43 +128,45 @@ def _surroundings(notes: np.ndarray, columns: int) -> np.ndarray:
     cues = np.zeros((len(notes), columns))
     for i in range(len(notes)):
         onset, offset, pitch, row = notes[i, 0], notes[i, 1], notes[i, 2], cues[i]
-        row[2] = row[3] = row[17] = row[18] = row[19] = row[25] = _NONE
-        row[20] = row[21] = row[23] = row[24] = row[26] = row[27] = row[29] = row[30] = 4.0
+        row[_TO_ABOVE] = row[_TO_BELOW] = row[_OVER_PEAK_BEFORE] = row[_OVER_PEAK_AFTER] = _NONE
+        for side in (_BEFORE, _AFTER):
+            row[side + _STEP] = _NONE
+            row[side + _GAP] = row[side + _REST] = row[side + _SAME] = row[side + _ANY] = 4.0
         nearest_before = nearest_after = np.inf
         for j in range(max(i - _REACH, 0), min(i + _REACH + 1, len(notes))):
             delay, rise = notes[j, 0] - onset, notes[j, 2] - pitch
             ratio = (offset - onset) / (notes[j, 1] - notes[j, 0])
             if abs(delay) <= _CHORD:
                 if rise > 0:
-                    row[0] += 1
-                    row[8] += rise == 12
-                    if rise < row[2]:
-                        row[2], row[5] = rise, ratio
+                    row[_CHORD_ABOVE] += 1
+                    row[_OCTAVE_ABOVE] += rise == 12
+                    if rise < row[_TO_ABOVE]:
+                        row[_TO_ABOVE], row[_LENGTH_OVER_ABOVE] = rise, ratio
                 elif rise < 0:
-                    row[1] += 1
-                    row[9] += rise == -12
-                    row[4] = max(row[4], -rise)
-                    if -rise < row[3]:
-                        row[3], row[6], row[7] = -rise, ratio, -delay
+                    row[_CHORD_BELOW] += 1
+                    row[_OCTAVE_BELOW] += rise == -12
+                    row[_TO_BASS] = max(row[_TO_BASS], -rise)
+                    if -rise < row[_TO_BELOW]:
+                        row[_TO_BELOW], row[_LENGTH_OVER_BELOW], row[_AFTER_BELOW] = -rise, ratio, -delay
                 continue
             later = delay > 0
             rest = notes[j, 0] - offset if later else onset - notes[j, 1]
             if rest < -0.05 and later:
-                row[13 if rise > 0 else 14] += 1
-                row[15] += abs(rise) <= 5
+                row[_ENTERING_ABOVE if rise > 0 else _ENTERING_BELOW] += 1
+                row[_ENTERING_CLOSE] += abs(rise) <= 5
             elif rest < -0.05:
-                row[10 if rise > 0 else 11] += 1
-                row[12] = max(row[12], rise)
-                row[16] += abs(rise) <= 5
-            side, gap = 25 if later else 19, abs(delay)
+                row[_HELD_ABOVE if rise > 0 else _HELD_BELOW] += 1
+                row[_UNDER_HELD] = max(row[_UNDER_HELD], rise)
+                row[_STILL_CLOSE] += abs(rise) <= 5
+            side, gap = _AFTER if later else _BEFORE, abs(delay)
             if gap < 1:
-                row[17 + later] = min(row[17 + later], -rise)
+                row[_OVER_PEAK_BEFORE + later] = min(row[_OVER_PEAK_BEFORE + later], -rise)
             if rise == 0:
-                row[side + 4] = min(row[side + 4], gap)
-            row[side + 5] = min(row[side + 5], gap)
+                row[side + _SAME] = min(row[side + _SAME], gap)
+            row[side + _ANY] = min(row[side + _ANY], gap)
             distance = abs(rise) + 6 * gap + 6 * abs(rest)
             if distance < (nearest_after if later else nearest_before):
-                row[side], row[side + 1], row[side + 2], row[side + 3] = rise, gap, rest, ratio
+                row[side + _STEP], row[side + _GAP], row[side + _REST], row[side + _LENGTH] = rise, gap, rest, ratio
                 nearest_before, nearest_after = (nearest_before, distance) if later else (distance, nearest_after)
     return cues
 

@@ -15,11 +15,10 @@ from hmmhum.formats.sound._audio import RATE, audio_blocks, sections
 from hmmhum.formats.sound._cue_sheets import CueTrack, parse_cue_sheet
 from hmmhum.formats.sound._tags import audio_tags
 from hmmhum.formats.text._decoding import clean_title
-from hmmhum.melody.audio._extraction import f0_posteriors, mono
-from hmmhum.melody.audio._model import shipped_trees
+from hmmhum.melody.audio._extraction import mono
 from hmmhum.notes import Transcription
 from hmmhum.notes._music import hz_to_midi
-from hmmhum.pipeline._solo_or_mix import kind_of
+from hmmhum.pipeline._transcribe import hear
 from hmmhum.search.indexing._mix_lines import mix_lines
 from hmmhum.search.indexing._salience import harmonic_to_noise
 from hmmhum.search.representation._line_table import MIN_NOTES
@@ -94,19 +93,17 @@ def recorded_content(
     name: str, samples: np.ndarray, kind: str | None, transcriber: Transcriber | None
 ) -> StoredSong | None:
     """The same for 16 kHz samples, mono or stereo, without a title."""
-    sound = mono(samples)
-    if (kind or kind_of(sound)) == "solo":
-        transcription = (transcriber or Transcriber()).transcribe(sound, sample_rate=RATE)
-        if len(transcription.notes) >= MIN_NOTES or (kind and transcription.notes):
-            return replace(transcribed_content(name, transcription, "", "solo"), spectrum=harmonic_to_noise(sound))
-        if kind:
-            return None
-    # What seemed a solo, but has no sung tune, may be an instrument alone.
-    lines, tracks = mix_lines(f0_posteriors(samples, shipped_trees()))
+    sound, heard = mono(samples), hear(samples, kind=kind, sample_rate=RATE, transcriber=transcriber)
+    if isinstance(heard, Transcription):
+        if len(heard.notes) >= MIN_NOTES or (kind and heard.notes):
+            return replace(transcribed_content(name, heard, ""), spectrum=harmonic_to_noise(sound))
+        # What seemed a solo, but has no sung tune, may be an instrument alone.
+        return None if kind else recorded_content(name, samples, "mix", transcriber)
+    lines, tracks = mix_lines(heard._posteriors) if heard._posteriors else ([], [])
     return StoredSong("", "mix", len(sound) / RATE, lines, tracks, harmonic_to_noise(sound)) if lines else None
 
 
-def transcribed_content(name: str, transcription: Transcription, title: str, kind: str) -> StoredSong:
+def transcribed_content(name: str, transcription: Transcription, title: str) -> StoredSong:
     """The notes and pitch track of a transcription. `name` is for messages."""
     line, track = to_line(transcription.notes), transcription.pitch_track
     if len(line) < MIN_NOTES:
@@ -119,4 +116,4 @@ def transcribed_content(name: str, transcription: Transcription, title: str, kin
         nearest = np.interp(np.arange(0, line[-1, 1], PITCH_HOP), track.times, np.arange(len(track.times)))
         pitch = np.nan_to_num(hz_to_midi(track.f0[np.rint(nearest).astype(int)])).clip(0, 140)
     duration = max(transcription.duration, line[-1, 1])
-    return StoredSong(title, kind, duration, [line], [np.rint(pitch * 100).astype(np.int16)])
+    return StoredSong(title, transcription.kind, duration, [line], [np.rint(pitch * 100).astype(np.int16)])

@@ -1,59 +1,49 @@
-"""How each shipped model is made from the folder of public data."""
+"""The recipes in order: checking what they need, running them, and knowing which are finished."""
 
-import sys
-from collections.abc import Callable
-from functools import cache
+import hashlib
+import json
+import tempfile
+from collections.abc import Iterable
+from graphlib import TopologicalSorter
+from importlib import import_module
 from pathlib import Path
 
 from hmmhum.errors import HmmhumError
-from hmmhum.melody.symbolic._song_melodies import read_midi_melody
-from hmmhum.pipeline._solo_or_mix import save_kind_model
-from hmmhum.training._train import train
-from hmmhum.training.datasets._written_melodies import written_melodies
-from hmmhum.training.recipes._foreground import fit_foreground
-from hmmhum.training.recipes._kind import fit_kind
-from hmmhum.training.recipes._melody import fit_melody
-from hmmhum.training.recipes._onsets import fit_onsets
-from hmmhum.training.recipes._parts import Sources, fit_part_model
-from hmmhum.training.recipes._rhythm import fit_rhythm
-from hmmhum.training.recipes._search import fit_search
-from hmmhum.training.recipes._tune import count_prior
-from hmmhum.transcription.foreground._source_classifier import save_classifiers
-from hmmhum.transcription.live._note_events import save_onset_model
-from hmmhum.transcription.segmentation._model import shipped_model
+from hmmhum.formats.tables._arrays import add_provenance, shipped
+from hmmhum.training.recipes._job import Job
+
+_NAMES = ("parts", "tune", "rhythm", "transcriber", "onsets", "foreground", "kind", "melody", "search")
+RECIPES = {name: import_module(f"hmmhum.training.recipes._{name}") for name in _NAMES}
+ORDER = tuple(TopologicalSorter({name: recipe.LEARNS_FROM for name, recipe in RECIPES.items()}).static_order())
 
 
-def files(data: Path, pattern: str) -> list[Path]:
-    """One or more, in a fixed order."""
-    if not (found := sorted(data.glob(pattern))):
-        raise HmmhumError(f"{data}: has no {pattern} files")
-    return found
+def check_needs(data: Path, names: Iterable[str]) -> None:
+    """Raise one error that names every file and tool that these recipes lack."""
+    missing = []
+    for need in dict.fromkeys(need for name in names for need in RECIPES[name].NEEDS):
+        try:
+            if callable(need):
+                need()
+            elif not any(data.glob(need)):
+                missing.append(f"{data}: has no {need}")
+        except HmmhumError as error:
+            missing.append(str(error))
+    if missing:
+        raise HmmhumError("\n".join(missing))
 
 
-def part_sources(data: Path) -> Sources:
-    """The scores that teach which part is the tune."""
-    tunes = files(data, "written/lead-sheets/*.mxl") + files(data, "search/songs/folk_*")[::4]
-    return Sources.read(files(data, "written/pop-train/*.mid"), files(data, "arrangements/*.mid"), tunes)
+def provenance(name: str, job: Job) -> str:
+    """As JSON: the recipe, its seed and effort, the files and bytes of its data, and the models that it learns from."""
+    recipe = RECIPES[name]
+    sizes = {need: [p.stat().st_size for p in job.data.glob(need)] for need in recipe.NEEDS if isinstance(need, str)}
+    data = {need: {"files": len(some), "bytes": sum(some)} for need, some in sizes.items()}
+    models = {one: hashlib.sha256(shipped(f"{one}.npz").read_bytes()).hexdigest() for one in recipe.LEARNS_FROM}
+    return json.dumps({"recipe": name, "seed": job.seed, "effort": job.effort, "data": data, "learnt from": models})
 
 
-@cache
-def _say(text: str) -> None:
-    print(text, file=sys.stderr)
-
-
-def _progress(stage: str, _: float) -> None:
-    _say(stage)
-
-
-# In the order in which to rebuild them.
-RECIPES: dict[str, Callable[[Path, Path], object]] = {
-    "parts": lambda data, to: fit_part_model(part_sources(data), say=_say).save(to),
-    "tune": lambda data, to: count_prior(map(read_midi_melody, files(data, "search/songs/folk_*"))).save(to),
-    "rhythm": lambda data, to: fit_rhythm(list(written_melodies(data))).save(to),
-    "transcriber": lambda data, to: train([data / "notes/ssvd-train", data / "notes/qbsh"], to, progress=_progress),
-    "onsets": lambda data, to: save_onset_model(to, *fit_onsets(data, _progress)),
-    "foreground": lambda data, to: save_classifiers(to, fit_foreground(data, shipped_model(), _progress)),
-    "kind": lambda data, to: save_kind_model(to, *fit_kind(data, _progress)),
-    "melody": lambda data, to: fit_melody(data, to, [], _say),
-    "search": lambda data, to: fit_search(data, _progress).save(to),
-}
+def make(name: str, job: Job) -> None:
+    """Run a recipe. Its file appears only when it is whole, with its provenance."""
+    with tempfile.TemporaryDirectory() as scratch:
+        record, fitted = provenance(name, job), Path(scratch, "model.npz")
+        RECIPES[name].fit(job._replace(output=fitted))
+        add_provenance(fitted, job.output, record)

@@ -1,35 +1,38 @@
 """Fit the melody model: the trees of the default method, and the SVM of Rocamora, Cancela and Pardo."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from scipy import special
 
 from hmmhum._engine._forest import Forest
+from hmmhum._engine._named_forest import NamedForest
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import load_audio
 from hmmhum.melody.audio._candidate_features import Peaks, Table, describe
-from hmmhum.melody.audio._candidate_trees import Judge, TreeModel
 from hmmhum.melody.audio._context_features import TARGETS, context_cues
-from hmmhum.melody.audio._extraction import follow, for_analysis, mid_and_side
+from hmmhum.melody.audio._extraction import for_analysis, mid_and_side
 from hmmhum.melody.audio._f0_candidates import CANDIDATES
-from hmmhum.melody.audio._model import save_model
+from hmmhum.melody.audio._model import TreeModel, save_model
 from hmmhum.melody.audio._svm import SvmModel, harmonic_sounds
-from hmmhum.notes._music import hz_to_midi
+from hmmhum.training._boosting import boosting
 from hmmhum.training.augmentation._mixes import (
+    MIX_FILES,
     Mix,
     Sources,
     Stem,
-    as_stereo,
     is_as_written,
     labelled,
     random_mix,
     read_karaoke,
     read_records,
 )
-from hmmhum.training.synthesis._rendered_bands import render_bands
+from hmmhum.training.recipes._job import Job
+from hmmhum.training.synthesis._rendered_bands import render_bands, require_fluidsynth
+
+NEEDS = (*MIX_FILES, "notes/ssvd-train/*.flac", "written/pop-train/*.mid", require_fluidsynth)
+LEARNS_FROM = ()
 
 MIXES = 1060
 RENDERINGS, RENDERED_SECONDS = 300, 14
@@ -66,54 +69,23 @@ class Example:
         return miss < 0.55, np.broadcast_to(labels.lead_known[:, None], miss.shape)
 
 
-def fit_melody(data: Path, output: Path, held_out: Collection[str], report: Callable[[str], None]) -> None:
-    """Fit both methods on the training sets under `data`, and save them. Artists that are `held_out` are scored."""
-    rng = np.random.default_rng(0)
-    report("reading and rendering")
-    sources = read_sources(data, rng)
-    artists = {song.artist for song in sources.karaoke + sources.records}
-    if unknown := set(held_out) - artists:
-        raise HmmhumError(f"no artist {min(unknown)!r} to hold out; there are {', '.join(sorted(artists))}")
-    sources, aside = set_aside(sources, held_out) if held_out else (sources, Sources([], [], [], []))
-    if min(len({song.artist for song in sources.karaoke}) - 1, len({song.artist for song in sources.records})) < 2:
-        raise HmmhumError(f"{data}: training needs three singers of polyphonic/train and two artists of records/train")
-    report("mixing and analysing")
-    trees = fit_trees([make_examples(half, MIXES // 2, rng) for half in halves(sources)], rng, report)
-    report("fitting the SVM")
-    svm = fit_svm(sources.karaoke, rng)
-    save_model(output, trees, svm)
-    for artist in held_out:
-        songs = [song for song in aside.karaoke + aside.records if song.artist == artist]
-        scores = [float(np.mean([_accuracy(song, model) for song in songs])) for model in (trees, svm)]
-        report("{}: overall accuracy {:.3f} with trees, {:.3f} with svm".format(artist, *scores))
-
-
-def _accuracy(song: Stem, model: TreeModel | SvmModel) -> float:
-    assert song.band is not None
-    pitch = hz_to_midi(follow(as_stereo(song.sound) + as_stereo(song.band), model).f0)
-    return float(np.mean(((np.abs(pitch - song.pitch) < 0.5) | np.isnan(pitch) & np.isnan(song.pitch))[~song.unsure]))
-
-
-def read_sources(data: Path, rng: np.random.Generator) -> Sources:
-    """The training sets under `data`, with the MIDI files rendered."""
-    karaoke, records = read_karaoke(data), read_records(data)
-    voices = [labelled(path.stem, load_audio(path)) for path in sorted((data / "notes/ssvd-train").glob("*.flac"))]
-    scores = sorted((data / "written/pop-train").glob("*.mid"))[::2][:RENDERINGS]
-    return Sources(karaoke, records, voices, list(filter(is_as_written, render_bands(scores, RENDERED_SECONDS, rng))))
-
-
-def set_aside(sources: Sources, artists: Collection[str]) -> tuple[Sources, Sources]:
-    """The sources without these artists and a tenth of the bare voices and renderings; and what was taken out."""
-
-    def part(aside: bool) -> Sources:
-        return Sources(
-            [song for song in sources.karaoke if (song.artist in artists) == aside],
-            [song for song in sources.records if (song.artist in artists) == aside],
-            [voice for n, voice in enumerate(sources.voices) if (n % 10 == 0) == aside],
-            [band for n, band in enumerate(sources.renderings) if (n % 10 == 0) == aside],
-        )
-
-    return part(False), part(True)
+def fit(job: Job, held_out: Collection[str] = ()) -> None:
+    """Fit both methods, without the artists that are `held_out`."""
+    rng = np.random.default_rng(job.seed)
+    job.progress("Reading and rendering", 0.0)
+    karaoke, records = (
+        [s for s in read(job.data) if s.artist not in held_out] for read in (read_karaoke, read_records)
+    )
+    if len({song.artist for song in karaoke}) < 3 or len({song.artist for song in records}) < 2:
+        raise HmmhumError(f"{job.data}: needs three singers in polyphonic/train and two artists in records/train")
+    voices = [labelled(path.stem, load_audio(path)) for path in job.files("notes/ssvd-train/*.flac")]
+    scores = job.files("written/pop-train/*.mid")[::2][:RENDERINGS]
+    sources = Sources(karaoke, records, voices, [*filter(is_as_written, render_bands(scores, RENDERED_SECONDS, rng))])
+    job.progress("Mixing and analysing", 0.0)
+    count = job.scaled(MIXES // 2, 3)
+    examples = [[Example.of(random_mix(half, rng)) for _ in range(count)] for half in halves(sources)]
+    job.progress("Fitting the trees and the SVM", 0.0)
+    save_model(job.output, fit_trees(examples, rng, job.effort), fit_svm(karaoke, rng))
 
 
 def halves(sources: Sources) -> list[Sources]:
@@ -128,37 +100,35 @@ def halves(sources: Sources) -> list[Sources]:
     return [Sources(*(split(group, half) for group in groups), sources.renderings[half::2]) for half in (0, 1)]  # type: ignore
 
 
-def make_examples(sources: Sources, count: int, rng: np.random.Generator) -> list[Example]:
-    """So many random mixes, analysed."""
-    return [Example.of(random_mix(sources, rng)) for _ in range(count)]
-
-
-def fit_trees(parts: Sequence[list[Example]], rng: np.random.Generator, report: Callable[[str], None]) -> TreeModel:
+def fit_trees(parts: Sequence[list[Example]], rng: np.random.Generator, effort: float) -> TreeModel:
     """Fit on the examples of two `halves`.
 
     The second trees must learn how far to trust the first on music that those have not heard. So each half gets first
     trees of its own, which judge the other half; the model has the mean of the two.
     """
+    sizes = [(rows, max(round(effort * n), 10), rate) for rows, n, rate in (_PILOT, _SOUND, _CONTEXT)]
+    pilot_size, sound_size, context_size = sizes
     tables = [[example.peaks.cues for example in part] for part in parts]
-    edges, strangers = _edges([*tables[0], *tables[1]]), []
+    edges, out_of_fold_models = _edges([*tables[0], *tables[1]]), []
     for part, cues in zip(parts, tables, strict=True):
-        report("fitting the first trees on one half")
         by_rank = -np.arange(CANDIDATES) / 2
         guesses = [np.broadcast_to(by_rank, (len(TARGETS), *example.peaks.pitch.shape)) for example in part]
-        pilot = _fit_judge(part, cues, guesses, edges, _PILOT, rng)
-        strangers.append(_fit_judge(part, cues, [pilot.logits(table) for table in cues], edges, _SOUND, rng))
-    report("fitting the second trees")
+        pilot = _fit_forests(part, cues, guesses, edges, pilot_size, rng)
+        out_of_fold_models.append(
+            _fit_forests(part, cues, [pilot.logits(table) for table in cues], edges, sound_size, rng)
+        )
     context, guesses = [], []
-    for part, stranger in zip(parts, strangers[::-1], strict=True):
+    for part, other_half in zip(parts, out_of_fold_models[::-1], strict=True):
         for example in part:
             peaks = example.widened()
-            guesses.append(stranger.logits(peaks.cues))
+            guesses.append(other_half.logits(peaks.cues))
             table = context_cues(peaks, guesses[-1])
             context.append(Table(table.names, table.values.astype(np.float16)))
-    second = _fit_judge([*parts[0], *parts[1]], context, guesses, _edges(context), _CONTEXT, rng)
-    both = Forest.join([one.forest for one in strangers])
+    second = _fit_forests([*parts[0], *parts[1]], context, guesses, _edges(context), context_size, rng)
+    both = Forest.join([one.forest for one in out_of_fold_models])
     return TreeModel(
-        Judge(strangers[0].columns, replace(both, leaves=both.leaves / 2, baseline=both.baseline / 2)), second
+        NamedForest(out_of_fold_models[0].columns, replace(both, leaves=both.leaves / 2, baseline=both.baseline / 2)),
+        second,
     )
 
 
@@ -175,26 +145,24 @@ def _edges(tables: Sequence[Table]) -> np.ndarray:
     return cuts
 
 
-def _fit_judge(
+def _fit_forests(
     examples: Sequence[Example],
     tables: Sequence[Table],
     guesses: Sequence[np.ndarray],
     cuts: np.ndarray,
     size: tuple[int, int, float],
     rng: np.random.Generator,
-) -> Judge:
+) -> NamedForest:
     """Fit on a sample. Candidates whose `guesses`, as logits, are already right are few in it, and weigh more."""
-    from hmmhum.training._boosting import boosting
-
     (rows, trees, learning_rate), forests = size, []
     for output, target in enumerate(TARGETS):
         answers = [example.answers(target) for example in examples]
-        doubts = [
+        errors = [
             known * (np.abs(right - special.expit(guess[output])) + 0.002) ** 0.7
             for (right, known), guess in zip(answers, guesses, strict=True)
         ]
-        share = rows / sum(doubt.sum() for doubt in doubts)
-        priorities = [np.minimum(share * doubt, 1) for doubt in doubts]
+        share = rows / sum(error.sum() for error in errors)
+        priorities = [np.minimum(share * error, 1) for error in errors]
         taken = [rng.random(priority.shape) < priority for priority in priorities]
         cues = np.concatenate([table.values[:, some] for table, some in zip(tables, taken, strict=True)], axis=1)
         bins = np.array([np.searchsorted(row, cue).astype(np.uint8) for row, cue in zip(cuts, cues, strict=True)])
@@ -205,7 +173,7 @@ def _fit_judge(
         splits[:, 2] = forest.cuts[splits[:, 1], splits[:, 2]]  # From scikit-learn's bins of our bins, to ours.
         baseline = np.eye(len(TARGETS), dtype=np.float32)[output] * forest.baseline
         forests.append(replace(forest, cuts=cuts, splits=splits, output=forest.output + output, baseline=baseline))
-    return Judge(tables[0].names, Forest.join(forests))
+    return NamedForest(tables[0].names, Forest.join(forests))
 
 
 def _picked(arrays: Iterable[np.ndarray], masks: Sequence[np.ndarray]) -> np.ndarray:
@@ -228,7 +196,8 @@ def fit_svm(songs: list[Stem], rng: np.random.Generator) -> SvmModel:
     features, sung, lengths, singers = map(np.array, zip(*rows, strict=True))
     # Accuracy is counted in time, so long contours are the likelier to be drawn.
     odds = [lengths * (sung == kind) / lengths[sung == kind].sum() for kind in (True, False)]
-    taken = np.concatenate([rng.choice(len(rows), _SVM_SOUNDS // 2, replace=False, p=p) for p in odds])
+    each = min(_SVM_SOUNDS // 2, *map(np.count_nonzero, odds))
+    taken = np.concatenate([rng.choice(len(rows), each, replace=False, p=p) for p in odds])
     mean, scale = features[taken].mean(axis=0), features[taken].std(axis=0)
     grid = {"C": [1, 4, 16], "gamma": [0.001, 0.003, 0.01, 0.03]}
     search = GridSearchCV(SVC(), grid, cv=GroupKFold(3))

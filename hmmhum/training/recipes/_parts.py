@@ -2,23 +2,27 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from hmmhum._engine._forest import Forest
+from hmmhum._engine._named_forest import NamedForest
 from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats.songs._songs import read_scores
 from hmmhum.formats.songs._tune import skyline
 from hmmhum.melody.symbolic._part_features import Cues, Ensemble
-from hmmhum.melody.symbolic._part_model import Judge, PartModel
+from hmmhum.melody.symbolic._part_model import PartModel
 from hmmhum.melody.symbolic._part_selection import CANDIDATES, tune_lines
 from hmmhum.melody.symbolic._voice_separation import Texture
 from hmmhum.training._boosting import boosting
+from hmmhum.training.recipes._job import Job
 from hmmhum.training.synthesis import _arrangements as arranging
 from hmmhum.training.synthesis._arrangements import Arrangement
+
+NEEDS = ("written/pop-train/*.mid", "arrangements/*.mid", "written/lead-sheets/*.mxl", "search/songs/folk_*.mid")
+LEARNS_FROM = ()
 
 _PHRASE = 14  # Notes in about as much as one hums.
 _FOLDS = 2  # A second stage learns from the first's opinion of songs that the first was not fitted on.
@@ -35,11 +39,12 @@ class Sources:
     melodies: list[np.ndarray]
 
     @classmethod
-    def read(cls, bands: Iterable[Path], pianos: Iterable[Path], melodies: Iterable[Path]) -> "Sources":
-        """From files."""
+    def read(cls, job: Job) -> "Sources":
+        """From the data folder."""
+        bands, pianos, lead_sheets, folk = map(job.files, NEEDS)
         with warnings.catch_warnings(action="ignore", category=HmmhumWarning):
             band, piano = ([arranging.labelled(read_scores(p)[0]) for p in paths] for paths in (bands, pianos))
-            lines = [skyline(read_scores(path)[0].parts[0].notes) for path in melodies]
+            lines = [skyline(read_scores(path)[0].parts[0].notes) for path in lead_sheets + folk[::4]]
         trusted = [song for song in band if song and not _is_mislabelled(song)]
         return cls(trusted, [*filter(None, piano)], [line for line in lines if len(line) >= 20])
 
@@ -51,24 +56,27 @@ class Sources:
         return Sources(bands, pianos, [line for line in self.melodies if not _phrases(line) & known]), held
 
 
-def fit_part_model(sources: Sources, *, seed: int = 0, say: Callable[[str], None] = lambda _: None) -> PartModel:
+def fit(job: Job) -> None:
+    """On the scores whose tune is known."""
+    fit_part_model(Sources.read(job), seed=job.seed).save(job.output)
+
+
+def fit_part_model(sources: Sources, *, seed: int = 0) -> PartModel:
     """Fit all four sets of trees."""
     if min(len(sources.bands), len(sources.melodies)) < 2 * _FOLDS:
         raise HmmhumError(f'training needs at least {2 * _FOLDS} files with a track named "melody", and as many tunes')
-    say("fitting the choice of part")
     part, window = fit_choice(sources, np.random.default_rng(seed))
-    say("fitting the choice of notes")
     return PartModel(part, window, *fit_separation(sources, np.random.default_rng(seed)))
 
 
-def fit_choice(sources: Sources, rng: np.random.Generator) -> tuple[Judge, Judge]:
+def fit_choice(sources: Sources, rng: np.random.Generator) -> tuple[NamedForest, NamedForest]:
     """The trees for whole parts, and for windows of them."""
     songs = [(fold, song) for fold, song in _ensembles(sources, rng) if len(song.parts) > 1]
     ensembles = [Ensemble(song.parts, song.syllables) for _, song in songs]
     answers = [_holders(ensemble, song) for ensemble, (_, song) in zip(ensembles, songs, strict=True)]
     rows = [(ensemble.part_cues(), whole) for ensemble, (whole, _) in zip(ensembles, answers, strict=True)]
     windows = []
-    opinions = _unbiased(rows, [fold for fold, _ in songs], trees=150, leaves=24)
+    opinions = _out_of_fold_odds(rows, [fold for fold, _ in songs], trees=150, leaves=24)
     for odds, (_, local) in zip(opinions, answers, strict=True):
         ensemble = ensembles.pop(0)  # Its cues take much memory.
         chosen = (ensemble.played > 0) & (odds >= np.sort(odds)[-CANDIDATES:][0])[:, None]
@@ -77,7 +85,7 @@ def fit_choice(sources: Sources, rng: np.random.Generator) -> tuple[Judge, Judge
     return _fit(rows, trees=300, leaves=24), _fit(windows, trees=120, leaves=31, least=200)
 
 
-def fit_separation(sources: Sources, rng: np.random.Generator) -> tuple[Judge, Judge]:
+def fit_separation(sources: Sources, rng: np.random.Generator) -> tuple[NamedForest, NamedForest]:
     """The trees for the notes of one part, at first sight and in context."""
     songs = list(_textures(sources, rng))
     textures = [Texture(song.parts[0]) for _, song in songs]
@@ -87,7 +95,7 @@ def fit_separation(sources: Sources, rng: np.random.Generator) -> tuple[Judge, J
     ]
     # The whole of a song gives its notes their context, but a sample of them is enough to learn from.
     samples = [rng.random(len(answers)) < 600 / len(answers) for _, answers in rows]
-    opinions = _unbiased(rows, [fold for fold, _ in songs], trees=100, leaves=63, samples=samples)
+    opinions = _out_of_fold_odds(rows, [fold for fold, _ in songs], trees=100, leaves=63, samples=samples)
     context = [
         _taken((cues | _compact(texture.context_cues(odds)), answers), sample)
         for (cues, answers), texture, odds, sample in zip(rows, textures, opinions, samples, strict=True)
@@ -214,7 +222,7 @@ def _taken(rows: Rows, sample: np.ndarray) -> Rows:
     return {name: values[sample] for name, values in rows[0].items()}, rows[1][sample]
 
 
-def _unbiased(
+def _out_of_fold_odds(
     rows: Sequence[Rows], folds: Sequence[int], *, trees: int, leaves: int, samples: Sequence[np.ndarray] = ()
 ) -> list[np.ndarray]:
     """Each song's log odds, by trees that were fitted on the other folds."""
@@ -226,8 +234,8 @@ def _unbiased(
     return [judges[fold].odds(cues) for (cues, _), fold in zip(rows, folds, strict=True)]
 
 
-def _fit(rows: Sequence[Rows], *, trees: int, leaves: int, least: int = 40) -> Judge:
+def _fit(rows: Sequence[Rows], *, trees: int, leaves: int, least: int = 40) -> NamedForest:
     columns = tuple(rows[0][0])
     table = np.array([np.concatenate([cues[name] for cues, _ in rows]) for name in columns], np.float32).T
     model = boosting(trees, leaves, rate=15 / trees, least=least, ridge=5, features=0.3)
-    return Judge(columns, Forest.fit(model, table, np.concatenate([answers for _, answers in rows])))
+    return NamedForest(columns, Forest.fit(model, table, np.concatenate([answers for _, answers in rows])))

@@ -1,4 +1,4 @@
-"""A note in its company: how it compares with its neighbours, its phrase and the take around it."""
+"""Context features of a note: how it compares with its neighbours, its phrase and the take around it."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -7,12 +7,14 @@ import numpy as np
 
 from hmmhum.features._note_features import MFCCS, NOTE_FEATURES
 
-_BLOCK, _MARGIN = 128, 64  # Notes worked out together, and those either side that count as their company.
+_BLOCK, _MARGIN = 128, 64  # Notes worked out together, and those either side that count as their context.
 _COLUMN = {name: index for index, name in enumerate(NOTE_FEATURES)}
 _MFCCS = [f"mfcc {i}" for i in range(MFCCS)]
 _SHARED = ["length", "log aperiodicity", "on pitch", "longest flat", "pitch motion", "mfcc spread", "slope", "attack"]
 _SHARED += ["loose before 130", "steady before 130"]
-_COMPARED = ["level", "pitch", "log aperiodicity", "length", "impurity", *_MFCCS]
+_STEPPED = ["level", "pitch", "log aperiodicity", "length"]  # Compared with the last note and the next.
+_COMPARED = [*_STEPPED, "impurity", *_MFCCS]
+_SPREAD_ROWS = [_COMPARED.index("level"), _COMPARED.index("pitch")]
 
 
 def features(note_features: np.ndarray, belief: np.ndarray, *, live: bool) -> np.ndarray:
@@ -51,7 +53,7 @@ def _features(note_features: np.ndarray, belief: np.ndarray, live: bool) -> Iter
     def distance(values: np.ndarray) -> np.ndarray:
         return np.abs(values[:, None] - values).astype(np.float32)
 
-    # Row i of a kernel says how much each other note counts as company for note i.
+    # Row i of a kernel says how much each other note counts as context for note i.
     earlier = order < order[:, None]
     others = earlier if live else order != order[:, None]
     apart, pauses, interval = distance(onset + offset) / 2, distance(np.cumsum(gaps)), distance(pitch)
@@ -78,17 +80,16 @@ def _features(note_features: np.ndarray, belief: np.ndarray, live: bool) -> Iter
         total = weights.sum(axis=1) + 0.003
         usual = (compared @ weights.T + 0.003 * compared) / total
         yield [f"{feature} against {name}" for feature in _COMPARED], compared - usual
-        spread = np.sqrt(
-            np.maximum((compared[:2] ** 2 @ weights.T + 0.003 * compared[:2] ** 2) / total - usual[:2] ** 2, 0)
-        )
-        strays = (compared[:2] - usual[:2]) / (spread + 1)
+        values, means = compared[_SPREAD_ROWS], usual[_SPREAD_ROWS]
+        spread = np.sqrt(np.maximum((values**2 @ weights.T + 0.003 * values**2) / total - means**2, 0))
+        strays = (values - means) / (spread + 1)
         nearby = (weights * (interval < 2.5)).sum(axis=1) / total
         names = ["singing", "level spread", "pitch spread", "level stray", "pitch stray", "pitch visited"]
         yield [f"{feature}, {name}" for feature in names], np.vstack([total, spread, strays, nearby])
 
     for side, step in (("last", -1), ("next", 1))[: 2 - live]:
         other = np.clip(order + step, 0, len(order) - 1)
-        names = [f"{feature} against the {side}" for feature in _COMPARED[:4]]
-        yield [*names, f"belief in the {side}"], np.vstack([compared[:4] - compared[:4, other], belief[other]])
+        names = [f"{feature} against the {side}" for feature in _STEPPED]
+        yield [*names, f"belief in the {side}"], np.vstack([rows(_STEPPED) - rows(_STEPPED)[:, other], belief[other]])
     louder = np.where((apart < 8) & (earlier if live else True) & (seconds > 0.15), level - level[:, None], 0)
     yield ["below the loudest"], louder.max(axis=1)

@@ -1,12 +1,11 @@
 """Whose notes these are: the singer's, somebody's talk, or another sound.
 
-Trees judge each note in its company twice, the second time knowing what the first made of the others, so that it is
-compared with the singer and not with the room. An HMM over the notes then keeps a phrase together. The model is apart
-from the transcriber's, so that every joint model gets it, whoever trained it.
+Boosted trees classify each note among its neighbours. A second forest is stacked on the first (Wolpert, 1992), so that
+a note is compared with the notes that seem to be the singer's and not with the room. An HMM over the notes then keeps
+a phrase together. The model is separate from the transcriber's, so that a user's own joint model gets it too.
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -14,12 +13,13 @@ from hmmhum._engine._files import StrPath
 from hmmhum._engine._forest import Forest
 from hmmhum._engine._viterbi import Graph, decode
 from hmmhum.errors import HmmhumError
-from hmmhum.formats.tables._arrays import Arrays, load_arrays, save_arrays, shipped
+from hmmhum.features._note_features import OFFSET, ONSET
+from hmmhum.formats.tables._arrays import Arrays
+from hmmhum.formats.tables._model_file import ModelFile
 from hmmhum.transcription.foreground._context_features import feature_names, features
 
 SINGER, TALK, OTHER = range(3)
 
-_KIND, _VERSION = "foreground", 1
 _GRAPH = Graph.from_matrix(np.zeros((2, 2)))  # Kept and left out.
 # Chosen on held-out training scenes. A sung note that is lost does more harm than a stray one that stays.
 _KEEP_BIAS = 0.5  # Log odds.
@@ -37,7 +37,7 @@ class SourceDecisions:
 
 @dataclass(frozen=True, eq=False)
 class SourceClassifier:
-    """Forests over `_company.features`.
+    """Forests over `_context_features.features`.
 
     Attributes:
         first: The log odds that a note is the singer's. None where sources are not told apart.
@@ -51,7 +51,7 @@ class SourceClassifier:
     live: bool
 
     def __call__(self, note_features: np.ndarray) -> SourceDecisions:
-        """SourceClassifier one or more notes."""
+        """Classify one or more notes."""
         columns = features(note_features, np.ones(len(note_features)), live=self.live)
         sources = np.tile(np.eye(3)[SINGER], (len(note_features), 1))
         if self.first and self.second:
@@ -91,7 +91,8 @@ def probability(log_odds: np.ndarray) -> np.ndarray:
 
 def phrased(odds: np.ndarray, note_features: np.ndarray) -> np.ndarray:
     """Which notes to keep, given the log odds that each is the singer's. Sources change mostly in pauses."""
-    gaps = np.append(np.inf, note_features[1:, 0] - note_features[:-1, 1])
+    onsets, offsets = note_features[:, ONSET], note_features[:, OFFSET]
+    gaps = np.append(np.inf, onsets[1:] - offsets[:-1])
     switching = np.outer(-_SWITCH_COST * np.exp(-np.maximum(gaps, 0) / _PHRASE_GAP), [0, 1, 1, 0])
     return np.asarray(decode(_GRAPH, np.c_[odds + _KEEP_BIAS, np.zeros(len(odds))], switching) == 0)
 
@@ -103,16 +104,17 @@ def save_classifiers(path: StrPath, classifiers: dict[str, SourceClassifier]) ->
         for name, classifier in classifiers.items()
         for key, array in classifier.to_arrays(f"{name}.").items()
     }
-    save_arrays(path, arrays, kind=_KIND, version=_VERSION)
+    _FILE.save(path, arrays)
 
 
-@cache
 def shipped_classifier(method: str, *, live: bool) -> SourceClassifier:
     """The one for a method's notes. That of "two-stage" gives only confidences, and only from the past."""
-    name = method if method == "two-stage" else "live" if live else "final"
-    return SourceClassifier.from_arrays(_shipped_arrays(), f"{name}.", live=name != "final")
+    return _FILE.shipped()[method if method == "two-stage" else "live" if live else "final"]
 
 
-@cache
-def _shipped_arrays() -> Arrays:
-    return load_arrays(shipped("foreground.npz"), kind=_KIND, version=_VERSION)
+def _from_arrays(arrays: Arrays) -> dict[str, SourceClassifier]:
+    names = ("final", "live", "two-stage")
+    return {name: SourceClassifier.from_arrays(arrays, f"{name}.", live=name != "final") for name in names}
+
+
+_FILE = ModelFile("foreground", 1, _from_arrays)

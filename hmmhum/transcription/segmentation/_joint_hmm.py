@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from hmmhum._engine._forest import Forest
-from hmmhum.features._boundary_cues import Cues, Measurements
+from hmmhum.features._boundary_cues import MEL, Cues, Measurements
 from hmmhum.features._frames import FRAME_RATE
 from hmmhum.features._mel_spectrum import FILTERS
 from hmmhum.features._note_features import summarise
@@ -34,7 +34,7 @@ _SHORTEST_KNOWN = 0.07  # Seconds.
 @cache
 def cue_names(*, live: bool) -> tuple[str, ...]:
     """Every cue that can be had."""
-    return tuple(Cues(live=live).push(np.ones((3 + FILTERS, 1), np.float32), last=True))
+    return tuple(Cues(live=live).push(np.ones((MEL + FILTERS, 1), np.float32), last=True))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""One pass over a recording: 16 kHz chunks in, measured notes out."""
+"""Note tracking in one pass over a recording: 16 kHz chunks in, measured notes out."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,14 +7,16 @@ from itertools import pairwise
 import numpy as np
 
 from hmmhum._engine._viterbi import Decoder
+from hmmhum.features._boundary_cues import APERIODICITY, PITCH, POWER
 from hmmhum.features._frames import FRAME_RATE, Conditioner
-from hmmhum.features._note_features import ROWS, VOICED_BELOW, note_features
+from hmmhum.features._note_features import OFFSET, ONSET, ROWS, VOICED_BELOW, note_features
 from hmmhum.features._tracker import CLEAR_BELOW, Tracker
 from hmmhum.formats.sound._audio import RATE
 from hmmhum.notes import PitchTrack
 from hmmhum.notes._music import hz_to_midi, midi_to_hz
 from hmmhum.transcription.segmentation._segments import Segment, Segmenter, SpanFinder, median
 
+_PITCH_ROWS = slice(PITCH, POWER + 1)  # Pitch, aperiodicity and power.
 _FEWEST_VOICED = 3  # Frames.
 _LARGEST_CHUNK = 32 * RATE
 _FEATURE_BLOCK = 1024  # Notes; it keeps memory flat on long files.
@@ -55,20 +57,20 @@ class NoteTracker:
 
     def note_features(self, segments: Sequence[Segment]) -> np.ndarray:
         """(notes, `NOTE_FEATURES`) for one or more notes that it has found."""
-        table, start = np.array(segments), self._conditioner.start
-        spans = np.minimum(np.rint((table[:, :2] - start) * FRAME_RATE).astype(int), len(self._frames))
+        times = np.array([(one.onset, one.offset) for one in segments])
+        pitches = np.array([one.pitch for one in segments])
+        spans = np.minimum(np.rint((times - self._conditioner.start) * FRAME_RATE).astype(int), len(self._frames))
         blocks = (slice(begin, begin + _FEATURE_BLOCK) for begin in range(0, len(spans), _FEATURE_BLOCK))
-        found = np.vstack(
-            [note_features(self._frames.all, self._attacks.all[0], spans[some], table[some, 2]) for some in blocks]
-        )
-        found[:, :2] = table[:, :2]
+        frames, (attacks,) = self._frames.all, self._attacks.all
+        found = np.vstack([note_features(frames, attacks, spans[some], pitches[some]) for some in blocks])
+        found[:, [ONSET, OFFSET]] = times
         return found
 
     def pitch_track(self, since: float = 0.0, segments: Sequence[Segment] | None = None) -> PitchTrack:
         """The pitch curve from a time on. Next to known notes it is taken on weaker evidence than elsewhere."""
         start, count = self._conditioner.start, len(self._frames)
         first = int(np.clip(np.ceil((since - start) * FRAME_RATE - 1e-6), -int(start * FRAME_RATE), count))
-        pitch, aperiodicity, power = self._frames.all[:3, max(first, 0) :]
+        pitch, aperiodicity, power = self._frames.all[_PITCH_ROWS, max(first, 0) :]
         voiced = aperiodicity < CLEAR_BELOW
         if segments is not None:
             levels = np.array([segment.level for segment in segments])
@@ -84,20 +86,21 @@ class NoteTracker:
 
     def _parts(self, onset: float, offset: float) -> Iterator[tuple[float, float]]:
         edges = [onset]
-        for cut in self._segmenter.cuts(self._frames.all[0, self._span(onset, offset)]):
+        for cut in self._segmenter.cuts(self._frames.all[PITCH, self._span(onset, offset)]):
             if edges[-1] + self._shortest <= (time := onset + cut / FRAME_RATE) <= offset - self._shortest:
                 edges.append(time)
         return pairwise([*edges, offset])
 
     def _measure(self, onset: float, offset: float) -> Segment | None:
         """None for a stretch that has no pitch, or is the mains."""
-        frames = self._frames.all[:3, self._span(onset, offset)]
-        voiced = frames.compress(frames[1] < VOICED_BELOW, axis=1)
+        frames = self._frames.all[_PITCH_ROWS, self._span(onset, offset)]
+        voiced = frames.compress(frames[APERIODICITY] < VOICED_BELOW, axis=1)
         if voiced.shape[1] < max(_FEWEST_VOICED, 0.2 * frames.shape[1]):
             return None
-        pitch, aperiodicity, power = voiced[0], voiced[1], voiced[2]
+        pitch, aperiodicity, power = voiced
         middle = median(pitch)
-        if min(abs(middle - hum) for hum in _MAINS) < _MAINS_TOLERANCE and self._is_background(onset, offset, middle):
+        near_mains = min(abs(middle - hum) for hum in _MAINS) < _MAINS_TOLERANCE
+        if near_mains and not _wavers(pitch, aperiodicity) and self._is_background(onset, offset, middle):
             return None
         centre = self._segmenter.note_pitch(pitch, aperiodicity)
         start = self._conditioner.start
@@ -111,12 +114,20 @@ class NoteTracker:
         """
         span, frames = self._span(onset, offset), self._frames.all
         around = slice(max(span.start - 2 * FRAME_RATE, 3), min(span.stop + 2 * FRAME_RATE, len(self._frames) - 3))
-        pitches, aperiodicity, power = frames[:3, around]
+        pitches, aperiodicity, power = frames[_PITCH_ROWS, around]
         if len(power) <= 30:
             return False
-        power = np.convolve(power, np.ones(6) / 6, "valid") / frames[2, span].mean()
+        power = np.convolve(power, np.ones(6) / 6, "valid") / frames[POWER, span].mean()
         elsewhere = (aperiodicity < 0.1) & (np.abs((pitches - pitch + 6) % 12 - 6) > 0.6)
         return bool(power.min() > 0.3 and np.sum(elsewhere[2:-3] & (power < 2)) < _ANOTHER_NOTE)
+
+
+def _wavers(pitch: np.ndarray, aperiodicity: np.ndarray) -> bool:
+    """Whether a long tone moves, from one tenth of a second to another, more than its noise explains. A voice does."""
+    if len(pitch) < FRAME_RATE:
+        return False
+    tenths = np.median(pitch[: len(pitch) // 10 * 10].reshape(-1, 10), axis=1)
+    return median(np.abs(tenths - median(tenths))) > 0.01 + 0.1 * median(aperiodicity)
 
 
 class Batched:

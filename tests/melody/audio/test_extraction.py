@@ -169,7 +169,7 @@ def test_a_line_is_cut_into_its_notes_despite_vibrato(seed):
 
 
 def test_a_model_names_its_cues():
-    judge = shipped_model()["trees"].sound
+    judge = shipped_model().trees.sound
     cues = describe(_extraction.for_analysis(MIX[:RATE])).cues
     assert np.array_equal(judge.logits(Table(cues.names[::-1], cues.values[::-1])), judge.logits(cues))
     with pytest.raises(HmmhumError, match="'pitch'"):

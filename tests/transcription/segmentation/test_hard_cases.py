@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from hmmhum import Transcriber
-from hmmhum.notes._music import midi_to_hz
+from hmmhum import Transcriber, Voice, synthesize_hum
+from hmmhum.notes._music import hz_to_midi, midi_to_hz
 
 RATE = 16_000
 TIME = np.arange(int(1.8 * RATE)) / RATE
@@ -84,6 +84,14 @@ NOT_SINGING = {
 @pytest.mark.parametrize("kind", NOT_SINGING)
 def test_what_is_not_singing_gives_no_notes(kind):
     assert heard(NOT_SINGING[kind]) == []
+
+
+@pytest.mark.parametrize("hertz", [100, 120, 150, 180])
+def test_a_hum_that_fills_the_clip_is_not_the_mains(hertz):
+    midi = float(hz_to_midi(hertz))
+    (note,) = notes(synthesize_hum([(midi, 3.5)], Voice(vibrato=0)).samples[RATE // 2 : 3 * RATE])
+    assert note.pitch == pytest.approx(midi, abs=0.3)
+    assert heard(mains(hertz) + 0.004 * NOISE) == []
 
 
 @pytest.mark.parametrize("midi", [46.5, 60])  # The first is 120 Hz.
