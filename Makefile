@@ -19,6 +19,7 @@ lint: .venv/.test
 	$(BIN)/lint-imports --no-cache
 
 # Refits the shipped models, each after those that it learns from: make models DATA=path [NAMES="kind search"]
+# Without NAMES, it passes over those that are up to date.
 models: .venv/.core
 	$(BIN)/python -m hmmhum.training "$(DATA)" models $(NAMES)
 

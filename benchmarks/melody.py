@@ -117,6 +117,31 @@ def indexing(data: Path) -> bool:
     return seconds <= MOST_SECONDS and kilobytes <= MOST_KILOBYTES
 
 
+def held_out_accuracy(data: Path, artists: list[str]) -> None:
+    """Fit the melody model without some artists, and print its overall accuracy on them."""
+    from hmmhum.melody.audio._extraction import follow
+    from hmmhum.melody.audio._model import load_model
+    from hmmhum.notes._music import hz_to_midi
+    from hmmhum.training.augmentation._mixes import as_stereo, read_karaoke, read_records
+    from hmmhum.training.recipes._job import Job
+    from hmmhum.training.recipes._melody import fit
+
+    songs = read_karaoke(data) + read_records(data)
+    if unknown := set(artists) - (known := {song.artist for song in songs}):
+        raise SystemExit(f"no artist {min(unknown)!r} to hold out; there are {', '.join(sorted(known))}")
+    with tempfile.TemporaryDirectory() as scratch:
+        fit(Job(data, path := Path(scratch, "melody.npz")), artists)
+        models = load_model(path)._asdict()
+    for artist in artists:
+        for method, model in models.items():
+            scores = []
+            for song in (song for song in songs if song.artist == artist and song.band is not None):
+                pitch = hz_to_midi(follow(as_stereo(song.sound) + as_stereo(song.band), model).f0)
+                right = (np.abs(pitch - song.pitch) < 0.5) | np.isnan(pitch) & np.isnan(song.pitch)
+                scores.append(right[~song.unsure].mean())
+            print(f"{artist}: overall accuracy {np.mean(scores):.3f} with {method}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
@@ -124,10 +149,7 @@ def main() -> None:
     parser.add_argument("--hold-out", nargs="+", metavar="ARTIST", help="only fit a model without these, and score it")
     arguments = parser.parse_args()
     if arguments.hold_out:
-        from hmmhum.training.recipes._melody import fit_melody
-
-        with tempfile.TemporaryDirectory() as scratch:
-            return fit_melody(arguments.data, Path(scratch, "melody.npz"), arguments.hold_out, print)
+        return held_out_accuracy(arguments.data, arguments.hold_out)
     paths = sorted((arguments.data / "polyphonic/test").glob("*.ogg"))
     if not arguments.indexing:
         long_songs(paths)

@@ -7,11 +7,11 @@ has with at most three wrong.
 import argparse
 from pathlib import Path
 
-from hmmhum.training.recipes._catalogue import part_sources
-from hmmhum.training.recipes._parts import fit_part_model, measure
+from hmmhum.training.recipes._job import Job
+from hmmhum.training.recipes._parts import Sources, fit_part_model, measure
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("data", type=Path)
-taught, held = part_sources(parser.parse_args().data).split(5)
-for kind, (songs, first, some, lines) in measure(fit_part_model(taught, say=print), held).items():
+taught, held = Sources.read(Job(parser.parse_args().data, Path())).split(5)
+for kind, (songs, first, some, lines) in measure(fit_part_model(taught), held).items():
     print(f"{kind}: {songs} songs; phrases in the first line {first:.3f}, in any {some:.3f}; {lines:.2f} lines")

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from hmmhum._engine._jit import jit
+from hmmhum.errors import HmmhumError
 
 _NO_CUT = np.finfo(np.float32).max
+_NODE_FIELDS = ["is_leaf", "value", "feature_idx", "bin_threshold", "left", "right"]
 _BLOCK = 256  # Rows that go through a tree together; their bins stay in the processor's nearest cache.
 
 
@@ -93,9 +95,13 @@ class Forest:
     @classmethod
     def from_sklearn(cls, model: Any) -> "Forest":
         """Convert a fitted HistGradientBoosting model of at most 128 leaves a tree, with no missing values."""
-        trees = [(output, tree.nodes) for stage in model._predictors for output, tree in enumerate(stage)]
+        try:  # scikit-learn has no public way to these.
+            trees = [(n, tree.nodes[_NODE_FIELDS]) for stage in model._predictors for n, tree in enumerate(stage)]
+            bin_thresholds, baseline = model._bin_mapper.bin_thresholds_, model._baseline_prediction
+        except (AttributeError, KeyError, IndexError, TypeError) as error:
+            raise HmmhumError(f"cannot read this scikit-learn's trees ({error}); install an earlier one") from error
         cuts = np.full((model.n_features_in_, 255), _NO_CUT, np.float32)
-        for row, thresholds in zip(cuts, model._bin_mapper.bin_thresholds_, strict=True):
+        for row, thresholds in zip(cuts, bin_thresholds, strict=True):
             rounded = thresholds.astype(np.float32)  # Round down, so that float32 values fall as they did in the fit.
             row[: len(thresholds)] = np.where(rounded > thresholds, np.nextafter(rounded, -np.inf), rounded)
         leaves = np.zeros((len(trees), max(len(nodes) for _, nodes in trees)), np.float32)
@@ -118,7 +124,7 @@ class Forest:
             np.array(first_split, np.int32),
             leaves.astype(np.float16).astype(np.float32),  # As precise as they are stored.
             np.array([output for output, _ in trees], np.int32),
-            np.ravel(model._baseline_prediction).astype(np.float32),
+            np.ravel(baseline).astype(np.float32),
         )
 
     def to_arrays(self, prefix: str) -> dict[str, np.ndarray]:

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmmhum.search.matchers._dtw import NEVER, Rules, warp
+from hmmhum.search.matchers._dtw import NEVER, DtwRules, banded_dtw
 from hmmhum.search.matchers._note_matcher import _edit_distances, _without_slides, tuning
 
 
@@ -21,23 +21,25 @@ def textbook(x, y, k):
 def test_costs_equal_the_textbook(seed, frames, band, count):
     rng = np.random.default_rng(seed)
     query, songs = rng.normal(0, 2, frames), rng.normal(0, 2, (count, frames))
-    costs, paths = warp(query, np.pad(songs, ((0, 0), (band, band)), "edge"), Rules(cell=1))
+    costs, paths = banded_dtw(query, np.pad(songs, ((0, 0), (band, band)), "edge"), DtwRules(cell=1))
     assert costs == pytest.approx([textbook(query, song, band) for song in songs], rel=1e-4)
     assert np.all(np.diff(paths) >= 0) and np.all(paths[:, -1] == frames - 1 + band)
 
 
 def test_the_path_follows_a_held_note():
-    costs, paths = warp(np.array([0, 2, 2, 2, 4, 5.0]), np.array([[9, 9, 0, 2, 4, 5, 9, 9, 9, 9.0]]), Rules(loose=0))
+    costs, paths = banded_dtw(
+        np.array([0, 2, 2, 2, 4, 5.0]), np.array([[9, 9, 0, 2, 4, 5, 9, 9, 9, 9.0]]), DtwRules(endpoint_penalty=0)
+    )
     assert costs[0] == 0 and paths[0].tolist() == [2, 3, 3, 3, 4, 5]
 
 
 def test_memory_follows_a_drifting_key_and_octaves_are_forgiven():
     song = np.tile([60.0, 64, 62, 67], 10)[None]
-    rules = Rules(slide=NEVER, square=0, cap=3)
+    rules = DtwRules(slide=NEVER, square=0, cap=3)
     drifting = song[0] + np.linspace(0, 3, 40)
-    assert warp(drifting, song, rules._replace(memory=4))[0] < warp(drifting, song, rules)[0] / 4
+    assert banded_dtw(drifting, song, rules._replace(key_memory=4))[0] < banded_dtw(drifting, song, rules)[0] / 4
     slipped = song[0] + 12 * (np.arange(40) < 5)
-    assert warp(slipped, song, rules._replace(octave=1))[0] == pytest.approx([5])
+    assert banded_dtw(slipped, song, rules._replace(octave=1))[0] == pytest.approx([5])
 
 
 @pytest.mark.parametrize(

@@ -102,8 +102,8 @@ def test_confidence_does_not_depend_on_top(builtin, tunes, sung):
 
 
 def test_a_large_library_is_narrowed_first(monkeypatch, tunes, sung):
-    monkeypatch.setattr(_cascade, "_SCANNED_SECONDS", (100, 100))
-    monkeypatch.setattr("hmmhum.search._library.RIVALS", 2)
+    monkeypatch.setattr(_cascade, "SETTINGS", _cascade.CascadeSettings(scanned_seconds=(100, 100)))
+    monkeypatch.setattr("hmmhum.search._index.RIVALS", 2)
     with Library() as library:
         library.add_builtin()
         assert library.search(sung(tunes[ANTHEM][57:82]), top=1)[0].title == ANTHEM

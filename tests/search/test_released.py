@@ -12,7 +12,8 @@ import soundfile
 
 from hmmhum import HmmhumError, HmmhumWarning, Library, Note, Transcription, Voice, synthesize_hum
 from hmmhum.search.indexing import _indexing
-from hmmhum.search.store import _schema, _sketch
+from hmmhum.search.representation import _sketch
+from hmmhum.search.store import _schema
 from hmmhum.search.store._origins import BUILTIN_TUNES
 
 RELEASED = Path(__file__).parents[1] / "released"

@@ -7,14 +7,15 @@ import pytest
 from hmmhum import Library
 from hmmhum.search.matchers import _shortlist
 from hmmhum.search.matchers._skim import Skim
+from hmmhum.search.representation import _sketch
 from hmmhum.search.representation._line_table import LineTable, Query
-from hmmhum.search.store import _schema, _sketch, _store
+from hmmhum.search.store import _schema, _store
 
 
 def test_a_huge_library_is_searched_through_sketches_that_follow_its_songs(monkeypatch, tunes, sung):
     monkeypatch.setattr(_sketch, "_HUGE_SECONDS", 0)
     monkeypatch.setattr(_shortlist, "_LISTED_SECONDS", (0, 300))
-    monkeypatch.setattr("hmmhum.search._library.RIVALS", 2)
+    monkeypatch.setattr("hmmhum.search._index.RIVALS", 2)
     air = tunes["Londonderry Air"]
     with Library() as library:
         song = library.add_transcription(
@@ -24,7 +25,7 @@ def test_a_huge_library_is_searched_through_sketches_that_follow_its_songs(monke
             database.execute("UPDATE sqlite_sequence SET seq = ?", (_schema.BLOCK_SONGS,))
         library.add_builtin()
         _, _, seconds, frames = library._store.sketches()[0].lines[0]
-        assert frames < 0.5 * seconds * _sketch.SKETCH_GRAIN.rate
+        assert frames < 0.5 * seconds * _sketch.SKETCH_RATE
         for title in list(tunes)[::5]:
             assert library.search(sung(tunes[title][:20]), top=1)[0].title in (title, "3" * (tunes[title] is air))
         with _store.Database._transaction(library._store, write=True) as database:

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from hmmhum import HmmhumError, Voice, synthesize_hum
-from hmmhum.training import _bands, _fit_melody
 from hmmhum.training.augmentation._effects import produce_voice
 from hmmhum.training.augmentation._mixes import is_as_written, labelled, mix_down
+from hmmhum.training.recipes import _melody
+from hmmhum.training.synthesis import _rendered_bands
 
 HUM = synthesize_hum([(midi, 0.4) for midi in (57, 59, 61, 62, 64, 61, 57)], Voice(syllable="la", vibrato=0.3))
 SINGER = labelled("singer", HUM.samples)
@@ -23,26 +24,26 @@ def test_a_produced_voice_sounds_at_its_label(seed):
 
 def test_fitted_trees_find_the_singer(monkeypatch):
     for name in ("_PILOT", "_SOUND", "_CONTEXT"):
-        monkeypatch.setattr(_fit_melody, name, (5000, 10, 0.5))
+        monkeypatch.setattr(_melody, name, (5000, 10, 0.5))
     rng = np.random.default_rng(0)
     examples = [
-        _fit_melody.Example.of(mix_down(SINGER, rng.standard_normal(16000, np.float32), rng, rests=False))
-        for _ in range(9)
+        _melody.Example.of(mix_down(SINGER, rng.standard_normal(16000, np.float32), rng, rests=False)) for _ in range(9)
     ]
-    model = _fit_melody.fit_trees([examples[:4], examples[4:8]], rng, lambda _: None)
+    model = _melody.fit_trees([examples[:4], examples[4:8]], rng, 1)
     right, _ = examples[8].answers("voice")
     chosen = model.chances(examples[8].widened())[0].argmax(axis=1)
     assert right[np.arange(len(right)), chosen][right.any(axis=1)].mean() > 0.8
 
 
 def test_rendering_says_what_to_install(monkeypatch):
-    monkeypatch.setattr(_bands, "SOUND_FONTS", ())
+    monkeypatch.setattr(_rendered_bands, "SOUND_FONTS", ())
     with pytest.raises(HmmhumError, match="apt install fluidsynth"):
-        next(_bands.render_bands([], 4, np.random.default_rng(0)))
+        next(_rendered_bands.render_bands([], 4, np.random.default_rng(0)))
 
 
 @pytest.mark.skipif(
-    not (shutil.which("fluidsynth") and _bands.SOUND_FONTS[0].exists()), reason="needs FluidSynth and its sound font"
+    not (shutil.which("fluidsynth") and _rendered_bands.SOUND_FONTS[0].exists()),
+    reason="needs FluidSynth and its sound font",
 )
 def test_a_rendered_lead_sounds_as_labelled(tmp_path):
     file = mido.MidiFile()
@@ -52,6 +53,6 @@ def test_a_rendered_lead_sounds_as_labelled(tmp_path):
             track.append(mido.Message("note_on", channel=channel, note=key))
             track.append(mido.Message("note_off", channel=channel, note=key, time=480))
     file.save(tmp_path / "song.mid")
-    (rendering,) = _bands.render_bands([tmp_path / "song.mid"], 4, np.random.default_rng(0))
+    (rendering,) = _rendered_bands.render_bands([tmp_path / "song.mid"], 4, np.random.default_rng(0))
     assert rendering.band.shape == rendering.lead.shape == (64000, 2)
     assert is_as_written(rendering)

@@ -4,6 +4,7 @@ import io
 import math
 import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 
@@ -32,6 +33,20 @@ def save_arrays(path: StrPath, arrays: Mapping[str, ArrayLike], *, kind: str, ve
             archive.writestr(zipfile.ZipInfo(f"{name}.npy"), member.getvalue(), zipfile.ZIP_DEFLATED)
 
 
+def add_provenance(model: Path, path: StrPath, provenance: str) -> None:
+    """Copy a model file to `path` with a record of what made it, which loading the model passes over."""
+    with np.load(model) as file:
+        arrays = {**file, "provenance": np.array(provenance)}
+    save_arrays(path, arrays, kind=str(arrays["kind"]), version=int(arrays["format_version"]))
+
+
+def provenance_of(path: Path) -> str | None:
+    """None if the file is missing or damaged, or has no record."""
+    with suppress(OSError, KeyError, ValueError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return str(_parse(archive.read("provenance.npy")))
+    return None
+
+
 def load_arrays(path: StrPath, *, kind: str, version: int) -> Arrays:
     """Read a model of this `kind` whose format is no newer than `version`. Every number in it is finite."""
     data = read_bytes(path, limit=MAX_MODEL_BYTES)
@@ -45,6 +60,7 @@ def load_arrays(path: StrPath, *, kind: str, version: int) -> Arrays:
         raise
     except Exception as error:  # zipfile, zlib and NumPy's header parser raise a dozen types between them.
         raise HmmhumError(f"{path}: not an hmmhum model, or a damaged one") from error
+    arrays.pop("provenance", None)
     if found_kind != kind:
         raise HmmhumError(f"{path}: is a {found_kind[:40]!r} model, expected a {kind!r} model")
     if found_version > version:

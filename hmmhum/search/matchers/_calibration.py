@@ -18,6 +18,7 @@ from hmmhum.search.representation._line_table import LineTable, Query
 METHODS = ("cascade", "notes", "snippet", "spectral")
 PHRASES = "phrases"  # The cascade over the parts of a query, which has weights of its own.
 RIVALS = 40  # Songs weighed for confidence, however many are asked for.
+CONTEXT = ("constant", "library size", "seconds", "notes", "range")  # The last columns of `outcomes`.
 
 _KIND, _VERSION = "search", 1
 _FEWEST_MOVES, TELLING_MOVES = 4, 12  # Changes of pitch: to name any tune, and for unrelated tunes not to share them.

@@ -1,6 +1,7 @@
 """The default matcher: a scan of every song, two alignments of the likeliest places, and a fitted ranking."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +14,17 @@ from hmmhum.search.matchers._candidate import (
     shortlisted,
 )
 from hmmhum.search.matchers._refine import (
-    CURVE_RATE,
+    ALIGNMENT_RATE,
     MEASURES,
     MIX_MEASURES,
-    Curve,
     Fits,
+    QueryFrames,
     fit_closely,
     fit_loosely,
     mix_measures,
 )
-from hmmhum.search.matchers._scan import COARSE, FINE, Outline, scan
+from hmmhum.search.matchers._scan import COARSE, FINE, subsequence_dtw
+from hmmhum.search.representation._contours import Contours
 from hmmhum.search.representation._line_table import LineTable, Query
 from hmmhum.search.representation._songs import Census
 
@@ -34,10 +36,18 @@ RANKING_COLUMNS = (
     "is a mix",
 )
 
-# The fine scan takes this share of a library's playing time, within these seconds; a coarse scan chooses it.
-_SCANNED_SHARE, _SCANNED_SECONDS = 0.3, (35_000, 250_000)
-_FITTED, _MEASURED = 384, 160  # Places that go on to each alignment.
-_MOST_FAVOUR = 10  # How many times likelier a song may be beforehand for being of a rare kind.
+
+class CascadeSettings(NamedTuple):
+    """How much goes on from each stage to the next."""
+
+    scanned_share: float = 0.3  # The coarse scan passes this share of the playing time on to the fine one.
+    scanned_seconds: tuple[float, float] = (35_000, 250_000)  # That time is kept within these limits.
+    aligned: int = 384  # Places that get the first alignment.
+    measured: int = 160  # Places that get the second, and are ranked.
+    most_favour: float = 10  # A song of a rare kind is at most this many times likelier beforehand.
+
+
+SETTINGS = CascadeSettings()
 
 
 def kind_prior(table: LineTable, census: Census | None = None) -> np.ndarray:
@@ -50,7 +60,7 @@ def kind_prior(table: LineTable, census: Census | None = None) -> np.ndarray:
     recorded = np.array([song.kind != "score" for song in table.songs], int)
     songs, recordings = census[:2] if census else (len(recorded), recorded.sum())
     counts = np.array([songs - recordings, recordings])
-    odds = np.minimum(np.sqrt(counts.max(initial=1) / counts.clip(1)), _MOST_FAVOUR)
+    odds = np.minimum(np.sqrt(counts.max(initial=1) / counts.clip(1)), SETTINGS.most_favour)
     return np.log(odds * max(songs, 1) / max(odds @ counts, 1))[recorded][table.owner]
 
 
@@ -68,9 +78,9 @@ class Cascade:
         self._table, self._recorded = table, table.kind != "score"
         lines = np.arange(len(table.owner)) if lines is None else lines
         seconds = table.seconds[lines].sum()
-        self._scanned = np.clip(_SCANNED_SHARE * seconds, *_SCANNED_SECONDS)
+        self._scanned = np.clip(SETTINGS.scanned_share * seconds, *SETTINGS.scanned_seconds)
         self._large = narrow and seconds > 1.5 * self._scanned
-        self._outline = Outline(table, lines, COARSE if self._large else FINE)
+        self._contours = Contours(table, lines, (COARSE if self._large else FINE).rate)
 
     def match(self, query: Query, count: int, ranking: np.ndarray) -> list[Candidate]:
         """The best `count` songs, by the weights that `ranking` gives to the columns of `measure`."""
@@ -83,25 +93,12 @@ class Cascade:
         best = best_of_each(self._table.owner[fits.line], -scores)[:count]
         fits, scores = fits.take(best), scores[best]
         length = np.log(query.seconds / 8)
-        return [
-            Candidate(
-                line,
-                score,
-                np.array([score, score * length]),
-                partial(alignment, self._table, line, query, clock, CURVE_RATE),
-                key,
-                contour,
-                clock[0],
-            )
-            for line, score, clock, key, contour in zip(
-                fits.line,
-                scores,
-                fits.clock,
-                np.median(fits.keys, axis=1),
-                fits.along(fits.songs) + fits.keys,
-                strict=True,
-            )
-        ]
+        keys, contours = np.median(fits.keys, axis=1), fits.along(fits.songs) + fits.keys
+        found = []
+        for line, score, clock, key, contour in zip(fits.line, scores, fits.clock, keys, contours, strict=True):
+            align = partial(alignment, self._table, line, query, clock, ALIGNMENT_RATE)
+            found.append(Candidate(line, score, np.array([score, score * length]), align, key, contour, clock[0]))
+        return found
 
     def measure(self, query: Query, count: int) -> tuple[Fits, np.ndarray]:
         """The likeliest places, in at least `count` songs, and a row of `RANKING_COLUMNS` for each.
@@ -110,29 +107,25 @@ class Cascade:
         for the kind of recording. A singer's own curve errs in other ways than a score does, and this lets one list
         rank both.
         """
-        outline = self._narrowed(query, count) if self._large else self._outline
-        places = scan(outline, query, int(np.clip(len(outline.pitch) // (4 * _FITTED), 2, 64)))
-        places = places.take(self._choose(places.line, places.cost, _FITTED, count))
-        curve = Curve(query)
+        contours = self._narrowed(query, count) if self._large else self._contours
+        places = subsequence_dtw(
+            contours, query, FINE, int(np.clip(len(contours.pitch) // (4 * SETTINGS.aligned), 2, 64))
+        )
+        places = places.take(self._choose(places.line, places.cost, SETTINGS.aligned, count))
+        curve = QueryFrames(query)
         fits = fit_loosely(self._table, curve, places)
-        fits = fits.take(self._choose(fits.line, (fits.cost + 0.1) * (fits.scan_cost + 0.1), _MEASURED, count))
+        fits = fits.take(self._choose(fits.line, (fits.cost + 0.1) * (fits.scan_cost + 0.1), SETTINGS.measured, count))
         fits, named = fit_closely(self._table, query, curve, fits)
         measures, kind = np.column_stack([named[name] for name in MEASURES]), self._table.kind[fits.line]
-        return fits, np.column_stack(
-            [
-                measures,
-                measures * self._recorded[fits.line, None],
-                mix_measures(self._table, curve, fits),
-                kind == "solo",
-                kind == "mix",
-            ]
-        )
+        if_recorded, if_mix = measures * self._recorded[fits.line, None], mix_measures(self._table, curve, fits)
+        return fits, np.column_stack([measures, if_recorded, if_mix, kind == "solo", kind == "mix"])
 
-    def _narrowed(self, query: Query, count: int) -> Outline:
-        """The fine outline of the lines that do best in a coarse scan."""
-        lines, costs = self._outline.lines, scan(self._outline, query, 2**30).cost.reshape(-1, 2).min(axis=1)
+    def _narrowed(self, query: Query, count: int) -> Contours:
+        """The fine contours of the lines that do best in a coarse scan."""
+        lines, places = self._contours.lines, subsequence_dtw(self._contours, query, COARSE, 2**30)
+        costs = places.cost.reshape(-1, 2).min(axis=1)
         kept = shortlisted(costs, self._table.seconds[lines], self._recorded[lines], self._scanned, 2 * count)
-        return Outline(self._table, lines[kept], FINE)
+        return Contours(self._table, lines[kept], FINE.rate)
 
     def _choose(self, lines: np.ndarray, costs: np.ndarray, places: int, songs: int) -> np.ndarray:
         """About `places` of the cheapest, few from any one line. Recordings, which cost more, are sure of a share."""

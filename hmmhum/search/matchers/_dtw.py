@@ -1,7 +1,8 @@
 """The dynamic time warping that every matcher shares.
 
-It aligns one query with many candidates, each already brought to the query's tempo, inside a band about the
-diagonal. Candidates lie side by side in memory, so one vector instruction advances many alignments.
+It aligns one query with many candidates, each already brought to the query's tempo, inside a Sakoe-Chiba band
+(Sakoe and Chiba 1978, Dynamic programming algorithm optimization for spoken word recognition). Candidates lie side by
+side in memory, so one vector instruction advances many alignments.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ _LANES = 32
 _f = np.float32
 
 
-class Rules(NamedTuple):
+class DtwRules(NamedTuple):
     """What an alignment costs. The defaults are textbook DTW on squared semitones.
 
     Attributes:
@@ -29,8 +30,8 @@ class Rules(NamedTuple):
         octave: What a difference of an octave counts for.
         absent: What a frame counts for where the song has no pitch (NaN).
         onset: Added where a note begins in the query and none does in the song.
-        loose: For each frame by which the path begins or ends off the diagonal.
-        memory: If not 0, each path follows the singer's key, averaging its errors over about this many frames.
+        endpoint_penalty: Added for each frame by which the path begins or ends off the diagonal.
+        key_memory: If not 0, each path follows the singer's key, averaging its errors over about this many frames.
     """
 
     hold: float = 0.0
@@ -42,14 +43,14 @@ class Rules(NamedTuple):
     octave: float = 1000.0
     absent: float = 1000.0
     onset: float = 0.0
-    loose: float = NEVER
-    memory: float = 0.0
+    endpoint_penalty: float = NEVER
+    key_memory: float = 0.0
 
 
-def warp(
+def banded_dtw(
     query: np.ndarray,
     songs: np.ndarray,
-    rules: Rules,
+    rules: DtwRules,
     *,
     weights: np.ndarray | None = None,
     onsets: tuple[np.ndarray, np.ndarray] | None = None,
@@ -74,12 +75,17 @@ def warp(
         query_onsets,
         song_onsets,
     )
-    return _warp(*(np.array(array, _f, order="C") for array in arrays), Rules(*map(_f, rules)))  # type: ignore
+    return _banded_dtw(*(np.array(array, _f, order="C") for array in arrays), DtwRules(*map(_f, rules)))  # type: ignore
 
 
 @jit
-def _warp(
-    query: np.ndarray, songs: np.ndarray, weights: np.ndarray, accents: np.ndarray, marks: np.ndarray, rules: Rules
+def _banded_dtw(
+    query: np.ndarray,
+    songs: np.ndarray,
+    weights: np.ndarray,
+    accents: np.ndarray,
+    marks: np.ndarray,
+    rules: DtwRules,
 ) -> tuple[np.ndarray, np.ndarray]:
     count, frames = query.shape
     width = songs.shape[1] - frames + 1
@@ -96,7 +102,8 @@ def _warp(
                 pitches[column * _LANES + lane] = songs[first + lane, column]
                 strengths[column * _LANES + lane] = marks[first + lane, column]
         for cell in range(width * _LANES):
-            totals[1, _LANES + cell], keys[1, _LANES + cell] = abs(cell // _LANES - width // 2) * rules.loose, 0
+            totals[1, _LANES + cell] = abs(cell // _LANES - width // 2) * rules.endpoint_penalty
+            keys[1, _LANES + cell] = 0
         heard = _f(0)
         for frame in range(frames):
             for lane in range(lanes):
@@ -104,7 +111,7 @@ def _warp(
             old, new, at = 1 - frame % 2, frame % 2, frame * _LANES
             _differences(sung, pitches[at:], local)
             heard += weights[frame]
-            follow = weights[frame] / min(heard + _f(2), rules.memory) if rules.memory else _f(0)
+            follow = weights[frame] / min(heard + _f(2), rules.key_memory) if rules.key_memory else _f(0)
             # Nothing comes before the first frame, so there every move but the level one is barred.
             hold, skip = (rules.hold, rules.skip) if frame else (_f(NEVER), _f(NEVER))
             step = weights[frame], accents[frame] * rules.onset, follow, hold, skip
@@ -114,7 +121,8 @@ def _warp(
         for lane in range(lanes):
             place, costs[first + lane] = 0, np.inf
             for end in range(width):
-                cost = totals[(frames - 1) % 2, (end + 1) * _LANES + lane] + abs(end - width // 2) * rules.loose
+                cost = totals[(frames - 1) % 2, (end + 1) * _LANES + lane]
+                cost += abs(end - width // 2) * rules.endpoint_penalty
                 if cost < costs[first + lane]:
                     place, costs[first + lane] = end, cost
             for frame in range(frames - 1, -1, -1):
@@ -145,7 +153,7 @@ def _advance(
     local: np.ndarray,
     strengths: np.ndarray,
     step: tuple[Any, ...],
-    rules: Rules,
+    rules: DtwRules,
     new_totals: np.ndarray,
     new_keys: np.ndarray,
     moves: np.ndarray,

@@ -1,54 +1,30 @@
 """The matchers, by name, over a library as it is at one moment."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from hmmhum.search.matchers._calibration import PHRASES, RIVALS, TELLING_MOVES, Calibration, pitch_moves
+from hmmhum.search.matchers._calibration import RIVALS, TELLING_MOVES, Calibration, pitch_moves
 from hmmhum.search.matchers._candidate import Candidate, shortlisted
 from hmmhum.search.matchers._cascade import Cascade, kind_prior
 from hmmhum.search.matchers._cores import on_every_core
 from hmmhum.search.matchers._note_matcher import match_notes
 from hmmhum.search.matchers._phrases import Found, combined, part, readings
-from hmmhum.search.matchers._shortlist import Shortlist, Skimmer
+from hmmhum.search.matchers._shortlist import Shortlist
 from hmmhum.search.matchers._snippet_matcher import match_snippets
-from hmmhum.search.matchers._spectral_matcher import match_spectra
+from hmmhum.search.matchers._spectral_matcher import Spectra, match_spectra
 from hmmhum.search.representation._line_table import LineTable, Query
-from hmmhum.search.representation._sketch import is_huge
-from hmmhum.search.store._store import Store
+from hmmhum.search.representation._songs import Snapshot
 
-SETTLED = 0.9  # A query that names a song with this confidence as a whole is not taken apart.
-_SECONDS_FOR_PARTS = 40_000  # Of a shortlist, in which its parts are then looked for.
-
-
-class Opened:
-    """What is held in memory between searches: every line, or of a huge library only the sketches."""
-
-    def __init__(self, store: Store) -> None:
-        census = store.census()
-        self._store, self._skimmer = store, Skimmer(store.sketches(), census) if is_huge(census) else None
-        self._whole = None if self._skimmer else Matchers(store)
-
-    def matchers(self, method: str, query: Query, count: int) -> Iterator["Matchers"]:
-        """Those over ever more of the songs among which a method should look for the best `count`. The next is needed
-        only if the last has not `SETTLED` the query."""
-        if self._skimmer and method == "cascade":
-            few, many = self._skimmer.shortlists(query, count)
-            yield Matchers(self._store, few, by_parts=False)
-            yield Matchers(self._store, many)
-        else:
-            self._whole = self._whole or Matchers(self._store)
-            yield self._whole
+_SECONDS_FOR_PARTS = 40_000  # A query's parts are looked for in this much of the best of its shortlist.
 
 
 class Matchers:
     """Over every song, or over one query's `shortlist`. It never changes, so threads can share it."""
 
-    def __init__(self, store: Store, shortlist: Shortlist | None = None, *, by_parts: bool = True) -> None:
-        self._by_parts = by_parts
-        self._store, self.table = store, LineTable(store.snapshot(None if shortlist is None else shortlist.song))
+    def __init__(self, snapshot: Snapshot, spectra: Spectra, shortlist: Shortlist | None = None) -> None:
+        self.table, self._spectra = LineTable(snapshot), spectra
         self._census = None if shortlist is None else shortlist.census
         self._listed = None if shortlist is None else shortlist.lines_in(self.table)
         self.searched = len(self.table.songs) if self._census is None else self._census.songs
@@ -58,19 +34,6 @@ class Matchers:
         """The default matcher."""
         lines = None if self._listed is None else self._listed[0]
         return Cascade(self.table, kind_prior(self.table, self._census), lines, narrow=lines is None)
-
-    def search(
-        self, method: str, query: Query, count: int, calibration: Calibration
-    ) -> tuple[list[Candidate], np.ndarray]:
-        """A method's best `count` songs, and the confidence of each."""
-        found, searched = self.find(method, query, max(count, RIVALS), calibration.ranking)
-        confidences = calibration.confidences(method, found, self.table, query, searched)
-        unsettled = self._by_parts and method == "cascade" and confidences[0] < SETTLED
-        if unsettled and (pooled := self.by_phrases(query, found, calibration)):
-            scores = calibration.log_odds(PHRASES, pooled, query, searched)
-            found = [replace(pooled[n], score=scores[n]) for n in np.argsort(-scores, kind="stable")[: len(found)]]
-            confidences = calibration.confidences(PHRASES, found, self.table, query, searched)
-        return found[:count], confidences[:count]
 
     def by_phrases(self, query: Query, whole: list[Candidate], calibration: Calibration) -> list[Candidate]:
         """The songs found for the `whole` query and for its parts, with the evidence of all; none without parts."""
@@ -96,7 +59,7 @@ class Matchers:
     def find(self, method: str, query: Query, count: int, ranking: np.ndarray) -> tuple[list[Candidate], int]:
         """A method's best `count` songs, and how many it chose among. `ranking` is the cascade's."""
         if method == "spectral":
-            return match_spectra(self._store, self.table, query, count)
+            return match_spectra(self._spectra, self.table, query, count)
         if method == "cascade":
             found = self.cascade.match(query, count, ranking)
         else:

@@ -10,15 +10,15 @@ import numpy as np
 
 from hmmhum._engine._jit import jit
 from hmmhum.search.matchers._candidate import Candidate, alignment, best_of_each
-from hmmhum.search.matchers._dtw import Rules, warp
+from hmmhum.search.matchers._dtw import DtwRules, banded_dtw
 from hmmhum.search.representation._line_table import LineTable, Query
 
 _REFINED = 10
 _RATE = 50.0
-_BAND_SECONDS = 0.5  # The paper's k, for which it gives no value.
+_BAND_SECONDS = 0.5  # The Sakoe-Chiba band: the paper's k, for which it gives no value.
 _FLEETING = 0.17  # Seconds. A shorter note of a mix is more often a scoop or a slide than a note that is hummed.
 _TOUCHING = 0.05  # seconds
-_EDIT_WEIGHT = 0.08  # Of the score, beside log DTW cost, among mixes: their pitch curves stray into the band.
+_EDIT_WEIGHT = 0.08  # Among mixes, whose pitch curves stray into the accompaniment, the edit score counts this much.
 _HANDICAP = 2  # Added to the distance of a mix's less likely readings: with its fleeting notes, or by its second line.
 
 
@@ -36,30 +36,19 @@ def match_notes(table: LineTable, query: Query, count: int) -> list[Candidate]:
     fragments = table.sample(lines, start + step / 2, step, frames)[0]
     keys = pitch.mean() - fragments.mean(axis=1)
     padded = np.pad(fragments + keys[:, None], ((0, 0), (band, band)), "edge")
-    costs, paths = warp(pitch, padded, Rules(loose=0))  # Equation 3.
+    costs, paths = banded_dtw(pitch, padded, DtwRules(endpoint_penalty=0))  # Equation 3.
     misfit = np.log(costs / frames + 0.1)
     weight = _EDIT_WEIGHT * np.any(table.kind[lines[:_REFINED]] == "mix")
     refined = np.argsort((misfit - weight * scores[lines])[:_REFINED], kind="stable")
     order = np.concatenate([refined, np.arange(_REFINED, len(lines))])
     shown = np.minimum.accumulate(scores[lines[order]])  # So that scores fall down the list.
-    return [
-        Candidate(
-            lines[n],
-            score,
-            np.array([scores[lines[n]] / 100 - 0.6, -misfit[n]]) * np.sqrt(len(intervals)),
-            partial(
-                alignment,
-                table,
-                lines[n],
-                query,
-                start[n] + ((paths[n] - band).clip(0, frames - 1) + 0.5) * step[n],
-                _RATE,
-            ),
-            keys[n],
-            padded[n, paths[n]],
-        )
-        for n, score in zip(order, shown, strict=True)
-    ]
+    found = []
+    for n, score in zip(order, shown, strict=True):
+        evidence = np.array([scores[lines[n]] / 100 - 0.6, -misfit[n]]) * np.sqrt(len(intervals))
+        clock = start[n] + ((paths[n] - band).clip(0, frames - 1) + 0.5) * step[n]
+        align = partial(alignment, table, lines[n], query, clock, _RATE)
+        found.append(Candidate(lines[n], score, evidence, align, keys[n], padded[n, paths[n]]))
+    return found
 
 
 def _fragments(

@@ -19,13 +19,24 @@ EVIDENCE = ("whole", "best", "best run", "other runs elsewhere", "other runs at 
 
 Run = tuple[int, int]  # The first note, and the one after the last.
 
-_MOST_NOTES, _MOST_BREAKS = 200, 2
-_LEAST_BREAK, _LONGEST_PAUSE = 0.2, 1.5  # Seconds of pause; the signs of a break below count as more of them.
-_REMARK, _OPENING_AGAIN = 0.5, 0.6
-_OPENING_NOTES, _SAME_OPENING = 6, 0.6  # Their steps agree within this many semitones on average.
-_SHORTEST_SECONDS = 2.0  # Of a run that is worth a search.
-_SAME_PLACE = 2.5  # Seconds of a song within which two runs begin, if one repeats the other.
-_STRAY = 2.0  # The log likelihood ratio below which a run says nothing of a song: it may be no part of any tune.
+
+class PhraseSettings(NamedTuple):
+    """Where a query is cut, and how its parts count. The merit of a break is measured in seconds of pause."""
+
+    most_notes: int = 200
+    most_breaks: int = 2
+    least_merit: float = 0.2
+    longest_pause: float = 1.5  # A longer pause has no more merit.
+    remark: float = 0.5  # The merit added where somebody talks.
+    opening_again: float = 0.6  # The merit added where the query's opening comes again.
+    opening_notes: int = 6
+    same_opening: float = 0.6  # Two openings are the same if their steps agree within these semitones on average.
+    shortest_run: float = 2.0  # A run of fewer seconds is not worth a search.
+    same_place: float = 2.5  # Two runs that begin within these seconds of a song repeat each other.
+    stray: float = 2.0  # Below this log likelihood ratio a run says nothing of a song, for it may be part of no tune.
+
+
+SETTINGS = PhraseSettings()
 
 
 class Found(NamedTuple):
@@ -37,22 +48,22 @@ class Found(NamedTuple):
 
 def readings(transcription: Transcription) -> list[list[Run]]:
     """Every way of cutting a query at its likeliest breaks; none if it has none."""
-    notes = transcription.notes[:_MOST_NOTES]
+    notes = transcription.notes[: SETTINGS.most_notes]
     onsets, offsets, pitches = np.array([(note.onset, note.offset, note.pitch) for note in notes]).T
-    merit = np.append(0, np.minimum(onsets[1:] - offsets[:-1], _LONGEST_PAUSE))
+    merit = np.append(0, np.minimum(onsets[1:] - offsets[:-1], SETTINGS.longest_pause))
     remarks = np.searchsorted(onsets, [start for start, end in transcription.ignored if end - start > 0.5])
-    merit[remarks[(remarks > 0) & (remarks < len(notes))]] += _REMARK
-    if len(notes) >= 2 * _OPENING_NOTES:
-        steps = np.lib.stride_tricks.sliding_window_view(np.diff(pitches), _OPENING_NOTES - 1)
-        again = np.abs(steps - steps[0]).mean(axis=1) < min(_SAME_OPENING, np.abs(steps[0]).mean() / 2)
-        merit[MIN_NOTES : len(again)] += _OPENING_AGAIN * again[MIN_NOTES:]
+    merit[remarks[(remarks > 0) & (remarks < len(notes))]] += SETTINGS.remark
+    if len(notes) >= 2 * SETTINGS.opening_notes:
+        steps = np.lib.stride_tricks.sliding_window_view(np.diff(pitches), SETTINGS.opening_notes - 1)
+        again = np.abs(steps - steps[0]).mean(axis=1) < min(SETTINGS.same_opening, np.abs(steps[0]).mean() / 2)
+        merit[MIN_NOTES : len(again)] += SETTINGS.opening_again * again[MIN_NOTES:]
     breaks: list[int] = []
-    while len(breaks) < _MOST_BREAKS and merit.max() >= _LEAST_BREAK:
+    while len(breaks) < SETTINGS.most_breaks and merit.max() >= SETTINGS.least_merit:
         breaks.append(int(np.argmax(merit)))
         merit[max(breaks[-1] - 2, 0) : breaks[-1] + 3] = 0
 
     def worth_a_search(first: int, after: int) -> bool:
-        return after - first >= MIN_NOTES and offsets[after - 1] - onsets[first] >= _SHORTEST_SECONDS
+        return after - first >= MIN_NOTES and offsets[after - 1] - onsets[first] >= SETTINGS.shortest_run
 
     ways = (cuts for count in range(1, len(breaks) + 1) for cuts in combinations(sorted(breaks), count))
     found = ([run for run in pairwise([0, *cuts, len(notes)]) if worth_a_search(*run)] for cuts in ways)
@@ -76,17 +87,10 @@ def combined(whole: Found, runs: Mapping[Run, Found], ways: Sequence[Sequence[Ru
     candidates = []
     for n, song in enumerate(songs):
         first, *rest = sorted(ways[best[n]], key=lambda run: -support[run][n])
-        same = sum(support[run][n] for run in rest if abs(starts[run][n] - starts[first][n]) < _SAME_PLACE)
+        same = sum(support[run][n] for run in rest if abs(starts[run][n] - starts[first][n]) < SETTINGS.same_place)
         total = sum(support[run][n] for run in ways[best[n]])
-        in_parts = total > overall[n]
-        evidence = [
-            overall[n],
-            max(total, overall[n]),
-            support[first][n],
-            total - support[first][n] - same,
-            same,
-            in_parts,
-        ]
+        elsewhere = total - support[first][n] - same
+        evidence = [overall[n], max(total, overall[n]), support[first][n], elsewhere, same, total > overall[n]]
         sources = (runs[first], whole) if support[first][n] > overall[n] else (whole, runs[first])
         chosen = next(found.candidates[song] for found in (*sources, *runs.values()) if song in found.candidates)
         candidates.append(replace(chosen, evidence=np.array(evidence, float)))
@@ -94,10 +98,10 @@ def combined(whole: Found, runs: Mapping[Run, Found], ways: Sequence[Sequence[Ru
 
 
 def _support(found: Found, songs: list[int], searched: int) -> np.ndarray:
-    """The log likelihood ratio of each song against any song, from `_STRAY` up: a search that fails counts for 0."""
+    """The log likelihood ratio of each song against any song, less `stray`. A search that fails counts for 0."""
     unfound = min(found.odds.values(), default=-np.inf) - 1
     odds = np.array([found.odds.get(song, unfound) for song in songs])
-    return np.asarray(np.logaddexp(odds + np.log(searched) - _STRAY, 0))
+    return np.asarray(np.logaddexp(odds + np.log(searched) - SETTINGS.stray, 0))
 
 
 def _starts(found: Found, songs: list[int]) -> np.ndarray:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.search.matchers._dtw import NEVER, Rules, warp
+from hmmhum.search.matchers._dtw import NEVER, DtwRules, banded_dtw
 from hmmhum.search.matchers._scan import Places
 from hmmhum.search.representation._line_table import SONG_START, LineTable, Query
 
-CURVE_RATE = 16.0  # Frames a second, of the query and of the songs that it is aligned with.
+ALIGNMENT_RATE = 16.0  # Frames a second, of the query and of the songs that it is aligned with.
 MEASURES = (
     *("scan", "loose fit", "close fit"),
     *("small errors", "large errors", "errors in one key", "drift", "range", "unequal ranges", "overhang"),
@@ -26,18 +26,20 @@ MIX_MEASURES = (
     "second line",
 )
 
-_BAND = 18  # Frames by which the singer may run ahead of or behind a steady tempo.
-_RULES = Rules(hold=1.0, slide=NEVER, skip=0.6, square=0, cap=2.5, octave=1.0, absent=1.1, onset=1.3, loose=0.05)
+_BAND = 18  # The Sakoe-Chiba band: frames by which the singer may run ahead of or behind a steady tempo.
+_RULES = DtwRules(
+    hold=1.0, slide=NEVER, skip=0.6, square=0, cap=2.5, octave=1.0, absent=1.1, onset=1.3, endpoint_penalty=0.05
+)
 _QUICK_MEMORY = 6.0  # Frames: a key that changes almost from note to note, as a poor singer's does.
-_SLOW_MEMORY = CURVE_RATE
+_SLOW_MEMORY = ALIGNMENT_RATE
 _EDGE_WEIGHT, _GAP_WEIGHT = 0.6, 0.3  # Of a note's first frame, and of a frame between notes.
 
 
-class Curve:
+class QueryFrames:
     """The query frame by frame."""
 
     def __init__(self, query: Query) -> None:
-        pitch, sounding, note = query.frames(CURVE_RATE)
+        pitch, sounding, note = query.frames(ALIGNMENT_RATE)
         self.pitch = pitch.astype(np.float32)
         self.onsets = (np.diff(note, prepend=-1) > 0).astype(np.float32)
         self.weights = np.where(sounding, np.where(self.onsets, _EDGE_WEIGHT, 1), _GAP_WEIGHT).astype(np.float32)
@@ -80,9 +82,9 @@ class Fits:
         return self.start[:, None] + self.paths * self.step[:, None]
 
 
-def fit_loosely(table: LineTable, curve: Curve, places: Places) -> Fits:
+def fit_loosely(table: LineTable, curve: QueryFrames, places: Places) -> Fits:
     """Align the curve with every place, letting the key wander freely."""
-    frames, step = len(curve.pitch), places.pace.clip(0.35, 2.8) / CURVE_RATE
+    frames, step = len(curve.pitch), places.pace.clip(0.35, 2.8) / ALIGNMENT_RATE
     start = places.start + (0.5 - _BAND) * step
     songs, notes = table.sample(places.line, start, step, frames + 2 * _BAND)
     onsets = np.zeros(songs.shape, np.float32)
@@ -90,19 +92,21 @@ def fit_loosely(table: LineTable, curve: Curve, places: Places) -> Fits:
     diagonal = np.tile(np.arange(_BAND, _BAND + frames, dtype=np.int32), (len(songs), 1))
     keys = np.repeat(places.key[:, None].astype(np.float32), frames, axis=1)
     keys = _follow_key(curve.pitch, curve.weights, songs, diagonal, keys)
-    rules = _RULES._replace(memory=_QUICK_MEMORY)
-    costs, paths = warp(curve.pitch - keys[:, :1], songs, rules, weights=curve.weights, onsets=(curve.onsets, onsets))
+    rules = _RULES._replace(key_memory=_QUICK_MEMORY)
+    costs, paths = banded_dtw(
+        curve.pitch - keys[:, :1], songs, rules, weights=curve.weights, onsets=(curve.onsets, onsets)
+    )
     return Fits(places.line, places.cost, start, step, songs, notes, onsets, keys, paths, costs / frames)
 
 
-def fit_closely(table: LineTable, query: Query, curve: Curve, fits: Fits) -> tuple[Fits, dict[str, np.ndarray]]:
+def fit_closely(table: LineTable, query: Query, curve: QueryFrames, fits: Fits) -> tuple[Fits, dict[str, np.ndarray]]:
     """Align again under a key that drifts only slowly, and measure each fit in every way that tells songs apart.
 
     Errors are given as logarithms, so that one scale serves good singers and bad.
     """
     keys = _follow_key(curve.pitch, curve.weights, fits.songs, fits.paths, fits.keys)
     onsets = curve.onsets, fits.onsets
-    costs, paths = warp(curve.pitch - keys, fits.songs, _RULES, weights=curve.weights, onsets=onsets)
+    costs, paths = banded_dtw(curve.pitch - keys, fits.songs, _RULES, weights=curve.weights, onsets=onsets)
     fits = replace(fits, paths=paths, keys=_follow_key(curve.pitch, curve.weights, fits.songs, paths, keys))
     return fits, {
         "scan": np.log(fits.scan_cost + 0.1),
@@ -113,7 +117,7 @@ def fit_closely(table: LineTable, query: Query, curve: Curve, fits: Fits) -> tup
     }
 
 
-def mix_measures(table: LineTable, curve: Curve, fits: Fits) -> np.ndarray:
+def mix_measures(table: LineTable, curve: QueryFrames, fits: Fits) -> np.ndarray:
     """(places, MIX_MEASURES), zeros but for a mix: how the query meets all that was heard there, and not one line
     alone. Where a mix's two lines differ, or its line is silent, the fault may well be the line's."""
     measures, mixes = np.zeros((len(fits.line), len(MIX_MEASURES))), np.flatnonzero(table.kind[fits.line] == "mix")
@@ -131,7 +135,7 @@ def mix_measures(table: LineTable, curve: Curve, fits: Fits) -> np.ndarray:
     return measures
 
 
-def _pitch_measures(curve: Curve, fits: Fits) -> dict[str, np.ndarray]:
+def _pitch_measures(curve: QueryFrames, fits: Fits) -> dict[str, np.ndarray]:
     contour = fits.along(fits.songs)
     weights = curve.weights * np.isfinite(contour)
     total = weights.sum(axis=1, keepdims=True) + np.float32(1e-3)
@@ -159,7 +163,7 @@ def _pitch_measures(curve: Curve, fits: Fits) -> dict[str, np.ndarray]:
     }
 
 
-def _note_measures(table: LineTable, query: Query, curve: Curve, fits: Fits) -> dict[str, np.ndarray]:
+def _note_measures(table: LineTable, query: Query, curve: QueryFrames, fits: Fits) -> dict[str, np.ndarray]:
     def mean(values: np.ndarray, overhanging: float) -> np.ndarray:
         return np.asarray(np.nan_to_num(values, nan=overhanging).mean(axis=1))
 
@@ -168,10 +172,10 @@ def _note_measures(table: LineTable, query: Query, curve: Curve, fits: Fits) -> 
 
     silent = np.append(query.notes[1:, 0] - query.notes[:-1, 1], 0)
     middles = query.clock + np.minimum(query.length, query.notes[:, 1] - query.notes[:, 0]) / 2
-    middles = np.minimum((middles * CURVE_RATE).astype(int), len(curve.pitch) - 1)
+    middles = np.minimum((middles * ALIGNMENT_RATE).astype(int), len(curve.pitch) - 1)
     met, written = fits.along(fits.notes), fits.along(fits.songs)[:, middles]
     sung_steps, written_steps = np.diff(query.pitch), np.diff(written, axis=1)
-    lengths = table.length[met[:, middles]] / (fits.step[:, None] * CURVE_RATE) / query.length
+    lengths = table.length[met[:, middles]] / (fits.step[:, None] * ALIGNMENT_RATE) / query.length
     opening, breaths = np.maximum(boundary(met[:, 0]), boundary(met[:, 1])), silent > 0.15
     return {
         "intervals": np.log(mean(np.minimum(np.abs(sung_steps - written_steps), 3), 1) + 0.1),
@@ -179,7 +183,7 @@ def _note_measures(table: LineTable, query: Query, curve: Curve, fits: Fits) -> 
         "lengths": np.minimum(np.abs(np.log(lengths[:, :-1])), 1).mean(axis=1),
         "warping": np.log(np.abs(np.diff(fits.paths, axis=1) - 1).mean(axis=1) + 0.05),
         "onsets met": fits.along(fits.onsets) @ curve.onsets / len(query.notes),
-        "tempo": np.log(fits.step * CURVE_RATE) ** 2,
+        "tempo": np.log(fits.step * ALIGNMENT_RATE) ** 2,
         "breaths at phrases": boundary(met[:, middles[breaths]] + 1).clip(0, 1).sum(axis=1) / (breaths.sum() + 1),
         "starts the song": opening == SONG_START,
         "starts a phrase": opening.clip(0, 1),

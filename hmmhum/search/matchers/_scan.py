@@ -1,8 +1,9 @@
-"""The default matcher's scan: slide the query along every song.
+"""The default matcher's scan: subsequence DTW of the query along every song (Müller 2015, Fundamentals of Music
+Processing, section 7.2).
 
 Each path carries its own running estimate of the key, so one pass covers every key and follows a singer who drifts.
-It works on pitch curves, not notes, because hummed notes run together. All is in 16-bit integers, of which a vector
-instruction takes 16 or 32 at once; that is why it is apart from the general DTW, which also keeps its paths.
+It works on pitch contours, not notes, because hummed notes run together. It uses 16-bit integers, of which a vector
+instruction takes 16 or 32 at once, and keeps no paths; that is why it is apart from the banded DTW.
 """
 
 from itertools import pairwise
@@ -12,49 +13,51 @@ import numpy as np
 
 from hmmhum._engine._jit import jit
 from hmmhum.search.matchers._cores import CORES, on_every_core
-from hmmhum.search.representation._line_table import LineTable, Query
+from hmmhum.search.representation._contours import PITCH_UNIT, WALL, Contours, query_contour
+from hmmhum.search.representation._line_table import Query
 
 # The fixed-point scales are powers of two, so that dividing is a shift, and as fine as 16 bits (32,767) allow.
-PITCH_UNIT = 64  # Steps in a semitone. The highest pitch, 140, is 8,960, so a difference of two differences fits.
-_COST_UNIT = 16  # Steps in a semitone's error for a frame. 160 frames, the most, at 6 each, the worst, are 15,360.
-_WEIGHT_UNIT = 32  # A frame's full weight. An error, at most 192, times its weight is in 2,048ths of a semitone,
-_MISS_SHIFT = 7  # and this brings it to `_COST_UNIT`.
+_COST_UNIT = 16  # Steps in a semitone's error for a frame. The worst path, 160 frames at 6 each, costs 15,360.
+_WEIGHT_UNIT = 32  # A frame's full weight. An error, at most 192, times its weight is in 2,048ths of a semitone.
+_MISS_SHIFT = 7  # This shift brings that product to `_COST_UNIT`.
 _FOLLOW_SHIFT = 6  # The share of an error by which the key moves is in 64ths; the product is at most 12,288.
-_NEVER = 24_000  # Above any path's cost, with room to add an overhang of 160 frames.
-WALL = 2  # Columns before each line, which no path may cross.
+_NEVER = 24_000  # This is above any path's cost, and leaves room to add an overhang of 160 frames.
 _BLOCK = 6000  # About this many columns are worked on together, so that they stay in the processor's cache.
 _WORTH_A_THREAD = 200_000  # columns
-_SAMPLES = 4  # Of the query, averaged into each frame.
-_GAP_WEIGHT = 0.5  # Of a frame in which the voice is silent.
 _i = np.int16
 
 
-class Costs(NamedTuple):
-    """In semitones of error for one frame."""
+class ScanCosts(NamedTuple):
+    """What a path of the scan or the skim pays, in semitones of error for one frame."""
 
     cap: float = 3.0  # The most that a wrong pitch costs.
     hold: float = 1.2  # The query advances and the song does not.
-    linger: float = 1.0  # On top of that, if it did so on the frame before.
+    linger: float = 1.0  # The scan adds this to `hold` if the move before held too.
     skip: float = 0.9  # The song advances two frames.
-    onset: float = 0.8  # A sung onset where the song has none.
-    mid_song: float = 6.0  # Beginning at a phrase, not at the start of the song.
-    mid_phrase: float = 6.0  # On top of that, beginning inside a phrase.
-    overhang: float = 2.0  # Each frame before the start of a song or after its end.
+    onset: float = 0.8  # A note begins in the query where none does in the song.
+    mid_song: float = 6.0  # The path begins after the start of the song.
+    mid_phrase: float = 6.0  # This is added if it also begins inside a phrase.
+    overhang: float = 2.0  # A query frame lies before the start of a song or after its end.
     fragment: float = 0.9  # The same for a stored hum, which is seldom the whole song.
+    jump: float = 1.5  # The skim adds this to the cost of beginning when it goes on from elsewhere after a break.
+    pull: float = 2.5  # The skim's key moves by half of each error, counted up to this.
+
+    def in_units(self, unit: int, dtype: Any) -> "ScanCosts":
+        """As fixed-point numbers with `unit` steps in a semitone."""
+        return ScanCosts(*(dtype(round(unit * cost)) for cost in self))
 
 
-class Grain(NamedTuple):
-    """How closely a scan looks: frames a second, the frames over which the key is averaged, the seconds of
-    the query that it uses, and its costs."""
+class ScanSettings(NamedTuple):
+    """How closely a scan looks."""
 
-    rate: float
-    memory: float
-    longest: float
-    costs: Costs
+    rate: float  # Frames a second.
+    key_memory: float  # Frames over which the key is averaged.
+    seconds: float  # Only this much of the query is used.
+    costs: ScanCosts
 
 
-FINE = Grain(8.0, 5.0, 20.0, Costs())
-COARSE = Grain(5.0, 2.5, 11.0, Costs(hold=1.3, skip=0.6, onset=0.3, mid_song=3.0, mid_phrase=2.0))
+FINE = ScanSettings(8.0, 5.0, 20.0, ScanCosts())
+COARSE = ScanSettings(5.0, 2.5, 11.0, ScanCosts(hold=1.3, skip=0.6, onset=0.3, mid_song=3.0, mid_phrase=2.0))
 
 
 class Places(NamedTuple):
@@ -72,73 +75,39 @@ class Places(NamedTuple):
         return Places(*(array[which] for array in self))
 
 
-class Outline:
-    """Some lines at a scan's frame rate, end to end; `lines[n]` has the columns `first[n]` to `first[n + 1]`."""
-
-    def __init__(self, table: LineTable, lines: np.ndarray, grain: Grain) -> None:
-        self.lines, self.grain, self.is_fragment = lines, grain, table.kind[lines] == "solo"
-        self.first = np.concatenate([[0], np.cumsum(np.ceil(table.seconds[lines] * grain.rate).astype(int) + WALL)])
-        arrays = table.notes, table.clock, table.boundary, table.first_note
-        self.pitch, self.mark = _outline(*arrays, lines, self.first, grain.rate)
-
-
-def query_frames(query: Query, grain: Grain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each frame's mean pitch, its weight, and whether a note begins in it."""
-    pitch, sounding, note = query.frames(grain.rate * _SAMPLES)
-    shape = min(max(len(pitch) // _SAMPLES, 1), int(grain.longest * grain.rate)), _SAMPLES
-    weight = _GAP_WEIGHT + (1 - _GAP_WEIGHT) * np.resize(sounding, shape).mean(axis=1)
-    onset = np.asarray(np.resize(np.diff(note, prepend=0), shape).any(axis=1))
-    return np.resize(pitch, shape).mean(axis=1).clip(0, 140), weight, onset
-
-
-def scan(outline: Outline, query: Query, stride: int) -> Places:
+def subsequence_dtw(contours: Contours, query: Query, settings: ScanSettings, stride: int) -> Places:
     """For each line: the best place that ends in each run of `stride` frames, then the best that overruns it."""
-    rate, memory, _, costs = outline.grain
-    pitch, weight, onset = query_frames(query, outline.grain)
-    follow = weight / np.minimum(np.cumsum(weight), memory)
+    rate, costs = contours.rate, settings.costs
+    pitch, weight, onset = query_contour(query, rate, settings.seconds)
+    follow = weight / np.minimum(np.cumsum(weight), settings.key_memory)
     columns = pitch * PITCH_UNIT, weight * _WEIGHT_UNIT, follow * 2**_FOLLOW_SHIFT, onset * costs.onset * _COST_UNIT
     rows = np.rint(np.column_stack(columns)).astype(_i)
-    slots = -(-(np.diff(outline.first) - WALL) // stride) + 1
-    whole: Any = [_i(round(_COST_UNIT * cost)) for cost in costs]
+    slots = -(-(np.diff(contours.first) - WALL) // stride) + 1
 
     def some(lines: tuple[int, int]) -> np.ndarray:
         begin, end = lines
-        arrays = outline.first[begin : end + 1], outline.is_fragment[begin:end], np.cumsum(slots[begin:end]) - 1
-        return _scan(outline.pitch, outline.mark, *arrays, rows, stride, Costs(*whole))
+        first = contours.first[begin : end + 1]
+        arrays = first, *blocks(first, _BLOCK), contours.is_fragment[begin:end], np.cumsum(slots[begin:end]) - 1
+        return _scan(contours.pitch, contours.mark, *arrays, rows, stride, costs.in_units(_COST_UNIT, _i))
 
-    shares = min(CORES, len(outline.pitch) // _WORTH_A_THREAD + 1)
-    cuts = np.unique(np.searchsorted(outline.first, np.linspace(0, len(outline.pitch), shares + 1)))
+    shares = min(CORES, len(contours.pitch) // _WORTH_A_THREAD + 1)
+    cuts = np.unique(np.searchsorted(contours.first, np.linspace(0, len(contours.pitch), shares + 1)))
     cost, key, span, end, row = np.hstack(on_every_core(some, list(pairwise(cuts.tolist()))))
     pace = ((span >> 1) + 1) / (row + 1)
     start = (end + 0.5 - pace * (row + 0.5)) / rate
     cost = cost / _COST_UNIT / len(rows)
-    return Places(cost, np.repeat(outline.lines, slots), start, pace, key / PITCH_UNIT)
+    return Places(cost, np.repeat(contours.lines, slots), start, pace, key / PITCH_UNIT)
 
 
 @jit
-def _outline(
-    notes: np.ndarray,
-    clock: np.ndarray,
-    boundary: np.ndarray,
-    first_note: np.ndarray,
-    lines: np.ndarray,
-    first: np.ndarray,
-    rate: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each frame's mean pitch; and its mark: 0, or 1 where a note begins, up to 17 where a phrase does."""
-    pitch, mark = np.zeros(first[-1], _i), np.zeros(first[-1], np.int8)
-    for index, line in enumerate(lines):
-        n, last, base = first_note[line], first_note[line + 1] - 1, first[index] + WALL
-        mark[base] = 17
-        for column in range(first[index + 1] - base):
-            mean, now = 0.0, float(column)
-            while n < last and clock[n + 1] * rate < column + 1:
-                mean += (clock[n + 1] * rate - now) * notes[n, 2]
-                n += 1
-                now = clock[n] * rate
-                mark[base + column] = max(mark[base + column], 1 + int(16 * boundary[n]))
-            pitch[base + column] = min(mean + (column + 1 - now) * notes[n, 2], 140) * PITCH_UNIT
-    return pitch, mark
+def blocks(first: np.ndarray, size: int) -> tuple[np.ndarray, int]:
+    """Group whole lines into blocks of about `size` columns: each one's first and next line, and the widest's width."""
+    edges, count, widest, begin = np.zeros((len(first), 2), np.int64), 0, 0, 0
+    for end in range(1, len(first)):
+        if first[end] - first[begin] >= size or end == len(first) - 1:
+            edges[count, 0], edges[count, 1], widest = begin, end, max(widest, first[end] - first[begin])
+            count, begin = count + 1, end
+    return edges[:count], widest
 
 
 @jit
@@ -146,24 +115,21 @@ def _scan(
     pitch: np.ndarray,
     mark: np.ndarray,
     first: np.ndarray,
+    edges: np.ndarray,
+    room: int,
     is_fragment: np.ndarray,
     overruns: np.ndarray,
     rows: np.ndarray,
     stride: int,
-    costs: Costs,
+    costs: ScanCosts,
 ) -> np.ndarray:
     """Cost, key, span, last column and last query frame of each place. `overruns` indexes each line's last place."""
     found = np.zeros((5, overruns[-1] + 1), np.int32)
     found[0] = _NEVER
-    room = _BLOCK + max([first[line + 1] - first[line] for line in range(len(first) - 1)])
     cost, key, span = np.zeros(room, _i), np.zeros(room, _i), np.zeros(room, _i)
     cost2, key2, span2 = cost.copy(), key.copy(), span.copy()
-    frames, lines = len(rows), len(first) - 1
-    begin = 0
-    while begin < lines:
-        end = begin + 1
-        while end < lines and first[end] - first[begin] < _BLOCK:
-            end += 1
+    frames = len(rows)
+    for begin, end in edges:
         base, width = first[begin], first[end] - first[begin]
         song, marks = pitch[base : base + width], mark[base : base + width]
         for j in range(width):
@@ -179,10 +145,10 @@ def _scan(
                 opening, closing = first[line] - base + WALL, first[line + 1] - base - 1
                 overhang = costs.fragment if is_fragment[line] else costs.overhang
                 cost[opening - 1] = cost[opening - 2] = _NEVER
-                if 2 * i <= frames and i * overhang < cost[opening]:  # The song may begin after the query,
+                if 2 * i <= frames and i * overhang < cost[opening]:  # The song may begin after the query does.
                     cost[opening], key[opening], span[opening] = i * overhang, rows[i, 0] - song[opening], 2 * i
                 total, slot = cost[closing] + (frames - 1 - i) * overhang, overruns[line]
-                if 4 * i >= frames and total < found[0, slot]:  # and end before it.
+                if 4 * i >= frames and total < found[0, slot]:  # It may also end before the query does.
                     found[0, slot], found[1, slot], found[2, slot] = total, key[closing], span[closing]
                     found[3, slot], found[4, slot] = closing - opening, i
         for line in range(begin, end):
@@ -193,7 +159,6 @@ def _scan(
                 found[0, slot], found[1, slot], found[2, slot] = cost[best], key[best], span[best]
                 found[3, slot], found[4, slot] = best - opening, frames - 1
                 slot += 1
-        begin = end
     return found
 
 
@@ -217,7 +182,7 @@ def _step(
     song: np.ndarray,
     marks: np.ndarray,
     row: np.ndarray,
-    costs: Costs,
+    costs: ScanCosts,
 ) -> None:
     """Extend every path by a query frame. `span` is twice the song frames crossed, plus 1 if the last move held.
 

@@ -8,13 +8,13 @@ from hmmhum.search.matchers._candidate import shortlisted
 from hmmhum.search.matchers._cores import on_every_core
 from hmmhum.search.matchers._skim import Skim
 from hmmhum.search.representation._line_table import LineTable, Query
-from hmmhum.search.representation._sketch import KINDS, Sketch
+from hmmhum.search.representation._sketch import KIND, KINDS, SECONDS, SONG, Sketch
 from hmmhum.search.representation._songs import Census
 
-_FIRST_LOOK, _SECOND_LOOK = 9.0, 16.0  # Seconds of the query, laid along every line and then along the best.
-_LOOKED_AT_AGAIN = 1_800_000  # Seconds of lines.
-_LISTED_SECONDS = (30_000, 300_000)  # The same, of the list that settles most queries, and of the one for the rest.
-_COST_OF_ODDS = 5  # Measured: among the best lines, about e times as many cost this much more.
+_FIRST_LOOK, _SECOND_LOOK = 9.0, 16.0  # Seconds of the query that are laid along every line, and along the best.
+_LOOKED_AT_AGAIN = 1_800_000  # The best lines that last this many seconds in all get the second look.
+_LISTED_SECONDS = (30_000, 300_000)  # The playing time of the short list, which settles most queries, and the long.
+_COST_OF_ODDS = 5  # Among the best lines, their number was measured to grow e-fold with each such step in cost.
 _SHORT_LINE = 30  # seconds
 
 
@@ -41,8 +41,8 @@ class Skimmer:
         self._sketches, self._census = [sketch for sketch in sketches if len(sketch.lines)], census
         self._first = np.cumsum([0, *(len(sketch.lines) for sketch in self._sketches)])
         lines = np.concatenate([np.zeros((0, 4), np.int64), *(sketch.lines for sketch in sketches)])
-        self._song, self._seconds = lines[:, 0].copy(), lines[:, 2].copy()
-        self._recorded = lines[:, 1] != KINDS.index("score")
+        self._song, self._seconds = lines[:, SONG].copy(), lines[:, SECONDS].copy()
+        self._recorded = lines[:, KIND] != KINDS.index("score")
         # Songs are equally likely, so any one place is less so in a long line, or in a song's second choice.
         odds_against = np.log(self._seconds.clip(_SHORT_LINE)) + (np.diff(self._song, prepend=-1) == 0)
         self._handicap = (_COST_OF_ODDS * odds_against).astype(np.float32)

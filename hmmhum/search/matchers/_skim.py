@@ -4,15 +4,16 @@ Without the places to keep, it fits in 8 bits, and a vector instruction takes tw
 breaks a path may also jump anywhere in its line, so one pass serves both the whole query and its parts.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hmmhum._engine._jit import jit
 from hmmhum.search.matchers._phrases import readings
-from hmmhum.search.matchers._scan import WALL, query_frames
+from hmmhum.search.matchers._scan import COARSE, blocks
+from hmmhum.search.representation._contours import WALL, query_contour
 from hmmhum.search.representation._line_table import Query
-from hmmhum.search.representation._sketch import BARRED, HELD, KINDS, PHRASE, SKETCH_GRAIN, Sketch
+from hmmhum.search.representation._sketch import BARRED, FRAMES, HELD, KIND, KINDS, PHRASE, SKETCH_RATE, Sketch
 
 _UNIT = 4  # Steps in a semitone, of pitch and of cost.
 _NEVER = 230  # 255, less the most that one frame can add.
@@ -23,41 +24,28 @@ _ENDS_EVERY = 8  # Frames between looks at the paths that overhang a line.
 _s, _u = np.int8, np.uint8
 
 
-class _Costs(NamedTuple):
-    """As the scan's, in semitones of error for one frame. They were chosen on the tuning queries."""
-
-    cap: float = 3.5
-    hold: float = 1.0
-    skip: float = 0.75
-    onset: float = 0.25
-    mid_song: float = 3.0
-    mid_phrase: float = 2.0
-    overhang: float = 2.0
-    fragment: float = 1.0
-    jump: float = 1.5  # Going on from elsewhere after a break, on top of beginning there.
-    pull: float = 2.5  # The key moves by half of each error, counted up to this.
-
-
-_COSTS = _Costs()
+# These were chosen on the tuning queries.
+_COSTS = COARSE.costs._replace(cap=3.5, hold=1.0, skip=0.75, onset=0.25, fragment=1.0)
 
 
 class Skim:
     """The first `seconds` of a query, ready to be laid along sketches."""
 
     def __init__(self, query: Query, seconds: float) -> None:
-        pitch, weight, onset = query_frames(query, SKETCH_GRAIN._replace(longest=seconds))
+        pitch, weight, onset = query_contour(query, SKETCH_RATE, seconds)
         breaks = [first for runs in readings(query.transcription) for first, _ in runs if 0 < first < len(query.notes)]
-        self._jumps = np.isin(np.arange(len(pitch)), (query.clock[breaks] * SKETCH_GRAIN.rate + 0.5).astype(int))
+        self._jumps = np.isin(np.arange(len(pitch)), (query.clock[breaks] * SKETCH_RATE + 0.5).astype(int))
         columns = (pitch - pitch.mean()).clip(-15, 15), weight * _COSTS.pull, weight * _COSTS.cap, onset * _COSTS.onset
         self._rows = np.rint(_UNIT * np.column_stack(columns)).astype(_s)
-        whole: Any = [_u(round(_UNIT * cost)) for cost in _COSTS]
-        self._costs = _Costs(*whole)
+        self._costs = _COSTS.in_units(_UNIT, _u)
 
     def along(self, sketch: Sketch, lines: np.ndarray) -> np.ndarray:
         """The cost of the best path along each of some of a sketch's lines."""
-        sizes, is_fragment = sketch.lines[:, 3], sketch.lines[lines, 1] == KINDS.index("solo")
+        sizes, is_fragment = sketch.lines[:, FRAMES], sketch.lines[lines, KIND] == KINDS.index("solo")
         starts, first = (np.cumsum(sizes) - sizes)[lines], np.append(0, np.cumsum(sizes[lines]))
-        return _skim(sketch.frames, starts, first, is_fragment, self._rows, self._jumps, self._costs)
+        return _skim(
+            sketch.frames, starts, first, *blocks(first, _BLOCK), is_fragment, self._rows, self._jumps, self._costs
+        )
 
 
 @jit
@@ -65,25 +53,23 @@ def _skim(
     frames: np.ndarray,
     starts: np.ndarray,
     first: np.ndarray,
+    edges: np.ndarray,
+    widest: int,
     is_fragment: np.ndarray,
     rows: np.ndarray,
     jumps: np.ndarray,
     costs: Any,
 ) -> np.ndarray:
     """Line `n` is at `starts[n]` in `frames`, and would be at `first[n]` if these lines lay end to end."""
-    count, lines, room = len(rows), len(starts), 0
-    for line in range(lines):
-        room = max(room, first[line + 1] - first[line] + _BLOCK + _LANES + _ALIGNED)
+    count, lines, room = len(rows), len(starts), widest + _LANES + _ALIGNED
     best, block = np.full(lines, 2**20, np.int32), np.zeros(room, _u)
     cost, cost2, toll = np.zeros(room, _u)[_ALIGNED:], np.zeros(room, _u)[_ALIGNED:], np.zeros(room, _u)[_ALIGNED:]
     key, key2, song = np.zeros(room, _s)[_ALIGNED:], np.zeros(room, _s)[_ALIGNED:], np.zeros(room, _s)[_ALIGNED:]
     entry, price = np.zeros(room, _u), np.zeros(room, _u)
-    begin = 0
-    while begin < lines:
-        end, base = begin, first[begin]
-        while end < lines and first[end] - base < _BLOCK:
-            _copy(frames[starts[end] :], block[first[end] - base : first[end + 1] - base])
-            end += 1
+    for begin, end in edges:
+        base = first[begin]
+        for line in range(begin, end):
+            _copy(frames[starts[line] :], block[first[line] - base : first[line + 1] - base])
         padded = (first[end] - base - WALL + _LANES - 1) // _LANES * _LANES
         _unpack(block[: padded + WALL], song, toll, entry, costs)
         for line in range(begin, end):
@@ -91,7 +77,7 @@ def _skim(
         opening_pitch = rows[0, 0]
         for j in range(padded + WALL):
             cost[j], key[j] = entry[j], opening_pitch - song[j]
-        cost2[0], cost2[1], ebbed = _NEVER, _NEVER, 0
+        cost2[0], cost2[1], subtracted = _NEVER, _NEVER, 0
         for i in range(1, count):
             _step(cost, key, cost2, key2, song, toll, padded, rows[i], costs)
             cost, key, cost2, key2 = cost2, key2, cost, key
@@ -105,15 +91,14 @@ def _skim(
             for line in range(begin, end):
                 opening, closing = first[line] - base + WALL, first[line + 1] - base - 1
                 overhang = costs.fragment if is_fragment[line] else costs.overhang
-                if 2 * i <= count and i * overhang < cost[opening]:  # The song may begin after the query,
+                if 2 * i <= count and i * overhang < cost[opening]:  # The song may begin after the query does.
                     cost[opening], key[opening] = i * overhang, rows[i, 0] - song[opening]
-                if 4 * i >= count:  # and end before it.
-                    best[line] = min(best[line], ebbed + cost[closing] + (count - 1 - i) * overhang)
+                if 4 * i >= count:  # It may also end before the query does.
+                    best[line] = min(best[line], subtracted + cost[closing] + (count - 1 - i) * overhang)
             if 2 * (i + _ENDS_EVERY) > count:
-                ebbed += _ebb(cost[WALL : first[end] - base])
+                subtracted += _rebase(cost[WALL : first[end] - base])
         for line in range(begin, end):
-            best[line] = min(best[line], ebbed + _least(cost, first[line] - base, first[line + 1] - base))
-        begin = end
+            best[line] = min(best[line], subtracted + _least(cost, first[line] - base, first[line + 1] - base))
     return best
 
 
@@ -126,7 +111,7 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 @jit
 def _unpack(frames: np.ndarray, song: np.ndarray, toll: np.ndarray, entry: np.ndarray, costs: Any) -> None:
-    """Each column's pitch; its toll, which a sung onset pays and under which no cost lies; and what beginning costs."""
+    """Each column's pitch, its toll (what a sung onset pays there, and the floor of its cost), and its entry cost."""
     inside = _u(costs.mid_song + costs.mid_phrase)
     for j in range(len(frames)):
         mark = _u(frames[j] & 3)
@@ -144,8 +129,8 @@ def _least(cost: np.ndarray, begin: int, end: int) -> np.uint8:
 
 
 @jit
-def _ebb(cost: np.ndarray) -> int:
-    """Take the same from every cost, so that they go on fitting in a byte; returns it. None falls under its toll."""
+def _rebase(cost: np.ndarray) -> int:
+    """Subtract one amount from every cost, so that they go on fitting in a byte, and return it."""
     least = _u(max(_least(cost, 0, len(cost)), _u(_UNIT)) - _UNIT)
     for j in range(len(cost)):
         cost[j] -= least

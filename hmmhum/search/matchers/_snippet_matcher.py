@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from hmmhum.search.matchers._candidate import Candidate, alignment, best_of_each, cheapest
-from hmmhum.search.matchers._dtw import Rules, warp
+from hmmhum.search.matchers._dtw import DtwRules, banded_dtw
 from hmmhum.search.representation._line_table import LineTable, Query
 
-_RATE = 44_100 / 500 / 2  # Half the paper's frames a second,
-_BAND = 40 // 2  # and so half its k.
-_LENGTHS = 2.0 ** np.linspace(-0.75, 0.75, 15)  # Of the stretches, against the query's.
-_POINTS = 32  # At which snippets are first compared without warping.
+_RATE = 44_100 / 500 / 2  # This is half the paper's frame rate.
+_BAND = 40 // 2  # The Sakoe-Chiba band, the paper's k, is halved with it.
+_LENGTHS = 2.0 ** np.linspace(-0.75, 0.75, 15)  # The lengths of the stretches, as multiples of the query's.
+_POINTS = 32  # Snippets are first compared at this many points, by linear scaling.
 _WARPED = 256
 _BATCH = 20_000
 
@@ -40,18 +40,13 @@ def match_snippets(table: LineTable, query: Query, count: int) -> list[Candidate
     stretched = table.sample(lines, start + step / 2, step, frames)[0]
     means = stretched.mean(axis=1)
     padded = np.pad(stretched - means[:, None], ((0, 0), (_BAND, _BAND)), "edge")
-    costs, paths = warp(pitch, padded, Rules(cell=1))
-    return [
-        Candidate(
-            lines[n],
-            100 * frames / costs[n],
-            np.array([-np.log(costs[n] / frames - 0.9), 1]) * np.sqrt(len(query.notes)),
-            partial(alignment, table, lines[n], query, start[n] + (paths[n] - _BAND + 0.5) * step[n], _RATE),
-            mean - means[n],
-            padded[n, paths[n]] + mean,
-        )
-        for n in best_of_each(table.owner[lines], costs)[:count]
-    ]
+    costs, paths = banded_dtw(pitch, padded, DtwRules(cell=1))
+    found, notes = [], len(query.notes)
+    for n in best_of_each(table.owner[lines], costs)[:count]:
+        score, evidence = 100 * frames / costs[n], np.array([-np.log(costs[n] / frames - 0.9), 1]) * np.sqrt(notes)
+        align = partial(alignment, table, lines[n], query, start[n] + (paths[n] - _BAND + 0.5) * step[n], _RATE)
+        found.append(Candidate(lines[n], score, evidence, align, mean - means[n], padded[n, paths[n]] + mean))
+    return found
 
 
 def _snippets(table: LineTable, query_seconds: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,17 +1,18 @@
 """`method="spectral"`: Duchi and Phipps (2005). The query's notes are aligned with the spectrum of each recording,
 under a tempo that may change from note to note, in all twelve transpositions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.errors import HmmhumError
 from hmmhum.search.matchers._candidate import Candidate
 from hmmhum.search.matchers._note_matcher import tuning
 from hmmhum.search.representation._line_table import LineTable, Query
 from hmmhum.search.representation._songs import SPECTRUM_HOP, SPECTRUM_PITCHES, SPECTRUM_STEPS
-from hmmhum.search.store._store import Store
+
+Spectra = Callable[[int], np.ndarray | None]  # From a song's id to its stored spectrum, if it has one.
 
 _OCTAVE = 24  # columns
 _SCALES = 2.0 ** np.linspace(-1, 1, 9)  # The set M of tempo factors.
@@ -20,7 +21,7 @@ _FIRST = (-0.5 * (np.log(_SCALES) / _FIRST_RHO) ** 2).astype(np.float32)
 _CHANGE = (-0.5 * (np.log(_SCALES / _SCALES[:, None]) / _RHO) ** 2).astype(np.float32)
 _SHORTEST_REST, _LONGEST_REST, _REST_WEIGHT = 0.15, 2.0, 0.3
 _SHARPNESS = 24  # Turns log ratios into probabilities of being the sung pitch.
-_DOUBT = 0.3  # Added to each likelihood, so that no one frame rules a note out.
+_FLOOR = 0.3  # Added to each likelihood, so that no one frame rules a note out.
 _APART = (np.arange(_OCTAVE) - np.arange(_OCTAVE)[:, None] + 12) % _OCTAVE - 12
 _TOLERANCE = 0.5 ** ((_APART / 2) ** 2)  # A semitone either side counts for half, as the paper proposes.
 
@@ -43,18 +44,18 @@ class _Events:
 
     def align(self, sums: np.ndarray, semitones: int) -> np.ndarray:
         """`_gamma` for one transposition."""
-        return _gamma(sums, (self.columns + 2 * semitones) % _OCTAVE, self.frames, self.weights, _FIRST, _CHANGE)
+        return _gamma(sums, (self.columns + 2 * semitones) % _OCTAVE, self.frames, self.weights)
 
 
-def match_spectra(store: Store, table: LineTable, query: Query, count: int) -> tuple[list[Candidate], int]:
+def match_spectra(spectra: Spectra, table: LineTable, query: Query, count: int) -> tuple[list[Candidate], int]:
     """The best `count` recordings, and how many there are."""
     events, found = _events(query), []
     for line in np.flatnonzero(table.kind != "score").tolist():
-        spectrum = store.spectrum(table.songs[table.owner[line]].id)
+        spectrum = spectra(table.songs[table.owner[line]].id)
         if spectrum is not None:
             found.append(_candidate(table, line, query, events, _summed_likelihoods(spectrum)))
     if not found:
-        raise HmmhumError(f'{store.name}: the "spectral" method searches recordings, and this library has none')
+        return [], 0
     # How far a song stands out says more than its score, whose level depends on the query.
     usual = np.percentile([one.score for one in found], 40, method="lower")
     found.sort(key=lambda one: -one.score)
@@ -92,7 +93,7 @@ def _summed_likelihoods(spectrum: np.ndarray) -> np.ndarray:
     register = np.convolve((chance / chance.sum(axis=0)) @ peak.clip(0) ** 2, np.hanning(31), "same")
     chance *= (register[:, None] / (register.max() + 1e-9) + 0.02).astype(np.float32)  # Where the singer mostly is.
     chance = np.pad(chance, ((0, -len(chance) % _OCTAVE), (0, 0))).reshape(-1, _OCTAVE, len(peak)).sum(axis=0)
-    likelihood = np.log((_TOLERANCE / _TOLERANCE.mean()) @ (chance / chance.sum(axis=0)) + _DOUBT) - np.log1p(_DOUBT)
+    likelihood = np.log((_TOLERANCE / _TOLERANCE.mean()) @ (chance / chance.sum(axis=0)) + _FLOOR) - np.log1p(_FLOOR)
     likelihood -= likelihood.max(axis=0) / 2
     return np.pad(np.cumsum(likelihood, axis=1), ((0, 0), (1, 0))).astype(np.float32)
 
@@ -115,16 +116,9 @@ def _candidate(table: LineTable, line: int, query: Query, events: _Events, sums:
 
 
 @jit
-def _gamma(
-    sums: np.ndarray,
-    columns: np.ndarray,
-    frames: np.ndarray,
-    weights: np.ndarray,
-    first: np.ndarray,
-    change: np.ndarray,
-) -> np.ndarray:
+def _gamma(sums: np.ndarray, columns: np.ndarray, frames: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The paper's figure 4, in logarithms: the best score with event `i` ending at frame `t` under tempo factor `m`."""
-    scales, size = len(first), sums.shape[1]
+    scales, size = len(_SCALES), sums.shape[1]
     gamma = np.empty((len(columns), scales, size), np.float32)
     for i in range(len(columns)):
         total = sums[columns[i, 0]] + sums[columns[i, 1]]
@@ -132,9 +126,9 @@ def _gamma(
             length = min(frames[i, m], size)
             gamma[i, m, :length] = -1e4
             row, ended, weight = gamma[i, m, length:], total[length:], np.float32(weights[i] / (2 * length))
-            row[:] = -1e4 if i else first[m]
+            row[:] = -1e4 if i else _FIRST[m]
             for previous in range(scales if i else 0):
-                before, cost = gamma[i - 1, previous], change[previous, m]
+                before, cost = gamma[i - 1, previous], _CHANGE[previous, m]
                 for t in range(len(row)):
                     row[t] = max(row[t], before[t] + cost)
             for t in range(len(row)):

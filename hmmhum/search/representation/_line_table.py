@@ -5,6 +5,7 @@ shortened: people keep the rhythm of a phrase, but do not hold its last note or 
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -31,14 +32,15 @@ class LineTable:
         clock: When each note begins on its line's closed-up clock.
         length: Each note's seconds on that clock.
         boundary: How much each note looks like the start of a phrase, from 0 to 1; or `SONG_START`.
-        kind: Each line's song's.
+        kind: The kind of each line's song.
+        arrays: For compiled code: notes, clock, length, first_note, the pitch tracks, and each line's first frame.
     """
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.songs, self.owner = snapshot.songs, snapshot.owner
         self.notes, self.first_note = snapshot.notes, snapshot.first_note
-        self._track, self._first_frame = snapshot.pitch, snapshot.first_frame
         self.clock, self.length, self.boundary = _close_up(self.notes, self.first_note)
+        self.arrays = self.notes, self.clock, self.length, self.first_note, snapshot.pitch, snapshot.first_frame
         self.kind = np.array([song.kind for song in self.songs], "U5")[self.owner]
 
     @property
@@ -64,16 +66,13 @@ class LineTable:
         """The line that each of these notes is in."""
         return np.searchsorted(self.first_note, notes, side="right") - 1
 
-    def sample(
-        self, lines: np.ndarray, start: np.ndarray, step: np.ndarray, count: int
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def sample(self, lines: np.ndarray, start: np.ndarray, step: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
         """Pitch, and the note sounding, at `count` times on each line's clock: both (lines, count).
 
         A recording gives its own pitch track wherever that is voiced. Outside a line the pitch is NaN and the note
         is its first or last.
         """
-        arrays = self.notes, self.clock, self.length, self.first_note, self._track, self._first_frame
-        return _sample(*arrays, lines.astype(np.int64), start.astype(float), step.astype(float), count)
+        return _sample(self.arrays, lines.astype(np.int64), start.astype(float), step.astype(float), count)
 
     def heard(self, lines: np.ndarray, clock: np.ndarray) -> np.ndarray:
         """(2, lines, times): the pitch track of each line at a row of times on its clock, and that of its song's other
@@ -81,8 +80,7 @@ class LineTable:
         first = self.first_lines(lines)
         others = np.where(lines > first, first, np.minimum(lines + 1, len(self.owner) - 1))
         others[(others == lines) | (self.owner[others] != self.owner[lines])] = -1
-        arrays = self.notes, self.clock, self.length, self.first_note, self._track, self._first_frame
-        return _heard(*arrays, np.array([lines, others], np.int64), np.ascontiguousarray(clock, float))
+        return _heard(self.arrays, np.array([lines, others], np.int64), np.ascontiguousarray(clock, float))
 
     def real_time(self, line: int, clock: np.ndarray) -> np.ndarray:
         """Seconds into the song for times on a line's clock."""
@@ -148,11 +146,8 @@ def _span(notes: np.ndarray, n: int, last: int) -> float:
 
 @jit
 def _close_up(notes: np.ndarray, first_note: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    clock, length, boundary = (
-        np.zeros(len(notes), np.float32),
-        np.zeros(len(notes), np.float32),
-        np.zeros(len(notes), np.float32),
-    )
+    clock = np.zeros(len(notes), np.float32)
+    length, boundary = clock.copy(), clock.copy()
     for line in range(len(first_note) - 1):
         begin, end = first_note[line], first_note[line + 1]
         now = 0.0
@@ -170,18 +165,8 @@ def _close_up(notes: np.ndarray, first_note: np.ndarray) -> tuple[np.ndarray, np
 
 
 @jit
-def _sample(
-    notes: np.ndarray,
-    clock: np.ndarray,
-    length: np.ndarray,
-    first_note: np.ndarray,
-    track: np.ndarray,
-    first_frame: np.ndarray,
-    lines: np.ndarray,
-    start: np.ndarray,
-    step: np.ndarray,
-    count: int,
-) -> tuple[np.ndarray, np.ndarray]:
+def _sample(arrays: Any, lines: np.ndarray, start: np.ndarray, step: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
+    notes, clock, length, first_note, track, first_frame = arrays
     pitches, sounding = np.empty((len(lines), count), np.float32), np.empty((len(lines), count), np.int32)
     for row, line in enumerate(lines):
         begin, last = first_note[line], first_note[line + 1] - 1
@@ -203,16 +188,8 @@ def _sample(
 
 
 @jit
-def _heard(
-    notes: np.ndarray,
-    clock: np.ndarray,
-    length: np.ndarray,
-    first_note: np.ndarray,
-    track: np.ndarray,
-    first_frame: np.ndarray,
-    lines: np.ndarray,
-    times: np.ndarray,
-) -> np.ndarray:
+def _heard(arrays: Any, lines: np.ndarray, times: np.ndarray) -> np.ndarray:
+    notes, clock, length, first_note, track, first_frame = arrays
     pitches = np.full((2, times.shape[0], times.shape[1]), np.nan, np.float32)
     for row in range(len(times)):
         begin, end = first_note[lines[0, row]], first_note[lines[0, row] + 1]

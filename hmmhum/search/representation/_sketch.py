@@ -5,17 +5,18 @@ its mark. Where a repeat is left out stands a wall. A sketch only chooses lines:
 themselves, so it needs no way back to their times.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hmmhum._engine._jit import jit
-from hmmhum.search.matchers._scan import COARSE, PITCH_UNIT, WALL, Outline
+from hmmhum.search.representation._contours import PITCH_UNIT, WALL, Contours
 from hmmhum.search.representation._line_table import LineTable
 from hmmhum.search.representation._songs import Census, checksum_of
 
 SKETCH_METHOD = 1  # Raise it with any change to what `draw` gives; stored sketches are then drawn again.
-SKETCH_GRAIN = COARSE._replace(rate=4.0)
+SKETCH_RATE = 4.0  # Frames a second.
+SONG, KIND, SECONDS, FRAMES = range(4)  # The columns of `Sketch.lines`.
 BARRED, HELD, ONSET, PHRASE = range(4)  # The marks.
 KINDS = ("score", "solo", "mix")
 
@@ -25,7 +26,7 @@ _CONTEXT = 3.0  # Seconds kept either side of a new figure, so that a hum may ru
 _NEAREST_REPEAT = 10.0  # Seconds. One hum may well hold both a figure and a nearer repeat of it.
 _SHORTEST_CUT = 8  # frames
 _SLOTS = 4093  # For remembering figures by their hashes; a prime.
-_PHRASE_MARK = 7  # The least mark of an outline that counts as the start of a phrase.
+_PHRASE_MARK = 7  # The least mark of a contour that counts as the start of a phrase.
 
 
 def is_huge(census: Census) -> bool:
@@ -56,37 +57,26 @@ class Sketch(NamedTuple):
             sketch = Sketch(np.frombuffer(lines, "<i8").reshape(-1, 4), np.frombuffer(frames, np.uint8))
         except (TypeError, ValueError):
             return None
-        sizes = sketch.lines[:, 3]
+        sizes = sketch.lines[:, FRAMES]
         fits = np.all((sizes > WALL) & (sizes <= len(frames))) and sizes.sum() == len(frames)
         return sketch if fits and checksum_of(lines, frames) == checksum else None
 
 
 def draw(table: LineTable) -> Sketch:
     """The sketch of every line of a table."""
-    outline = Outline(table, np.arange(len(table.owner)), SKETCH_GRAIN)
-    frames, sizes = _draw(outline.pitch, outline.mark, outline.first, *_notes(table), SKETCH_GRAIN.rate)
+    contours = Contours(table, np.arange(len(table.owner)), SKETCH_RATE)
+    steps = np.diff(table.pitch, append=np.float32(0))
+    frames, sizes = _draw(table.arrays, steps, contours.pitch, contours.mark, contours.first)
     songs = np.array([song.id for song in table.songs], np.int64)[table.owner]
     kinds = np.argmax(table.kind[:, None] == np.array(KINDS), axis=1)
     lines = np.column_stack([songs, kinds, np.ceil(table.seconds).astype(np.int64), sizes])
-    return Sketch(lines, np.frombuffer(frames.tobytes(), np.uint8))  # Read-only like a stored one: one compiled skim.
-
-
-def _notes(table: LineTable) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    return np.diff(table.pitch, append=np.float32(0)), table.clock, table.length, table.first_note
+    return Sketch(lines, np.frombuffer(frames.tobytes(), np.uint8))  # Read-only, so the skim is compiled only once.
 
 
 @jit
-def _draw(
-    pitch: np.ndarray,
-    mark: np.ndarray,
-    first: np.ndarray,
-    steps: np.ndarray,
-    clock: np.ndarray,
-    length: np.ndarray,
-    first_note: np.ndarray,
-    rate: float,
-) -> tuple[np.ndarray, np.ndarray]:
+def _draw(arrays: Any, steps: np.ndarray, pitch: np.ndarray, mark: np.ndarray, first: np.ndarray) -> Any:
     """The frames around each new figure, and how many each line has."""
+    _, clock, length, first_note, _, _ = arrays
     frames, sizes, size = np.zeros(len(pitch), np.uint8), np.zeros(len(first) - 1, np.int64), 0
     for line in range(len(sizes)):
         begin, end, base = first_note[line], first_note[line + 1], first[line] + WALL
@@ -100,8 +90,8 @@ def _draw(
             if not new[n]:
                 continue
             last = min(begin + n + _STEPS, end - 1)
-            since = int((clock[begin + n] - _CONTEXT) * rate)
-            until = min(int((clock[last] + length[last] + _CONTEXT) * rate), width)
+            since = int((clock[begin + n] - _CONTEXT) * SKETCH_RATE)
+            until = min(int((clock[last] + length[last] + _CONTEXT) * SKETCH_RATE), width)
             if drawn + _SHORTEST_CUT < since < until:
                 drawn, size = since, size + WALL
             while drawn < until:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 PITCH_HOP = 0.02  # Seconds between the frames of a stored pitch track.
-SPECTRUM_HOP = 0.04  # The same for a spectrum,
-SPECTRUM_PITCHES = np.arange(40, 84, 0.5)  # the MIDI pitch of each of its columns,
-SPECTRUM_STEPS, SPECTRUM_ZERO = 96, 64  # and its scale: a log ratio is stored as ratio * steps + zero.
+SPECTRUM_HOP = 0.04  # Seconds between the frames of a stored spectrum.
+SPECTRUM_PITCHES = np.arange(40, 84, 0.5)  # The MIDI pitch of each of its columns.
+SPECTRUM_STEPS, SPECTRUM_ZERO = 96, 64  # A log ratio is stored as ratio * steps + zero.
 
 
 def checksum_of(first: bytes, second: bytes) -> int:

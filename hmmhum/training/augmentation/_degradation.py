@@ -2,9 +2,11 @@
 
 import numpy as np
 import soxr
-from scipy import fft, signal
+from scipy import signal
 
 from hmmhum.formats.sound._audio import RATE
+from hmmhum.training.augmentation._effects import reverberate, room_response
+from hmmhum.training.synthesis._interference import coloured_noise, gain_of
 
 
 def change_speed(samples: np.ndarray, speed: float) -> np.ndarray:
@@ -17,11 +19,13 @@ def degrade(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     loudness = float(samples.std()) + 1e-9
     samples = samples / np.float32(loudness)
     if rng.random() < 0.35:
-        samples = _room(samples, rng)
+        decay = rng.uniform(0.15, 0.7)
+        tail = rng.standard_normal(int(decay * RATE))
+        samples = reverberate(samples, room_response(tail, decay, rng.uniform(0, 0.015), -rng.uniform(2, 15)))
     if rng.random() < 0.5:
-        samples = samples + _noise(len(samples), rng) * np.float32(10 ** (-rng.uniform(8, 35) / 20))
+        samples = samples + _noise(len(samples), rng) * gain_of(-rng.uniform(8, 35))
     if rng.random() < 0.12:
-        samples = samples + _mains(len(samples), rng) * np.float32(10 ** (-rng.uniform(18, 40) / 20))
+        samples = samples + _mains(len(samples), rng) * gain_of(-rng.uniform(18, 40))
     if rng.random() < 0.2:
         samples = samples + _knocks(len(samples), rng)
     samples = _microphone(samples, rng)
@@ -47,10 +51,7 @@ def background(seconds: float, rng: np.random.Generator) -> np.ndarray:
 
 def _noise(count: int, rng: np.random.Generator) -> np.ndarray:
     """From white to brown, with unit power."""
-    size = fft.next_fast_len(count, real=True)
-    colour = np.maximum(fft.rfftfreq(size, 1 / RATE), rng.uniform(30, 150)) ** -rng.uniform(0, 1)
-    noise = fft.irfft(fft.rfft(rng.standard_normal(size, np.float32)) * colour.astype(np.float32), size)[:count]
-    return noise / noise.std()
+    return coloured_noise(count, lambda hertz: hertz.clip(rng.uniform(30, 150)) ** -rng.uniform(0, 1), rng)
 
 
 def _mains(count: int, rng: np.random.Generator) -> np.ndarray:
@@ -64,23 +65,11 @@ def _mains(count: int, rng: np.random.Generator) -> np.ndarray:
 def _knocks(count: int, rng: np.random.Generator) -> np.ndarray:
     knocks, time = np.zeros(count + RATE // 5, np.float32), np.arange(RATE // 5) / RATE
     for begin in rng.integers(count, size=1 + count // (4 * RATE)):
-        ring = (
-            np.sin(2 * np.pi * rng.uniform(60, 900) * time) * rng.random()
-            + rng.standard_normal(len(time)) * rng.random()
-        )
-        knocks[begin : begin + len(time)] += (
-            ring * np.exp(-time / rng.uniform(0.001, 0.015)) * 10 ** rng.uniform(-0.7, 1)
-        )
+        ring = np.sin(2 * np.pi * rng.uniform(60, 900) * time) * rng.random()
+        ring += rng.standard_normal(len(time)) * rng.random()
+        ring *= np.exp(-time / rng.uniform(0.001, 0.015))
+        knocks[begin : begin + len(time)] += ring * 10 ** rng.uniform(-0.7, 1)
     return knocks[:count]
-
-
-def _room(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    decay = rng.uniform(0.15, 0.7)
-    time = np.arange(int(decay * RATE)) / RATE
-    response = rng.standard_normal(len(time)) * 10 ** (-3 * time / decay) * (time >= rng.uniform(0, 0.015))
-    response *= 10 ** (-rng.uniform(2, 15) / 20) / np.linalg.norm(response)
-    response[0] = 1
-    return signal.oaconvolve(samples, response.astype(np.float32))[: len(samples)]
 
 
 def _microphone(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:

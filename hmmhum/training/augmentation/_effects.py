@@ -7,10 +7,10 @@ from hmmhum._engine._jit import jit
 from hmmhum.formats.sound._audio import RATE
 from hmmhum.melody.audio._spectra import MELODY_FRAME_RATE
 from hmmhum.notes._music import midi_to_hz
+from hmmhum.training.synthesis._arrangements import MAJOR_SCALE
+from hmmhum.training.synthesis._interference import gain_of
 
 HOP = RATE // MELODY_FRAME_RATE
-
-_MAJOR = np.array([0, 2, 4, 5, 7, 9, 11])
 
 
 def produce_voice(
@@ -31,42 +31,44 @@ def produce_voice(
         wanted = ndimage.uniform_filter1d(wanted, 5) + rng.uniform(0.3, 1.3) * np.sin(phase)
 
     def take(target: np.ndarray, late: float) -> np.ndarray:
-        return np.roll(repitch(voice, pitch, target), int(late * RATE))
+        return np.roll(psola_shift(voice, pitch, target), int(late * RATE))
 
     lead = take(wanted, 0) if transpose or style < 0.4 else voice
     stereo = pan(lead, rng.normal(0, 0.04) if rng.random() < 0.93 else rng.uniform(-1, 1))
     if rng.random() < 0.33:  # Doubled, or a chorus in unison.
-        width, gain = rng.uniform(0, 1), _gain(rng.uniform(-9, 0))
+        width, gain = rng.uniform(0, 1), gain_of(rng.uniform(-9, 0))
         for number in range(rng.choice([1, 2, 4], p=(0.4, 0.4, 0.2))):
             double = take(wanted + _wander(len(curve), rng, 0.14), rng.uniform(-0.025, 0.035))
             stereo += pan(double, width * (-1) ** number) * gain
     if rng.random() < 0.25:
-        tonic = np.argmax([np.isin((notes[sung] - key) % 12, _MAJOR).sum() for key in range(12)])
-        scale = (tonic + _MAJOR + 12 * np.arange(-1, 12)[:, None]).ravel()
+        tonic = np.argmax([np.isin((notes[sung] - key) % 12, MAJOR_SCALE).sum() for key in range(12)])
+        scale = (tonic + MAJOR_SCALE + 12 * np.arange(-1, 12)[:, None]).ravel()
         degree = np.searchsorted(scale, notes).clip(7, len(scale) - 8)
         for steps in rng.choice(
             [2, -2, -3, 4, -5, -7, 7], rng.integers(1, 3), False, (0.35, 0.2, 0.1, 0.1, 0.1, 0.1, 0.05)
         ):
             target = wanted + scale[degree + steps] - scale[degree] + _wander(len(curve), rng, 0.1)
-            stereo += pan(take(target, rng.uniform(-0.02, 0.03)), rng.uniform(-0.9, 0.9)) * _gain(rng.uniform(-12, -4))
+            stereo += pan(take(target, rng.uniform(-0.02, 0.03)), rng.uniform(-0.9, 0.9)) * gain_of(
+                rng.uniform(-12, -4)
+            )
     stereo = equalise(stereo, rng, 4, low_cut=rng.uniform(60, 280), presence=rng.uniform(-2, 10))
     if rng.random() < 0.75:
         stereo = compress(stereo, rng.uniform(0.3, 0.8))
     if rng.random() < 0.15:
         stereo = saturate(stereo, rng.uniform(0.3, 1.5))
-    return add_space(stereo, rng), np.where(np.isfinite(pitch), wanted, np.nan)
+    return add_reverb(stereo, rng), np.where(np.isfinite(pitch), wanted, np.nan)
 
 
-def repitch(voice: np.ndarray, pitch: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """The voice at the `wanted` pitch wherever it has one, with its timing and formants: pitch-synchronous
-    overlap-add."""
+def psola_shift(voice: np.ndarray, pitch: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The voice at the `wanted` pitch wherever it has one, with its timing and formants, by pitch-synchronous
+    overlap-add (PSOLA; Moulines and Charpentier 1990)."""
     sung = np.isfinite(pitch)
-    sound = _overlap_add(voice, _marks(pitch), _marks(np.where(sung, wanted, np.nan)), 1.0)
+    sound = _psola(voice, _pitch_marks(pitch), _pitch_marks(np.where(sung, wanted, np.nan)), 1.0)
     share = _by_sample(ndimage.maximum_filter1d(sung * 1.0, 3))
     return share * sound + (1 - share) * voice
 
 
-def draw_out(voice: np.ndarray, pitch: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def psola_stretch(voice: np.ndarray, pitch: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """A voice several times slower, on long level notes with little vibrato, as in a ballad; and its pitch."""
     slower, sung = rng.uniform(1.8, 5), np.flatnonzero(np.isfinite(pitch))
     source = np.arange(int(len(pitch) * slower)) / slower
@@ -78,11 +80,11 @@ def draw_out(voice: np.ndarray, pitch: np.ndarray, rng: np.random.Generator) -> 
     wanted += rng.uniform(0, 0.7) ** 2 * np.sin(phase) + _wander(len(source), rng, rng.uniform(0, 0.06))
     voiced = np.isfinite(pitch)[source.astype(int)]
     wanted[~voiced] = np.nan
-    sound = _overlap_add(voice, _marks(pitch), _marks(wanted), slower)
+    sound = _psola(voice, _pitch_marks(pitch), _pitch_marks(wanted), slower)
     return np.pad(sound, (0, HOP))[: len(source) * HOP] * _by_sample(voiced * 1.0), wanted
 
 
-def _marks(pitch: np.ndarray) -> np.ndarray:
+def _pitch_marks(pitch: np.ndarray) -> np.ndarray:
     """The fractional sample at which each period begins; through gaps too."""
     sung, samples = np.flatnonzero(np.isfinite(pitch)), np.arange(len(pitch) * HOP)
     cycles = np.cumsum(np.interp(samples / HOP, sung, midi_to_hz(pitch[sung]) / RATE))
@@ -94,7 +96,7 @@ def _by_sample(values: np.ndarray) -> np.ndarray:
 
 
 @jit
-def _overlap_add(voice: np.ndarray, old: np.ndarray, new: np.ndarray, slower: float) -> np.ndarray:
+def _psola(voice: np.ndarray, old: np.ndarray, new: np.ndarray, slower: float) -> np.ndarray:
     """At each of the `new` marks, lay the two periods about the `old` mark that is nearest on a `slower` clock."""
     sound, nearest = np.zeros(int(len(voice) * slower), np.float32), 1
     for mark in new:
@@ -126,13 +128,10 @@ def equalise(
 ) -> np.ndarray:
     """Raise each octave by about `spread` decibels at random, and those from 2 kHz by `presence` more."""
     hertz, octaves = np.linspace(1, RATE / 2, 257), np.arange(6, 14)
-    decibels = np.interp(
-        np.log2(hertz), octaves, rng.normal(0, spread, 8) + presence * np.clip(octaves / 2 - 4.5, 0, 1)
-    )
-    response = (
-        np.roll(fft.irfft(10 ** (decibels / 20) / np.sqrt(1 + (low_cut / hertz) ** 4)), 256) * np.hanning(513)[:-1]
-    )
-    return _convolve(stereo, response[:, None])[256 : 256 + len(stereo)]
+    levels = rng.normal(0, spread, 8) + presence * np.clip(octaves / 2 - 4.5, 0, 1)
+    decibels = np.interp(np.log2(hertz), octaves, levels)
+    response = np.roll(fft.irfft(10 ** (decibels / 20) / np.sqrt(1 + (low_cut / hertz) ** 4)), 256)
+    return reverberate(np.pad(stereo, ((0, 256), (0, 0))), (response * np.hanning(513)[:-1])[:, None])[256:]
 
 
 def compress(stereo: np.ndarray, amount: float) -> np.ndarray:
@@ -140,10 +139,8 @@ def compress(stereo: np.ndarray, amount: float) -> np.ndarray:
     power = np.add.reduceat(stereo[:, 0] ** 2 + stereo[:, 1] ** 2, np.arange(0, len(stereo), HOP // 2))
     power = ndimage.uniform_filter1d(ndimage.maximum_filter1d(power, 5), 5)
     gain = np.maximum(power / (0.01 * np.percentile(power, 95) + 1e-20), 1) ** (-amount / 2)
-    return (
-        stereo
-        * np.interp(np.arange(len(stereo)) / (HOP // 2) - 0.5, np.arange(len(gain)), gain).astype(np.float32)[:, None]
-    )
+    gain = np.interp(np.arange(len(stereo)) / (HOP // 2) - 0.5, np.arange(len(gain)), gain)
+    return stereo * gain.astype(np.float32)[:, None]
 
 
 def saturate(stereo: np.ndarray, drive: float) -> np.ndarray:
@@ -151,31 +148,33 @@ def saturate(stereo: np.ndarray, drive: float) -> np.ndarray:
     return np.tanh(stereo * np.float32(drive / (stereo.std() + 1e-12)))
 
 
-def add_space(stereo: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def add_reverb(stereo: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Mostly a reverberation, different in each channel; sometimes echoes too."""
     if rng.random() < 0.15:
         return stereo
-    times = np.arange(int(1.5 * RATE))[:, None] / RATE
-    response = signal.lfilter([1], [1, -rng.uniform(0, 0.7)], rng.standard_normal((len(times), 2)), axis=0)
-    response *= 10 ** (-3 * times / rng.uniform(0.4, 2.6)) * (times > rng.uniform(0.005, 0.06))
-    response *= _gain(rng.uniform(-20, -4)) / np.linalg.norm(response[:, 0])
+    tail = signal.lfilter([1], [1, -rng.uniform(0, 0.7)], rng.standard_normal((int(1.5 * RATE), 2)), axis=0)
+    response = room_response(tail, rng.uniform(0.4, 2.6), rng.uniform(0.005, 0.06), rng.uniform(-20, -4))
     if rng.random() < 0.25:
-        delay, gain = int(rng.uniform(0.08, 0.45) * RATE), _gain(rng.uniform(-18, -8))
+        delay, gain = int(rng.uniform(0.08, 0.45) * RATE), gain_of(rng.uniform(-18, -8))
         for repeat in (1, 2, 3):
             response[repeat * delay] += gain * 0.45 ** (repeat - 1) * rng.uniform(0.3, 1, 2)
+    return reverberate(stereo, response)
+
+
+def room_response(noise: np.ndarray, rt60: float, delay: float, decibels: float) -> np.ndarray:
+    """The direct sound, then after `delay` seconds a tail of `noise` that falls by 60 dB in `rt60` seconds."""
+    times = np.arange(len(noise)) / RATE
+    response = (noise.T * 10 ** (-3 * times / rt60) * (times >= delay)).T
+    response *= gain_of(decibels) / np.linalg.norm(response, axis=0)
     response[0] = 1
-    return _convolve(stereo, response)[: len(stereo)]
+    return response
 
 
-def _convolve(stereo: np.ndarray, response: np.ndarray) -> np.ndarray:
-    size = fft.next_fast_len(len(stereo) + len(response), real=True)
-    return fft.irfft(fft.rfft(stereo.T, size) * fft.rfft(response.T.astype(np.float32), size), size).T
+def reverberate(sound: np.ndarray, response: np.ndarray) -> np.ndarray:
+    """Convolve with an impulse response, and keep the length."""
+    return signal.oaconvolve(sound, response.astype(np.float32), axes=0)[: len(sound)]
 
 
 def _wander(frames: int, rng: np.random.Generator, spread: float) -> np.ndarray:
     """A slow random curve."""
     return np.interp(np.arange(frames) / 10, np.arange(frames // 10 + 2), rng.normal(0, spread, frames // 10 + 2))
-
-
-def _gain(decibels: float) -> np.float32:
-    return np.float32(10 ** (decibels / 20))

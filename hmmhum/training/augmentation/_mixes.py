@@ -1,14 +1,12 @@
 """Mixes whose lead is known: real voices and rendered instruments, over real and rendered bands."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import soxr
 from scipy import fft, ndimage, special
 
-from hmmhum.errors import HmmhumError
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.features._yin import YinTracker
 from hmmhum.formats.sound._audio import RATE, load_audio
@@ -18,21 +16,23 @@ from hmmhum.melody.audio._f0gram import f0gram
 from hmmhum.melody.audio._spectra import MELODY_FRAME_RATE
 from hmmhum.notes import Note
 from hmmhum.notes._music import hz_to_midi
-from hmmhum.training.augmentation._degradation import degrade
+from hmmhum.training.augmentation._degradation import change_speed, degrade
 from hmmhum.training.augmentation._effects import (
     HOP,
-    add_space,
+    add_reverb,
     compress,
-    draw_out,
     equalise,
     pan,
     produce_voice,
+    psola_stretch,
     saturate,
     widen,
 )
 from hmmhum.training.synthesis._hum import synthesize_hum
 from hmmhum.training.synthesis._random_hums import random_voice
 from hmmhum.training.synthesis._rendered_bands import Rendering
+
+MIX_FILES = ("polyphonic/train/*.voice.*", "polyphonic/train-f0/*.csv", "records/train/*.voice.ogg")
 
 _KINDS = {
     "instrumental": 0.15,
@@ -68,12 +68,13 @@ class Stem:
 
     def at_speed(self, semitones: float) -> "Stem":
         """Faster and higher, or slower and lower, as a tape would play it."""
-        sound = _at_speed(self.sound, semitones)
-        frames = np.arange(len(sound) // HOP) * 2 ** (semitones / 12)
+        speed = 2 ** (semitones / 12)
+        sound = change_speed(self.sound, speed)
+        frames = np.arange(len(sound) // HOP) * speed
         nearest = np.minimum(np.rint(frames).astype(int), len(self.pitch) - 1)
         between = np.interp(frames, np.arange(len(self.pitch)), self.pitch)
         pitch = np.where(np.abs(between - self.pitch[nearest]) < 0.5, between, self.pitch[nearest]) + semitones
-        band = None if self.band is None else _at_speed(self.band, semitones)
+        band = None if self.band is None else change_speed(self.band, speed)
         return Stem(self.artist, sound, pitch, self.unsure[nearest], band).cut(0, len(frames))
 
 
@@ -105,32 +106,29 @@ class Sources:
     renderings: list[Rendering]
 
 
+def read_stems(folder: Path, *, stereo: bool = False) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """The name, voice and accompaniment of each song of a folder."""
+    for path in sorted(folder.glob("*.voice.*")):
+        band = path.with_name(path.name.replace(".voice.", ".accompaniment."))
+        yield path.name.partition(".voice.")[0], load_audio(path, stereo=stereo), load_audio(band, stereo=stereo)
+
+
 def read_karaoke(data: Path) -> list[Stem]:
     """The songs of polyphonic/train, with their published pitch labels."""
     songs = []
-    for path in sorted((data / "polyphonic/train-f0").glob("*.csv")):
-        voice, band = (load_audio(data / f"polyphonic/train/{path.stem}.{s}.ogg") for s in ("voice", "accompaniment"))
-        times, hertz = np.loadtxt(path, delimiter=",", skiprows=1).T
+    for name, voice, band in read_stems(data / "polyphonic/train"):
+        times, hertz = np.loadtxt(data / f"polyphonic/train-f0/{name}.csv", delimiter=",", skiprows=1).T
         frames = len(voice) // HOP
         pitch = np.full(frames + 3, np.nan)
         pitch[np.rint(times * MELODY_FRAME_RATE).astype(int)] = hz_to_midi(hertz)
-        songs.append(Stem(path.stem.rpartition("_")[0], voice, pitch, np.zeros(frames, bool), band).cut(0, frames))
-    if not songs:
-        raise HmmhumError(f"{data / 'polyphonic/train-f0'}: no songs to train on")
+        songs.append(Stem(name.rpartition("_")[0], voice, pitch, np.zeros(frames, bool), band).cut(0, frames))
     return songs
 
 
 def read_records(data: Path) -> list[Stem]:
     """The songs of records/train, model-labelled."""
-    songs = []
-    for path in sorted((data / "records/train").glob("*.voice.ogg")):
-        voice, band = (
-            load_audio(str(path).replace("voice.ogg", f"{s}.ogg"), stereo=True) for s in ("voice", "accompaniment")
-        )
-        songs.append(labelled("-".join(path.name.split(".")[0].split("-")[:2]), voice, band))
-    if not songs:
-        raise HmmhumError(f"{data / 'records/train'}: no songs to train on")
-    return songs
+    stems = read_stems(data / "records/train", stereo=True)
+    return [labelled("-".join(name.split("-")[:2]), voice, band) for name, voice, band in stems]
 
 
 def labelled(artist: str, voice: np.ndarray, band: np.ndarray | None = None) -> Stem:
@@ -182,7 +180,7 @@ def random_mix(sources: Sources, rng: np.random.Generator) -> Mix:
     singer = replace(_excerpt(group, frames * 5 // 4, rng), band=None).at_speed(rng.uniform(-2, 3)).cut(0, frames)
     if kind == "ballad" and np.isfinite(singer.pitch[: frames // 2]).sum() > MELODY_FRAME_RATE:
         singer = singer.cut(int(np.argmax(np.isfinite(singer.pitch))), frames // 2)
-        sound, pitch = draw_out(mono(singer.sound), singer.pitch, rng)
+        sound, pitch = psola_stretch(mono(singer.sound), singer.pitch, rng)
         singer = Stem(singer.artist, sound, pitch, np.zeros(len(pitch), bool)).cut(0, frames)
     if rng.random() < 0.42:
         return mix_down(singer, in_key(real_band(sources, frames, rng), singer), rng, real=True)
@@ -205,7 +203,7 @@ def rendered_band(rendering: Rendering, rng: np.random.Generator) -> np.ndarray:
         tracked_twice = np.column_stack([band[:, 0], np.roll(band[:, 1], int(rng.uniform(0.008, 0.025) * RATE))])
         wall = equalise(saturate(equalise(tracked_twice, rng, 4), rng.uniform(2, 8)), rng, 3, low_cut=120, presence=4)
         band = band + wall * np.float32(rng.uniform(0.5, 1.3) / wall.std())
-    return add_space(band, rng) if rng.random() < 0.4 else band
+    return add_reverb(band, rng) if rng.random() < 0.4 else band
 
 
 def real_band(sources: Sources, frames: int, rng: np.random.Generator) -> np.ndarray:
@@ -217,7 +215,7 @@ def real_band(sources: Sources, frames: int, rng: np.random.Generator) -> np.nda
 
 def in_key(band: np.ndarray, lead: Stem) -> np.ndarray:
     """The band at the speed that brings it into the lead's key and tuning, so that their partials meet."""
-    return _at_speed(band, _key_shift(band, lead))
+    return change_speed(band, 2 ** (_key_shift(band, lead) / 12))
 
 
 def mix_down(
@@ -245,7 +243,7 @@ def mix_down(
         sound[np.repeat(rest, HOP)], pitch[rest], unsure[rest] = 0, np.nan, False
     if not voice:
         sound = equalise(sound, rng, 3)
-        sound = add_space(sound, rng) if rng.random() < 0.5 else sound
+        sound = add_reverb(sound, rng) if rng.random() < 0.5 else sound
     elif produced and sound.ndim == 1 and np.isfinite(pitch).any():
         # Amateurs sing lower than singers on records do.
         higher = int(rng.choice([2, 5, 7])) if np.nanmedian(pitch) < 66 and rng.random() < 0.3 else 0
@@ -312,10 +310,6 @@ def _at_level(stereo: np.ndarray, pitch: np.ndarray, decibels: float) -> np.ndar
         return np.zeros_like(stereo)
     power = (stereo.reshape(len(pitch), -1)[np.isfinite(pitch)] ** 2).mean()
     return stereo * np.float32(10 ** (decibels / 20) / np.sqrt(power + 1e-20))
-
-
-def _at_speed(sound: np.ndarray, semitones: float) -> np.ndarray:
-    return soxr.resample(sound, RATE * 2 ** (semitones / 12), RATE, quality="LQ")
 
 
 def as_stereo(sound: np.ndarray) -> np.ndarray:

@@ -12,13 +12,13 @@ def broken_take(take: Transcription, rng: np.random.Generator) -> Transcription:
     count = len(take.notes)
     early, late = int(count * rng.uniform(0.15, 0.5)), int(count * rng.uniform(0.5, 0.75))
     plans = (
-        [(0, early + 2), (0, count)],  # A false start,
+        [(0, early + 2), (0, count)],  # A false start, which is listed twice as the commonest.
         [(0, early + 2), (0, count)],
-        [(0, early + 1), (0, late), (0, count)],  # or two.
+        [(0, early + 1), (0, late), (0, count)],  # Two false starts.
         [(0, late), (early, count)],  # Going back a little.
         [(0, late), (0, late)],  # One phrase twice.
-        [(0, early + 2), (late, count)],  # A jump ahead,
-        [(late - 2, count), (0, late - 2)],  # or back.
+        [(0, early + 2), (late, count)],  # A jump ahead.
+        [(late - 2, count), (0, late - 2)],  # A jump back.
     )
     notes: list[Note] = []
     track, curve, hop = take.pitch_track, [], take.pitch_track.times[1] - take.pitch_track.times[0]

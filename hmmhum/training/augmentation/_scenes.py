@@ -5,16 +5,23 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from scipy import signal
 
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.training.augmentation._degradation import change_speed
+from hmmhum.training.augmentation._effects import reverberate
 from hmmhum.training.augmentation._voice import creaky, whistled
 from hmmhum.training.datasets._corpus import read_corpora
 from hmmhum.training.datasets._query_splits import tuning_queries
-from hmmhum.training.synthesis._interference import babble, calls, loudness, metronome, steady_noise
+from hmmhum.training.synthesis._interference import babble, calls, gain_of, loudness, metronome, steady_noise
 from hmmhum.training.synthesis._random_hums import plain_tones, random_hum
+
+SCENE_FILES = (
+    *("notes/ssvd-train/*.*", "polyphonic/train/*.voice.*", "surroundings/train/rooms/*"),
+    *(f"search/{name}.csv" for name in ("qbsh", "ioacas", "hums")),
+    *(f"surroundings/train/speech/{corpus}*" for corpus in ("librispeech", "emodb", "ami")),
+    *(f"surroundings/train/household/{corpus}*" for corpus in ("esc", "moodist")),
+)
 
 _load = cache(load_audio)
 _SHARES = {"ssvd": 0.22, "qbsh": 0.18, "ioacas": 0.19, "hums": 0.06, "karaoke": 0.15, "synthetic": 0.14, "tones": 0.06}
@@ -43,7 +50,7 @@ class Scene:
         return self.singer + self.talk + self.other
 
 
-class Stage:
+class SceneMixer:
     """Makes scenes from the training part of the public data.
 
     With `fold` as (n, of), only from every `of`th singer and sound, so that scenes of other folds share none.
@@ -98,13 +105,10 @@ class Stage:
 
     def scene(self, rng: np.random.Generator) -> tuple[Scene, np.ndarray]:
         """A scene, and the gain that the singer was given at each sample."""
-        nobody, before, after = (
-            rng.random() < 0.2,
-            *(int(RATE * rng.uniform(0, 6)) * (rng.random() < 0.6) for _ in "ab"),
-        )
-        take = (
-            Take(np.zeros(int(RATE * rng.uniform(1.5, 12)), np.float32), np.zeros((0, 3))) if nobody else self.take(rng)
-        )
+        nobody = rng.random() < 0.2
+        before, after = (int(RATE * rng.uniform(0, 6)) * (rng.random() < 0.6) for _ in range(2))
+        silence = int(RATE * rng.uniform(1.5, 12)) if nobody else 0
+        take = Take(np.zeros(silence, np.float32), np.zeros((0, 3))) if nobody else self.take(rng)
         middle = int(rng.integers(len(take.samples)))
         if take.notes is not None and len(take.notes):
             middle = int(RATE * rng.choice(take.notes[:, 1]))
@@ -132,20 +136,16 @@ class Stage:
                 for begin, length in ((0, before), (before + middle, pause), (count - after, after)):
                     lead, tail = (int(RATE * rng.uniform(0.15, 0.8)) for _ in "ab")
                     if (spoken := length - lead - tail) > RATE // 3 and rng.random() < 0.85:
-                        talk[begin + lead :][:spoken] = self.speech(spoken, rng) * _decibels(rng.uniform(-10, 5))
+                        talk[begin + lead :][:spoken] = self.speech(spoken, rng) * gain_of(rng.uniform(-10, 5))
             if rng.random() < 0.3:
                 far = self.reverberant(self.speech(count, rng), 0.85, rng)
-                talk += far * _decibels(rng.uniform(-32, -13)) * softest
+                talk += far * gain_of(rng.uniform(-32, -13)) * softest
             if rng.random() < 0.55:
                 other += self._intrusion(count, rng, one=False) * softest
-        other += (
-            rng.standard_normal(count, np.float32)
-            * _decibels(rng.uniform(-70, -38))
-            * softest**0.5
-            * (rng.random() < 0.8)
-        )
+        hiss = rng.standard_normal(count, np.float32) * gain_of(rng.uniform(-70, -38))
+        other += hiss * softest**0.5 * (rng.random() < 0.8)
         if rng.random() < 0.07:
-            other += steady_noise(count, rng) * _decibels(rng.uniform(-14, -1)) * softest
+            other += steady_noise(count, rng) * gain_of(rng.uniform(-14, -1)) * softest
         if rng.random() < 0.12 and not nobody:
             singer = self.reverberant(singer, 1, rng, direct=rng.uniform(1, 3)) * np.float32(loudness(singer))
         return Scene(singer, talk, other, notes), laid_out(gain)
@@ -163,11 +163,11 @@ class Stage:
     def _intrusion(self, count: int, rng: np.random.Generator, *, one: bool) -> np.ndarray:
         kind = rng.random()
         if kind < (0.06 if one else 0.3):
-            return self.reverberant(metronome(count, rng), 0.25, rng) * _decibels(rng.uniform(-22, -4))
+            return self.reverberant(metronome(count, rng), 0.25, rng) * gain_of(rng.uniform(-22, -4))
         if kind > 0.92 and not one:
-            return calls(count, rng) * _decibels(rng.uniform(-28, -12))
+            return calls(count, rng) * gain_of(rng.uniform(-28, -12))
         pool = [self._household[rng.integers(len(self._household))]] if one else self._household
-        return self.reverberant(self._run(pool, count, 0.35, rng), 0.2, rng) * _decibels(rng.uniform(-26, -7))
+        return self.reverberant(self._run(pool, count, 0.35, rng), 0.2, rng) * gain_of(rng.uniform(-26, -7))
 
     def _run(self, paths: list[Path], count: int, pace: float, rng: np.random.Generator) -> np.ndarray:
         parts: list[np.ndarray] = []
@@ -186,14 +186,9 @@ class Stage:
         """Perhaps as heard across a room, and then at unit loudness."""
         if rng.random() >= chance:
             return samples
-        response = change_speed(_load(self._rooms[rng.integers(len(self._rooms))]), np.exp(rng.uniform(-0.3, 0.3)))[
-            :RATE
-        ]
+        room = _load(self._rooms[rng.integers(len(self._rooms))])
+        response = change_speed(room, np.exp(rng.uniform(-0.3, 0.3)))[:RATE]
         response = response / np.linalg.norm(response)
         response[0] += direct
-        heard = signal.oaconvolve(samples, response)[: len(samples)].astype(np.float32)
+        heard = reverberate(samples, response)
         return heard / np.float32(loudness(heard))
-
-
-def _decibels(gain: float) -> np.float32:
-    return np.float32(10 ** (gain / 20))

@@ -1,8 +1,7 @@
 """Fitting the model that says whose notes are whose, and how likely each is to be right."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -13,20 +12,31 @@ from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.features._yin import YinTracker
 from hmmhum.training._boosting import boosting
 from hmmhum.training.augmentation._degradation import degrade
-from hmmhum.training.augmentation._scenes import Scene, Stage
+from hmmhum.training.augmentation._scenes import SCENE_FILES, Scene, SceneMixer
+from hmmhum.training.recipes._job import Job
 from hmmhum.transcription.foreground._context_features import features
-from hmmhum.transcription.foreground._source_classifier import OTHER, SINGER, TALK, SourceClassifier, probability
-from hmmhum.transcription.segmentation._model import Model
+from hmmhum.transcription.foreground._source_classifier import (
+    OTHER,
+    SINGER,
+    TALK,
+    SourceClassifier,
+    probability,
+    save_classifiers,
+)
+from hmmhum.transcription.segmentation._model import Model, shipped_model
 from hmmhum.transcription.segmentation._note_tracker import NoteTracker
+
+NEEDS = SCENE_FILES
+LEARNS_FROM = ("transcriber",)
 
 FOLDS = 3
 UNKNOWN = -1
-_SCENES = 1000  # Of each fold. The live judge hears every second one, and the two-stage judge fewer still.
+_SCENES = 1000  # Scenes in each fold. The live classifier learns from half, and the two-stage one from fewer.
 
 
 @dataclass(frozen=True, eq=False)
-class Heard:
-    """The notes found in a scene: their note_features, their source, and 1 where they are right; either may be `UNKNOWN`."""
+class SceneNotes:
+    """The notes found in a scene: their features, source, and 1 where they are right; the last two may be `UNKNOWN`."""
 
     note_features: np.ndarray
     source: np.ndarray
@@ -34,24 +44,26 @@ class Heard:
     fold: int
 
 
-def fit_foreground(data: Path, model: Model, progress: Callable[[str, float], None]) -> dict[str, SourceClassifier]:
-    """The judges of `model`'s notes, from the folder of public recordings."""
-    heard = listen_to_scenes(data, model, progress)
-    progress("Fitting the trees", 0.0)
-    return {
-        name: fit_judge(scenes, live=name != "final", sources=name != "two-stage") for name, scenes in heard.items()
+def fit(job: Job) -> None:
+    """On the notes that the shipped transcriber finds in random scenes."""
+    heard = listen_to_scenes(job, shipped_model())
+    job.progress("Fitting the trees", 0.0)
+    classifiers = {
+        name: fit_classifier(scenes, live=name != "final", sources=name != "two-stage")
+        for name, scenes in heard.items()
     }
+    save_classifiers(job.output, classifiers)
 
 
-def listen_to_scenes(data: Path, model: Model, progress: Callable[[str, float], None]) -> dict[str, list[Heard]]:
+def listen_to_scenes(job: Job, model: Model) -> dict[str, list[SceneNotes]]:
     """What each way of listening finds in random scenes."""
     assert model.joint and model.two_stage
-    heard: dict[str, list[Heard]] = {"final": [], "live": [], "two-stage": []}
+    heard: dict[str, list[SceneNotes]] = {"final": [], "live": [], "two-stage": []}
     for fold in range(FOLDS):
-        stage = Stage(data, (fold, FOLDS))
-        for number in range(_SCENES):
-            progress("Listening to scenes", (fold + number / _SCENES) / FOLDS)
-            rng = np.random.default_rng([fold, number])
+        stage, count = SceneMixer(job.data, (fold, FOLDS)), job.scaled(_SCENES, 10)
+        for number in range(count):
+            job.progress("Listening to scenes", (fold + number / count) / FOLDS)
+            rng = np.random.default_rng([fold, number, job.seed])
             scene, gain = stage.scene(rng)
             samples = degrade(scene.samples, rng) if rng.random() < 0.3 else scene.samples
             names = ["final", *["live"] * (number % 2), *["two-stage"] * (number % 8 == 0 and scene.notes is not None)]
@@ -61,7 +73,7 @@ def listen_to_scenes(data: Path, model: Model, progress: Callable[[str, float], 
                 note_tracker = NoteTracker(segmenter, YinTracker(PITCH_RANGES["auto"]), live=name == "live")
                 if segments := note_tracker.push(samples, last=True):
                     note_features = note_tracker.note_features(segments)
-                    heard[name].append(Heard(note_features, *_labels(scene, gain, sung, note_features), fold))
+                    heard[name].append(SceneNotes(note_features, *_labels(scene, gain, sung, note_features), fold))
     return heard
 
 
@@ -93,7 +105,7 @@ def _labels(
     return source, right
 
 
-def fit_judge(scenes: Sequence[Heard], *, live: bool, sources: bool = True) -> SourceClassifier:
+def fit_classifier(scenes: Sequence[SceneNotes], *, live: bool, sources: bool = True) -> SourceClassifier:
     """The second forest learns from beliefs that the first gave for singers and sounds that it had not met."""
     source, right = (np.concatenate([getattr(scene, name) for scene in scenes]) for name in ("source", "right"))
     sizes = [len(scene.source) for scene in scenes]

@@ -1,17 +1,17 @@
 """Fitting the trees that tell a solo from a mix."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
 from hmmhum._engine._forest import Forest
 from hmmhum._engine._named_forest import NamedForest
 from hmmhum.features._polyphony import SECONDS, texture
-from hmmhum.formats.sound._audio import RATE, load_audio
+from hmmhum.formats.sound._audio import RATE
 from hmmhum.pipeline._solo_or_mix import KIND_MODEL
 from hmmhum.training._boosting import boosting
 from hmmhum.training.augmentation._degradation import change_speed, degrade
+from hmmhum.training.augmentation._mixes import read_stems
 from hmmhum.training.augmentation._scenes import SCENE_FILES, SceneMixer
 from hmmhum.training.recipes._job import Job
 from hmmhum.training.synthesis._interference import gain_of, loudness, steady_noise
@@ -32,7 +32,8 @@ def fit(job: Job) -> None:
     job.progress("Rendering bands", 0.0)
     scores = job.files("written/pop-train/*.mid")[::4][:_BANDS]
     rendered = [(one.band.mean(axis=1), one.lead.mean(axis=1)) for one in render_bands(scores, _BAND_SECONDS, rng)]
-    songs = [rendered, _stems(data / "polyphonic" / "train"), _stems(data / "records" / "train")]
+    recorded = (read_stems(data / name / "train") for name in ("polyphonic", "records"))
+    songs = [rendered, *([(band, voice) for _, voice, band in stems] for stems in recorded)]
     rows, is_mix = [], []
     for number in range(count):
         job.progress("Measuring solos and mixes", number / count)
@@ -44,14 +45,6 @@ def fit(job: Job) -> None:
     trees = boosting(200, 12, ridge=5.0, features=0.15, bins=47)
     table = np.array([list(row.values()) for row in rows], np.float32)
     KIND_MODEL.save(job.output, NamedForest(tuple(rows[0]), Forest.fit(trees, table, np.array(is_mix))).to_arrays())
-
-
-def _stems(folder: Path) -> list[Stems]:
-    voices = sorted(folder.glob("*.voice.*"))
-    return [
-        (load_audio(path.with_name(path.name.replace(".voice.", ".accompaniment."))), load_audio(path))
-        for path in voices
-    ]
 
 
 def _stretch(count: int, rng: np.random.Generator) -> slice:

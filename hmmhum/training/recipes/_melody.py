@@ -196,7 +196,7 @@ def fit_svm(songs: list[Stem], rng: np.random.Generator) -> SvmModel:
     features, sung, lengths, singers = map(np.array, zip(*rows, strict=True))
     # Accuracy is counted in time, so long contours are the likelier to be drawn.
     odds = [lengths * (sung == kind) / lengths[sung == kind].sum() for kind in (True, False)]
-    each = min(_SVM_SOUNDS // 2, *map(np.count_nonzero, odds))
+    each = min(_SVM_SOUNDS // 2, int(sung.sum()), int((~sung).sum()))
     taken = np.concatenate([rng.choice(len(rows), each, replace=False, p=p) for p in odds])
     mean, scale = features[taken].mean(axis=0), features[taken].std(axis=0)
     grid = {"C": [1, 4, 16], "gamma": [0.001, 0.003, 0.01, 0.03]}

@@ -9,7 +9,8 @@ from hmmhum._engine._forest import Forest
 from hmmhum.formats.songs._tune import to_notes
 from hmmhum.notes._metre import LONGEST_BAR, METRES, TICKS, is_swung, strengths
 from hmmhum.training._boosting import boosting
-from hmmhum.training.datasets._written_melodies import Written
+from hmmhum.training.datasets._written_melodies import Written, written_melodies
+from hmmhum.training.recipes._job import Job
 from hmmhum.training.synthesis._simple_songs import simple_song
 from hmmhum.transcription.notation._key import find_key
 from hmmhum.transcription.notation._rhythm_prior import (
@@ -23,6 +24,9 @@ from hmmhum.transcription.notation._rhythm_prior import (
     echoes,
 )
 from hmmhum.transcription.notation._rhythm_search import expectations
+
+NEEDS = ("written/lead-sheets/*.mxl", "written/pop-train/*.mid", "search/songs/folk_*.mid")
+LEARNS_FROM = ("tune",)
 
 # Each family's metre, its styles, and its share of what people hum, which no collection tells.
 FAMILIES = {
@@ -42,6 +46,11 @@ _WEIGHTS = {"lead sheets": 1.5, "pop": 1.0, "folk": 0.4, "simple": 1.0}  # Of a 
 _SIMPLE_SONGS = 400
 _SMOOTHING = (12.0, 25.0, 15.0)  # Gaps' worth of the broader table that each narrower one starts from.
 _SHAPE = (LONGEST_BAR, GAP_KINDS.max() + 1, LONGEST_GAP + 1)
+
+
+def fit(job: Job) -> None:
+    """On every written melody, whatever the effort, for some metres have few."""
+    fit_rhythm(list(written_melodies(job.data)), job.seed).save(job.output)
 
 
 def fit_rhythm(melodies: Sequence[Written], seed: int = 0) -> RhythmPrior:

@@ -1,7 +1,6 @@
 """Fitting the search ranking and the confidences, on the tuning queries and the training mixes alone."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,24 +10,36 @@ from scipy.optimize import minimize
 from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.melody.symbolic._song_melodies import read_tunes
 from hmmhum.notes import Transcription
+from hmmhum.search._index import SETTLED
 from hmmhum.search.indexing._recordings import recorded_content
-from hmmhum.search.matchers._calibration import METHODS, PHRASES, RIVALS, Calibration, outcomes
+from hmmhum.search.matchers._calibration import CONTEXT, METHODS, PHRASES, RIVALS, Calibration, outcomes
 from hmmhum.search.matchers._candidate import Candidate
 from hmmhum.search.matchers._cascade import Cascade
-from hmmhum.search.matchers._matchers import SETTLED, Matchers
+from hmmhum.search.matchers._matchers import Matchers
+from hmmhum.search.matchers._phrases import EVIDENCE
 from hmmhum.search.matchers._refine import MIX_MEASURES
 from hmmhum.search.representation._line_table import MIN_NOTES, Query
 from hmmhum.search.representation._songs import StoredSong
 from hmmhum.search.store._origins import Origin
 from hmmhum.search.store._store import Store
-from hmmhum.training.augmentation._mixes import Sources, is_as_written, random_mix, read_karaoke, read_records
+from hmmhum.training.augmentation._mixes import (
+    MIX_FILES,
+    Sources,
+    is_as_written,
+    random_mix,
+    read_karaoke,
+    read_records,
+)
 from hmmhum.training.augmentation._retakes import broken_take
 from hmmhum.training.augmentation._search_mixes import hums_of, instrumental, medley, produced_take
 from hmmhum.training.datasets._query_splits import tuning_queries
-from hmmhum.training.synthesis._rendered_bands import Rendering, render_bands
+from hmmhum.training.recipes._job import Job
+from hmmhum.training.synthesis._rendered_bands import Rendering, render_bands, require_fluidsynth
 from hmmhum.transcription._transcriber import Transcriber
 
-Progress = Callable[[str, float], None]
+_QUERIES = ("search/qbsh.csv", "search/ioacas.csv", "search/hums.csv", "search/hummed-songs/*.ogg")
+NEEDS = (*_QUERIES, *MIX_FILES, "written/pop-train/*.mid", "search/songs/*.mid", require_fluidsynth)
+LEARNS_FROM = ("parts", "tune", "transcriber", "foreground", "melody")
 
 MISLABELLED = 0.002  # The probability left to every outcome, since some queries are not of the song that is listed.
 RENDERINGS = 40
@@ -94,11 +105,12 @@ def library(songs: list[tuple[str, Path, StoredSong]]) -> Matchers:
     store.put(
         (Origin(str(n), str(path)), [replace(content, title=song)]) for n, (song, path, content) in enumerate(songs)
     )
-    return Matchers(store)
+    return Matchers(store.snapshot(), store.spectrum)
 
 
-def make_trials(data: Path, rng: np.random.Generator) -> tuple[list[Trial], list[Trial]]:
+def make_trials(job: Job, rng: np.random.Generator) -> tuple[list[Trial], list[Trial]]:
     """Queries sung in one go, and the same with restarts, repeats and jumps."""
+    data, mixes = job.data, job.scaled(RENDERINGS, 3)
     takes = tuning_takes(data, "qbsh") + tuning_takes(data, "ioacas")
     hums = tuning_takes(data, "hums")
     scores = [
@@ -111,12 +123,12 @@ def make_trials(data: Path, rng: np.random.Generator) -> tuple[list[Trial], list
         if (content := recorded_content(path.stem, load_audio(path), "solo", None))
     ]
     # The melody model has met the even-numbered MIDI files; the voices of the takes are new to it too.
-    arrangements = sorted((data / "written" / "pop-train").glob("*.mid"))[1::2][:RENDERINGS]
+    arrangements = sorted((data / "written" / "pop-train").glob("*.mid"))[1::2][:mixes]
     renderings = list(filter(is_as_written, render_bands(arrangements, 14, rng)))
     sources = Sources(read_karaoke(data), read_records(data), [], renderings)
     rivals = (
         recorded_content("", random_mix(replace(sources, voices=sources.karaoke), rng).sound, "mix", None)
-        for _ in range(RENDERINGS)
+        for _ in range(mixes)
     )
     fillers = [content for content in rivals if content]
     played, played_takes = instrumentals(renderings, rng)
@@ -193,18 +205,14 @@ def fit_confidence(results: list, rng: np.random.Generator) -> np.ndarray:
             for share in [share for share in SHARES if share * searched > 3]:
                 others = ~np.isin(owner, [right, *left_out]) & (rng.random(len(owner)) < share)
                 for kept in (np.flatnonzero(others)[:RIVALS], np.flatnonzero(others | (owner == right))[:RIVALS]):
-                    rows, hit = outcomes(evidence[kept], trial.query, share * searched), owner[kept] == right
-                    lists.append((rows, np.zeros(len(rows)), np.append(hit, not hit.any())))
-    size = lists[0][0].shape[1]
-    start = np.eye(size)[0]
-    start[-5] = np.median([rows[0, 0] for rows, _, _ in lists])  # "None" begins level with the usual best song.
-    return fit_choice(lists, start, np.full(size, 0.001))
+                    lists.append((outcomes(evidence[kept], trial.query, share * searched), owner[kept] == right))
+    return fit_outcomes(lists, 0, 0.001)
 
 
-def calibrate(trials: list[Trial], measured: list, progress: Progress, rng: np.random.Generator) -> Calibration:
+def calibrate(trials: list[Trial], rng: np.random.Generator) -> Calibration:
+    measured = [trial.matchers.cascade.measure(trial.query, RIVALS) for trial in trials]
     ranking, weights = fit_ranking(trials, measured), {}
     for method in METHODS:
-        progress(f"Calibrating {method}", 0.0)
         if method == "cascade":
             results = [
                 (t, t.matchers.cascade.best(t.query, fits, measures @ ranking, 160), len(t.matchers.table.songs))
@@ -236,12 +244,17 @@ def fit_phrases(trials: list[Trial], calibration: Calibration) -> np.ndarray:
             for absent in (list(left_out), [right, *left_out]):
                 rivals, kept = odds[~np.isin(found, absent)], ~np.isin(owner, absent)
                 if rivals.max() / (1 + rivals.sum()) < SETTLED:
-                    rows, hit = outcomes(evidence[kept], query, searched), owner[kept] == right
-                    lists.append((rows, np.zeros(len(rows)), np.append(hit, not hit.any())))
-    size = lists[0][0].shape[1]
-    start = np.eye(size)[1]
-    start[-5] = np.median([rows[:, 1].max() for rows, _, _ in lists])
-    return fit_choice(lists, start, np.full(size, 0.01))
+                    lists.append((outcomes(evidence[kept], query, searched), owner[kept] == right))
+    return fit_outcomes(lists, EVIDENCE.index("best"), 0.01)
+
+
+def fit_outcomes(lists: list[tuple[np.ndarray, np.ndarray]], score: int, ridge: float) -> np.ndarray:
+    """Weights for lists of `outcomes` and of which songs are right, starting from the column `score` alone."""
+    start = np.eye(lists[0][0].shape[1])[score]
+    # The outcome "none of them" begins level with the usual best song.
+    start[-len(CONTEXT)] = np.median([rows[:-1, score].max(initial=rows[0, score]) for rows, _ in lists])
+    choices = [(rows, np.zeros(len(rows)), np.append(hit, not hit.any())) for rows, hit in lists]
+    return fit_choice(choices, start, np.full(len(start), ridge))
 
 
 def recorded_lists(trial: Trial, found: list[Candidate]) -> list[tuple[int, set[int]]]:
@@ -249,15 +262,12 @@ def recorded_lists(trial: Trial, found: list[Candidate]) -> list[tuple[int, set[
     return [one for one in trial.lists if one[0] in seen]
 
 
-def fit_search(data: Path, progress: Progress) -> Calibration:
-    """From the folder of public recordings."""
-    rng = np.random.default_rng(0)
-    progress("Transcribing and indexing", 0.0)
-    trials, broken = make_trials(data, rng)
-    progress("Searching", 0.0)
-    calibration = calibrate(
-        trials, [trial.matchers.cascade.measure(trial.query, RIVALS) for trial in trials], progress, rng
-    )
-    progress("Searching by phrases", 0.0)
+def fit(job: Job) -> None:
+    """On the tuning queries, against scores, hums and mixes."""
+    rng = np.random.default_rng(job.seed)
+    job.progress("Transcribing and indexing", 0.0)
+    trials, broken = make_trials(job, rng)
+    job.progress("Searching and calibrating", 0.0)
+    calibration = calibrate(trials, rng)
     calibration.weights[PHRASES] = fit_phrases(trials[::3] + broken[::2], calibration)
-    return calibration
+    calibration.save(job.output)

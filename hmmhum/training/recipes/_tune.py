@@ -4,13 +4,23 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from hmmhum.melody.symbolic._song_melodies import read_midi_melody
 from hmmhum.notes import Note
+from hmmhum.training.recipes._job import Job
+from hmmhum.training.synthesis._arrangements import MAJOR_SCALE
 from hmmhum.transcription.notation._key import MODES, TunePrior
 from hmmhum.transcription.segmentation._interval_gmms import STEPS, WIDEST
 
-_MAJOR_SCALE = np.array([0, 2, 4, 5, 7, 9, 11])
+NEEDS = ("search/songs/folk_*.mid",)
+LEARNS_FROM = ("parts",)
+
 _SMOOTHING = 0.15  # The share of each row that goes by the step's size and its goal alone.
 _REPEAT_SHARE = 0.2  # Dance tunes, which most folk collections are, repeat a note less often than words make songs do.
+
+
+def fit(job: Job) -> None:
+    """Count the folk tunes. Nothing is drawn at random."""
+    count_prior(map(read_midi_melody, job.files(NEEDS[0]))).save(job.output)
 
 
 def count_prior(melodies: Iterable[Sequence[Note]]) -> TunePrior:
@@ -21,7 +31,7 @@ def count_prior(melodies: Iterable[Sequence[Note]]) -> TunePrior:
         midi = np.array([note.midi for note in notes])
         counts = np.bincount(midi % 12, minlength=12)
         major = int(
-            np.argmax([counts[(tonic + _MAJOR_SCALE) % 12].sum() + (tonic == midi[-1] % 12) for tonic in range(12)])
+            np.argmax([counts[(tonic + MAJOR_SCALE) % 12].sum() + (tonic == midi[-1] % 12) for tonic in range(12)])
         )
         ending = (midi[-1] - major) % 12
         if ending in (2, 9):  # Dorian or Aeolian.

@@ -7,7 +7,7 @@ import numpy as np
 from hmmhum.formats.songs._parts import Part, Score, all_syllables
 from hmmhum.formats.songs._tune import skyline
 
-_MAJOR_SCALE = np.array([0, 2, 4, 5, 7, 9, 11])
+MAJOR_SCALE = np.array([0, 2, 4, 5, 7, 9, 11])
 _CHORD_USE = np.array([5, 2, 0.7, 3, 4, 2, 0.3])  # How often a triad stands on each degree.
 _NOTHING = np.zeros((0, 3))
 
@@ -178,7 +178,7 @@ def over_left_hand(melody: np.ndarray, rng: np.random.Generator) -> Arrangement:
 def _chords(tune: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The pitch classes of the scale that fits best, and of a triad for each note, root first."""
     classes = np.rint(tune[:, 2]).astype(int) % 12
-    scales = (np.arange(12)[:, None] + _MAJOR_SCALE) % 12
+    scales = (np.arange(12)[:, None] + MAJOR_SCALE) % 12
     scale = scales[np.argmax(np.bincount(classes, minlength=12)[scales].sum(axis=1))]
     triads, stay = scale[(np.arange(7)[:, None] + (0, 2, 4)) % 7], rng.uniform(1, 12)
     degrees = [0]

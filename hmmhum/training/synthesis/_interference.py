@@ -1,5 +1,7 @@
 """Synthetic pitched sounds that are not the singer's."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import fft, ndimage, signal
 
@@ -11,6 +13,19 @@ def loudness(samples: np.ndarray) -> float:
     """The root mean square of the louder moments, however much silence lies between them."""
     blocks = np.resize(samples, (len(samples) // 640 + 1, 640)).std(axis=1)
     return float(np.percentile(blocks[blocks >= blocks.max() / 60], 85)) + 1e-12
+
+
+def gain_of(decibels: float) -> np.float32:
+    """The factor on amplitude."""
+    return np.float32(10 ** (decibels / 20))
+
+
+def coloured_noise(count: int, colour: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    """Gaussian noise of unit power, whose amplitude spectrum is `colour` of the frequency in hertz."""
+    size = fft.next_fast_len(count, real=True)
+    spectrum = colour(fft.rfftfreq(size, 1 / RATE)).astype(np.float32)
+    noise = fft.irfft(fft.rfft(rng.standard_normal(size, np.float32)) * spectrum, size)[:count]
+    return noise / noise.std()
 
 
 def metronome(count: int, rng: np.random.Generator) -> np.ndarray:
@@ -46,11 +61,8 @@ def calls(count: int, rng: np.random.Generator) -> np.ndarray:
 
 def steady_noise(count: int, rng: np.random.Generator) -> np.ndarray:
     """A fan, an engine or a hissing microphone at unit loudness: noise of any colour, often with fixed tones in it."""
-    size = fft.next_fast_len(count, real=True)
-    octaves = np.log2(np.maximum(fft.rfftfreq(size, 1 / RATE), 30) / 30)
-    decibels = np.interp(octaves, np.arange(9), np.cumsum(rng.normal(rng.uniform(-7, 1), rng.choice([0, 3, 6]), 9)))
-    noise = fft.irfft(fft.rfft(rng.standard_normal(size, np.float32)) * 10 ** (decibels / 20), size)[:count]
-    noise /= noise.std()
+    decibels = np.cumsum(rng.normal(rng.uniform(-7, 1), rng.choice([0, 3, 6]), 9))  # One for each octave from 30 Hz.
+    noise = coloured_noise(count, lambda f: 10 ** (np.interp(np.log2(f.clip(30) / 30), range(9), decibels) / 20), rng)
     time, base = np.arange(count) / RATE, rng.choice([50, 60, rng.uniform(30, 400)])
     for _ in range(rng.choice([0, 0, 1, 3, 8])):
         hertz = base * rng.integers(1, 9) if rng.random() < 0.7 else rng.uniform(60, 3500)

@@ -3,15 +3,18 @@
 import shutil
 import subprocess
 import tempfile
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 
 import mido
 import numpy as np
 import soxr
 
-from hmmhum.errors import HmmhumError
+from hmmhum.errors import HmmhumError, HmmhumWarning
+from hmmhum.formats.songs._songs import read_scores
 from hmmhum.formats.songs._tune import skyline
 from hmmhum.formats.sound._audio import RATE
 from hmmhum.melody.audio._spectra import MELODY_FRAME_RATE
@@ -24,6 +27,8 @@ _TICKS = 1000  # a second
 _GAP = 1.5  # Seconds between the band and the lead, which are played one after the other in one run.
 _DRUMS = 9
 _BEND_RANGE = 12
+_NOTES = ("note_on", "note_off")
+_PLAYED = (*_NOTES, "program_change", "pitchwheel")
 _CONTROLS = {1, 6, 7, 10, 11, 64, 91, 93, 100, 101}  # Vibrato, bend range, volume, pan, pedal and effects.
 # General MIDI programs that sound at the written pitch, and the range that the middle of a tune may lie in.
 _LEADS = (
@@ -59,18 +64,24 @@ class Rendering:
     notes: np.ndarray
 
 
-def render_bands(paths: Sequence[Path], seconds: float, rng: np.random.Generator) -> Iterator[Rendering]:
-    """An excerpt of each MIDI file that has a track named "melody" and something to accompany it."""
+def require_fluidsynth() -> list[Path]:
+    """The installed sound fonts. Raises if nothing can be rendered."""
     fonts = [font for font in SOUND_FONTS if font.exists()]
     if not (fonts and shutil.which("fluidsynth")):
         raise HmmhumError(
             "rendering training material needs FluidSynth and a General MIDI sound font; on Debian or Ubuntu run "
             "apt install fluidsynth fluid-soundfont-gm timgm6mb-soundfont"
         )
+    return fonts
+
+
+def render_bands(paths: Sequence[Path], seconds: float, rng: np.random.Generator) -> Iterator[Rendering]:
+    """An excerpt of each MIDI file that has a track named "melody" and something to accompany it."""
+    fonts = require_fluidsynth()
     for path in paths:
         try:
             events, notes, tune = _read(path)
-        except (OSError, EOFError, ValueError, KeyError, IndexError, mido.KeySignatureError):
+        except (HmmhumError, OSError, EOFError, ValueError, KeyError, IndexError, mido.KeySignatureError):
             continue
         if len(tune) < 20:
             continue
@@ -86,37 +97,18 @@ def render_bands(paths: Sequence[Path], seconds: float, rng: np.random.Generator
 
 def _read(path: Path) -> tuple[list[Event], dict[int, np.ndarray], np.ndarray]:
     """The events and each channel's (onset, offset, pitch) rows without the tune, and the tune."""
-    file = mido.MidiFile(path, clip=True)
-    timed = []
-    for track in file.tracks:
-        is_tune, tick = track.name.strip().casefold() == "melody", 0
-        for message in track:
-            tick += message.time
-            timed.append((tick, is_tune, message))
-    timed.sort(key=lambda row: row[0])
-    events: list[Event] = []
-    rows: dict[int, list[list[float]]] = {}  # The tune's channels are numbered from 16.
-    held: dict[tuple[int, int], list[float]] = {}
-    now, last, tempo = 0.0, 0, 500_000
-    for tick, is_tune, message in timed:
-        now, last = now + (tick - last) * tempo / 1e6 / file.ticks_per_beat, tick
-        if message.type == "set_tempo":
-            tempo = message.tempo
-        elif message.type in ("note_on", "note_off"):
-            key = message.channel + 16 * is_tune, message.note
-            if key in held:
-                held.pop(key)[1] = now
-            if message.type == "note_on" and message.velocity:
-                held[key] = [now, now + 0.3, message.note]
-                rows.setdefault(key[0], []).append(held[key])
-            if not is_tune:
-                events.append((now, message.bytes()))
-        elif message.type in ("program_change", "pitchwheel") or (message.is_cc() and message.control in _CONTROLS):
-            events.append((now, message.bytes()))
-    notes = {channel: np.array(found) for channel, found in rows.items()}
-    tunes = [notes.pop(channel) for channel in list(notes) if channel >= 16]
-    tune = max(tunes, key=len, default=np.zeros((0, 3)))
-    tune = tune[tune[:, 1] > tune[:, 0]]
+    file, notes, tune = mido.MidiFile(path, clip=True), dict[int, np.ndarray](), np.zeros((0, 3))
+    with warnings.catch_warnings(action="ignore", category=HmmhumWarning):
+        for part in read_scores(path)[0].parts:
+            if part.name.casefold() == "melody":
+                tune = max(tune, part.notes[part.notes[:, 1] > part.notes[:, 0]], key=len)
+            else:
+                notes[part.channel - 1] = np.vstack([notes.get(part.channel - 1, tune[:0]), part.notes])
+    for track in (track for track in file.tracks if track.name.strip().casefold() == "melody"):
+        track[:] = [mido.MetaMessage("marker", time=m.time) if m.type in _NOTES else m for m in track]
+    messages = list(file)  # Merged, with their times in seconds.
+    timed = zip(accumulate(message.time for message in messages), messages, strict=True)
+    events = [(at, m.bytes()) for at, m in timed if m.type in _PLAYED or (m.is_cc() and m.control in _CONTROLS)]
     return events, notes, skyline(tune) if len(tune) else tune
 
 

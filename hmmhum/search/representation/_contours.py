@@ -1,0 +1,51 @@
+"""Pitch contours: songs and queries sampled at a low frame rate, as subsequence matching reads them."""
+
+from typing import Any
+
+import numpy as np
+
+from hmmhum._engine._jit import jit
+from hmmhum.search.representation._line_table import LineTable, Query
+
+PITCH_UNIT = 64  # Steps in a semitone. The highest pitch, 140, is 8,960, so a difference of differences fits 16 bits.
+WALL = 2  # Columns before each line, which no path may cross.
+
+_SAMPLES = 4  # Samples of the query that are averaged into each frame.
+_GAP_WEIGHT = 0.5  # The weight of a frame in which the voice is silent.
+
+
+class Contours:
+    """Some lines at `rate` frames a second, end to end; `lines[n]` has the columns `first[n]` to `first[n + 1]`."""
+
+    def __init__(self, table: LineTable, lines: np.ndarray, rate: float) -> None:
+        self.lines, self.rate, self.is_fragment = lines, rate, table.kind[lines] == "solo"
+        self.first = np.concatenate([[0], np.cumsum(np.ceil(table.seconds[lines] * rate).astype(int) + WALL)])
+        self.pitch, self.mark = _rasterise(table.arrays, table.boundary, lines, self.first, rate)
+
+
+def query_contour(query: Query, rate: float, seconds: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each frame of the query's first `seconds`: its mean pitch, its weight, and whether a note begins in it."""
+    pitch, sounding, note = query.frames(rate * _SAMPLES)
+    shape = min(max(len(pitch) // _SAMPLES, 1), int(seconds * rate)), _SAMPLES
+    weight = _GAP_WEIGHT + (1 - _GAP_WEIGHT) * np.resize(sounding, shape).mean(axis=1)
+    onset = np.asarray(np.resize(np.diff(note, prepend=0), shape).any(axis=1))
+    return np.resize(pitch, shape).mean(axis=1).clip(0, 140), weight, onset
+
+
+@jit
+def _rasterise(arrays: Any, boundary: np.ndarray, lines: np.ndarray, first: np.ndarray, rate: float) -> Any:
+    """Each frame's mean pitch; and its mark: 0, or 1 where a note begins, up to 17 where a phrase does."""
+    notes, clock, _, first_note, _, _ = arrays
+    pitch, mark = np.zeros(first[-1], np.int16), np.zeros(first[-1], np.int8)
+    for index, line in enumerate(lines):
+        n, last, base = first_note[line], first_note[line + 1] - 1, first[index] + WALL
+        mark[base] = 17
+        for column in range(first[index + 1] - base):
+            mean, now = 0.0, float(column)
+            while n < last and clock[n + 1] * rate < column + 1:
+                mean += (clock[n + 1] * rate - now) * notes[n, 2]
+                n += 1
+                now = clock[n] * rate
+                mark[base + column] = max(mark[base + column], 1 + int(16 * boundary[n]))
+            pitch[base + column] = min(mean + (column + 1 - now) * notes[n, 2], 140) * PITCH_UNIT
+    return pitch, mark
