@@ -1,4 +1,4 @@
-"""Telling a voice alone, in whatever room, from a full song."""
+"""Telling one voice or instrument alone, in whatever room, from several pitches that sound together."""
 
 import numpy as np
 
@@ -16,7 +16,9 @@ KIND_MODEL = ModelFile("kind", 1, NamedForest.from_arrays)
 _STRETCH = SECONDS * RATE
 _MOST_STRETCHES = 10
 _QUIETEST = 0.03  # Of a stretch that counts, against the loudest.
-_SUREST = 4.0  # The log odds that one stretch can contribute.
+_SUREST = 5.0  # The log odds that one stretch can contribute.
+# The vote ends when it is this far ahead: after one or two plain stretches of a hum, and three of a long recording.
+_DECISIVE, _DECISIVE_EACH = 3.0, 0.8
 
 
 def check_kind(kind: str | None) -> None:
@@ -28,7 +30,7 @@ def check_kind(kind: str | None) -> None:
 class KindVote:
     """Decides "solo" or "mix" by the vote of stretches spread over all the sound of a recording.
 
-    It is fed 16 kHz mono blocks, and holds about three minutes of them at most however long the recording is.
+    It is fed 16 kHz mono blocks, and holds about two minutes of them at most however long the recording is.
     """
 
     def __init__(self) -> None:
@@ -64,9 +66,19 @@ class KindVote:
             heard = [one for level, one in self._kept if level > floor]
             heard += [one for level, one in ending if level > floor][:: self._stride if heard else 1]
             chosen = np.linspace(0, len(heard) - 1, min(len(heard), _MOST_STRETCHES)).astype(int)
-            odds = [KIND_MODEL.shipped().odds(texture(heard[number])) for number in chosen]
-            self._kind = "mix" if np.clip(odds, -_SUREST, _SUREST).sum() > 0 else "solo"
+            self._kind = _vote([heard[number] for number in chosen])
         return self._kind
+
+
+def _vote(stretches: list[np.ndarray]) -> str:
+    """A sequential probability ratio test (Wald, 1945). It begins in the middle and goes on by the golden ratio, so
+    that the stretches heard so far are always far apart."""
+    waiting, total = list(stretches), 0.0
+    while waiting and abs(total) < _DECISIVE + _DECISIVE_EACH * len(stretches):
+        place = (0.5 + 0.618 * (len(stretches) - len(waiting))) % 1
+        odds = KIND_MODEL.shipped().odds(texture(waiting.pop(int(place * len(waiting)))))
+        total += float(np.clip(odds, -_SUREST, _SUREST))
+    return "mix" if total > 0 else "solo"
 
 
 def kind_of(samples: np.ndarray) -> str:

@@ -1,7 +1,7 @@
 """Mixes whose lead is known: real voices and rendered instruments, over real and rendered bands."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,7 @@ from hmmhum.training.augmentation._effects import (
     saturate,
     widen,
 )
+from hmmhum.training.augmentation._layers import layered
 from hmmhum.training.synthesis._hum import synthesize_hum
 from hmmhum.training.synthesis._random_hums import random_voice
 from hmmhum.training.synthesis._rendered_bands import Rendering
@@ -37,9 +38,10 @@ MIX_FILES = ("polyphonic/train/*.voice.*", "polyphonic/train-f0/*.csv", "records
 _KINDS = {
     "instrumental": 0.15,
     "synthetic singer": 0.05,
-    "karaoke": 0.24,
+    "layered": 0.06,
+    "karaoke": 0.2,
     "record": 0.12,
-    "ballad": 0.18,
+    "ballad": 0.16,
     "guest": 0.26,
 }
 
@@ -98,12 +100,14 @@ class Mix:
 
 @dataclass(frozen=True)
 class Sources:
-    """What mixes are made of: songs as two stems, from karaoke and from studios; bare voices; and renderings."""
+    """What mixes are made of: songs as two stems, from karaoke and from studios; bare voices; renderings; and
+    the bands of commercial songs where nobody sings."""
 
     karaoke: list[Stem]
     records: list[Stem]
     voices: list[Stem]
     renderings: list[Rendering]
+    interludes: list[Stem] = field(default_factory=list)
 
 
 def read_stems(folder: Path, *, stereo: bool = False) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
@@ -172,17 +176,21 @@ def random_mix(sources: Sources, rng: np.random.Generator) -> Mix:
     if kind == "synthetic singer":
         return mix_down(_synthetic_singer(rendering, rng), rendered_band(rendering, rng), rng)
     if kind in ("karaoke", "record"):  # With its own band.
-        song = _excerpt(sources.karaoke if kind == "karaoke" else sources.records, frames * 3 // 2, rng)
+        song = excerpt(sources.karaoke if kind == "karaoke" else sources.records, frames * 3 // 2, rng)
         song = song.at_speed(rng.uniform(-3, 4))
         assert song.band is not None
         return mix_down(song, song.band, rng, real=True, produced=rng.random() < (0.25 if kind == "karaoke" else 0.6))
     group = (sources.karaoke, sources.records, sources.voices)[rng.choice(3, p=(0.3, 0.25, 0.45))]
-    singer = replace(_excerpt(group, frames * 5 // 4, rng), band=None).at_speed(rng.uniform(-2, 3)).cut(0, frames)
+    singer = replace(excerpt(group, frames * 5 // 4, rng), band=None).at_speed(rng.uniform(-2, 3)).cut(0, frames)
+    if kind == "layered":
+        sound = layered(mono(singer.sound), singer.pitch, rng)
+        sound = mono(add_reverb(as_stereo(sound), rng)) if rng.random() < 0.3 else sound
+        return Mix(sound, singer.pitch, np.isfinite(singer.pitch), ~singer.unsure, ~singer.unsure)
     if kind == "ballad" and np.isfinite(singer.pitch[: frames // 2]).sum() > MELODY_FRAME_RATE:
         singer = singer.cut(int(np.argmax(np.isfinite(singer.pitch))), frames // 2)
         sound, pitch = psola_stretch(mono(singer.sound), singer.pitch, rng)
         singer = Stem(singer.artist, sound, pitch, np.zeros(len(pitch), bool)).cut(0, frames)
-    if rng.random() < 0.42:
+    if rng.random() < 0.5:
         return mix_down(singer, in_key(real_band(sources, frames, rng), singer), rng, real=True)
     shift = _key_shift(rendering.band, singer)
     lead = replace(played(rendering), band=rendered_band(rendering, rng)).at_speed(shift)
@@ -208,7 +216,8 @@ def rendered_band(rendering: Rendering, rng: np.random.Generator) -> np.ndarray:
 
 def real_band(sources: Sources, frames: int, rng: np.random.Generator) -> np.ndarray:
     """A stretch of some real accompaniment."""
-    band = _excerpt(sources.records if rng.random() < 0.7 else sources.karaoke, frames, rng).band
+    group = (sources.records, sources.karaoke, sources.interludes)[rng.choice(3, p=(0.52, 0.23, 0.25))]
+    band = excerpt(group or sources.records, frames, rng).band
     assert band is not None
     return band
 
@@ -267,7 +276,7 @@ def mix_down(
     return Mix(mix.astype(np.float32), pitch, sung, ~unsure, ~unsure & (near_lead | (not real and not voice)))
 
 
-def _excerpt(stems: Sequence[Stem], frames: int, rng: np.random.Generator) -> Stem:
+def excerpt(stems: Sequence[Stem], frames: int, rng: np.random.Generator) -> Stem:
     """An artist with much material is drawn more often, but not so much as to stand for all."""
     totals: dict[str, int] = {}
     for stem in stems:
@@ -297,6 +306,12 @@ def _key_shift(band: np.ndarray, lead: Stem) -> float:
     chroma = np.bincount(classes, spectra.mean(axis=0)[bins], 120) / np.maximum(np.bincount(classes, minlength=120), 1)
     sung = np.rint(10 * lead.pitch[np.isfinite(lead.pitch)]).astype(int)
     return max(range(-40, 41), key=lambda shift: chroma[(sung - shift) % 120].sum()) / 10
+
+
+def yin_pitch(samples: np.ndarray) -> np.ndarray:
+    """The MIDI pitch of a bare voice in each frame, NaN for none. It is quicker than `labelled`, and rougher."""
+    pitch, aperiodicity = _track(samples)
+    return np.where(aperiodicity < 0.3, pitch, np.nan)
 
 
 def _track(samples: np.ndarray) -> np.ndarray:

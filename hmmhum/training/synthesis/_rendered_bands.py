@@ -40,6 +40,7 @@ _LEADS = (
     ((72, 73, 73, 74, 75, 79), 69, 83),  # flutes
     ((80, 81, 82, 62, 84), 58, 79),  # synthesisers
 )
+_BASSES = ((32, 33, 33, 34, 35, 36, 38, 39, 43, 58), 36, 48)
 
 Event = tuple[float, list[int]]  # When, in seconds, and the bytes of a message.
 
@@ -75,8 +76,11 @@ def require_fluidsynth() -> list[Path]:
     return fonts
 
 
-def render_bands(paths: Sequence[Path], seconds: float, rng: np.random.Generator) -> Iterator[Rendering]:
-    """An excerpt of each MIDI file that has a track named "melody" and something to accompany it."""
+def render_bands(
+    paths: Sequence[Path], seconds: float, rng: np.random.Generator, *, bass: bool = False
+) -> Iterator[Rendering]:
+    """An excerpt of each MIDI file that has a track named "melody" and something to accompany it. With `bass`, a bass
+    plays the tune."""
     fonts = require_fluidsynth()
     for path in paths:
         try:
@@ -89,7 +93,7 @@ def render_bands(paths: Sequence[Path], seconds: float, rng: np.random.Generator
         style = str(rng.choice(STYLES, p=(0.61, 0.17, 0.13, 0.09)))
         band = _accompaniment(events, notes, tune, begin, seconds, style, rng)
         inside = tune[(tune[:, 0] >= begin) & (tune[:, 0] < begin + seconds - 0.1)] - (begin, begin, 0)
-        lead, pitch, played = _perform(inside, seconds, style, rng)
+        lead, pitch, played = _perform(inside, seconds, "bass" if bass else style, rng)
         sound = _synthesise(band, lead, seconds, fonts[0] if rng.random() < 0.6 else fonts[-1], rng)
         if min(stem.std() for stem in sound) > 1e-4:
             yield Rendering(path.stem, style, sound[0] / sound[0].std(), sound[1] / sound[1].std(), pitch, played)
@@ -148,7 +152,7 @@ def _perform(
 ) -> tuple[list[Event], np.ndarray, np.ndarray]:
     """A tune on some instrument, with a player's scoops and vibrato: its events, pitch in each frame, and notes."""
     family = {"piano": 0, "strings": 2}.get(style, int(rng.integers(len(_LEADS))))
-    programs, low, high = _LEADS[family]
+    programs, low, high = _BASSES if style == "bass" else _LEADS[family]
     notes = notes.copy()
     if len(notes):
         middle = np.median(notes[:, 2])

@@ -77,6 +77,10 @@ def data(tmp_path_factory):
         for name, query in (("qbsh", f"person01/{n}.wav"), ("ioacas", f"1_{n}.wav"), ("hums", f"hum{n}.wav")):
             hum(f"search/{query}", n if name != "ioacas" else n + 1)
             lists[name] += [f"{query},folk_{n + (name == 'ioacas')}\n"] * (1 + (name == "hums"))
+        take = hum(f"hits/train/{n}.ogg", n)
+        at(f"hits/train/{n}.csv").write_text(
+            "onset,offset,pitch\n" + "".join(f"{o.onset},{o.offset},{o.midi}\n" for o in take.notes)
+        )
         hum(f"search/hummed-songs/folk_{n}.ogg", n)
         for stem in (f"records/train/a-{n}", f"polyphonic/train/singer{n}_1"):
             take = hum(f"{stem}.voice.ogg", n)
