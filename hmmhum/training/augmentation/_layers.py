@@ -54,7 +54,7 @@ def drone(count: int, rng: np.random.Generator) -> np.ndarray:
     plucked, cycle, waver = rng.random() < 0.2, rng.uniform(1.5, 4), rng.choice([0, 0, 0.001, 0.003])
     for place, step in enumerate(chord):
         hertz = float(midi_to_hz(np.array(root + step + rng.normal(0, 0.03))))
-        numbers = np.arange(1, min(int(0.45 * RATE / hertz), rng.integers(6, 40)) + 1)
+        numbers = np.arange(1, min(int(0.45 * RATE / hertz), int(rng.integers(6, 40))) + 1)
         partials = numbers**-slope * 10 ** rng.normal(0, 0.15, len(numbers))
         period = np.fft.irfft(np.append(0, partials * np.exp(2j * np.pi * rng.random(len(numbers)))), 2048)
         cycles = hertz * (times + waver * np.sin(rng.uniform(1, 8) * times) / 5)

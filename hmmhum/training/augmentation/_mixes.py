@@ -1,7 +1,7 @@
 """Mixes whose lead is known: real voices and rendered instruments, over real and rendered bands."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +28,6 @@ from hmmhum.training.augmentation._effects import (
     saturate,
     widen,
 )
-from hmmhum.training.augmentation._layers import layered
 from hmmhum.training.synthesis._hum import synthesize_hum
 from hmmhum.training.synthesis._random_hums import random_voice
 from hmmhum.training.synthesis._rendered_bands import Rendering
@@ -38,10 +37,9 @@ MIX_FILES = ("polyphonic/train/*.voice.*", "polyphonic/train-f0/*.csv", "records
 _KINDS = {
     "instrumental": 0.15,
     "synthetic singer": 0.05,
-    "layered": 0.06,
-    "karaoke": 0.2,
+    "karaoke": 0.24,
     "record": 0.12,
-    "ballad": 0.16,
+    "ballad": 0.18,
     "guest": 0.26,
 }
 
@@ -100,14 +98,12 @@ class Mix:
 
 @dataclass(frozen=True)
 class Sources:
-    """What mixes are made of: songs as two stems, from karaoke and from studios; bare voices; renderings; and
-    the bands of commercial songs where nobody sings."""
+    """What mixes are made of: songs as two stems, from karaoke and from studios; bare voices; and renderings."""
 
     karaoke: list[Stem]
     records: list[Stem]
     voices: list[Stem]
     renderings: list[Rendering]
-    interludes: list[Stem] = field(default_factory=list)
 
 
 def read_stems(folder: Path, *, stereo: bool = False) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
@@ -176,21 +172,17 @@ def random_mix(sources: Sources, rng: np.random.Generator) -> Mix:
     if kind == "synthetic singer":
         return mix_down(_synthetic_singer(rendering, rng), rendered_band(rendering, rng), rng)
     if kind in ("karaoke", "record"):  # With its own band.
-        song = excerpt(sources.karaoke if kind == "karaoke" else sources.records, frames * 3 // 2, rng)
+        song = _excerpt(sources.karaoke if kind == "karaoke" else sources.records, frames * 3 // 2, rng)
         song = song.at_speed(rng.uniform(-3, 4))
         assert song.band is not None
         return mix_down(song, song.band, rng, real=True, produced=rng.random() < (0.25 if kind == "karaoke" else 0.6))
     group = (sources.karaoke, sources.records, sources.voices)[rng.choice(3, p=(0.3, 0.25, 0.45))]
-    singer = replace(excerpt(group, frames * 5 // 4, rng), band=None).at_speed(rng.uniform(-2, 3)).cut(0, frames)
-    if kind == "layered":
-        sound = layered(mono(singer.sound), singer.pitch, rng)
-        sound = mono(add_reverb(as_stereo(sound), rng)) if rng.random() < 0.3 else sound
-        return Mix(sound, singer.pitch, np.isfinite(singer.pitch), ~singer.unsure, ~singer.unsure)
+    singer = replace(_excerpt(group, frames * 5 // 4, rng), band=None).at_speed(rng.uniform(-2, 3)).cut(0, frames)
     if kind == "ballad" and np.isfinite(singer.pitch[: frames // 2]).sum() > MELODY_FRAME_RATE:
         singer = singer.cut(int(np.argmax(np.isfinite(singer.pitch))), frames // 2)
         sound, pitch = psola_stretch(mono(singer.sound), singer.pitch, rng)
         singer = Stem(singer.artist, sound, pitch, np.zeros(len(pitch), bool)).cut(0, frames)
-    if rng.random() < 0.5:
+    if rng.random() < 0.42:
         return mix_down(singer, in_key(real_band(sources, frames, rng), singer), rng, real=True)
     shift = _key_shift(rendering.band, singer)
     lead = replace(played(rendering), band=rendered_band(rendering, rng)).at_speed(shift)
@@ -216,8 +208,7 @@ def rendered_band(rendering: Rendering, rng: np.random.Generator) -> np.ndarray:
 
 def real_band(sources: Sources, frames: int, rng: np.random.Generator) -> np.ndarray:
     """A stretch of some real accompaniment."""
-    group = (sources.records, sources.karaoke, sources.interludes)[rng.choice(3, p=(0.52, 0.23, 0.25))]
-    band = excerpt(group or sources.records, frames, rng).band
+    band = _excerpt(sources.records if rng.random() < 0.7 else sources.karaoke, frames, rng).band
     assert band is not None
     return band
 
@@ -276,7 +267,7 @@ def mix_down(
     return Mix(mix.astype(np.float32), pitch, sung, ~unsure, ~unsure & (near_lead | (not real and not voice)))
 
 
-def excerpt(stems: Sequence[Stem], frames: int, rng: np.random.Generator) -> Stem:
+def _excerpt(stems: Sequence[Stem], frames: int, rng: np.random.Generator) -> Stem:
     """An artist with much material is drawn more often, but not so much as to stand for all."""
     totals: dict[str, int] = {}
     for stem in stems:

@@ -7,12 +7,13 @@ import numpy as np
 from hmmhum._engine._forest import Forest
 from hmmhum._engine._named_forest import NamedForest
 from hmmhum.features._polyphony import SECONDS, texture
-from hmmhum.formats.sound._audio import RATE
+from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.melody.audio._extraction import mono
 from hmmhum.pipeline._solo_or_mix import KIND_MODEL
 from hmmhum.training._boosting import boosting
 from hmmhum.training.augmentation._degradation import change_speed, degrade
-from hmmhum.training.augmentation._hits import HIT_FILES, read_hits
+from hmmhum.training.augmentation._effects import HOP
+from hmmhum.training.augmentation._hits import HIT_FILES
 from hmmhum.training.augmentation._layers import layered
 from hmmhum.training.augmentation._mixes import read_stems, yin_pitch
 from hmmhum.training.augmentation._scenes import SCENE_FILES, SceneMixer
@@ -50,7 +51,9 @@ def stretches(job: Job) -> Iterator[tuple[str, np.ndarray]]:
     scores = job.files("written/pop-train/*.mid")[::4][:_BANDS]
     renderings = [*render_bands(scores[::3], _BAND_SECONDS, rng, bass=True)]
     renderings += render_bands([path for path in scores if path not in scores[::3]], _BAND_SECONDS, rng)
-    leads, hits = [mono(one.lead) for one in renderings], [mono(song.sound) for song in read_hits(job.data)]
+    leads = [mono(one.lead) for one in renderings]
+    hits = [mono(load_audio(path, stereo=True)) for path in sorted(job.data.glob(HIT_FILES[0]))]
+    hits = [song[: len(song) // HOP * HOP] for song in hits]
     recorded = (read_stems(job.data / name / "train") for name in ("polyphonic", "records"))
     songs = [[(mono(one.band), mono(one.lead)) for one in renderings]]
     songs += [[(band, voice) for _, voice, band in stems] for stems in recorded]
