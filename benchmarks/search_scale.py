@@ -10,60 +10,19 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import closing, suppress
-from itertools import islice
+from contextlib import closing
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
 from search import accuracy
 
-from hmmhum import HmmhumError, Library, Transcriber, Transcription
-from hmmhum.melody.symbolic._song_melodies import read_tunes
-from hmmhum.search.representation._songs import StoredSong
-from hmmhum.search.store._origins import Origin
+from hmmhum import Library, Transcriber, Transcription
 from hmmhum.search.store._store import Store
 from hmmhum.training.datasets._query_splits import HELD_OUT, split_queries
+from hmmhum.training.synthesis._varied_songs import generated, training_melodies
 
-SECOND_LINES = 0.5  # The share of songs that have one, as arrangements do whose tune is in doubt.
-MOVES = np.array([0, 0, 0, 0, 1, -1, 1, -1, 2, -2])  # Along the song's own scale.
-
-
-def training_melodies(data: Path) -> list[np.ndarray]:
-    melodies = []
-    for path in sorted((data / "written" / "pop-train").glob("*.mid")):
-        with suppress(HmmhumError):
-            melodies.append(read_tunes(path, track="melody")[0].lines[0])
-    return melodies
-
-
-def varied(melodies: list[np.ndarray], rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """Endless new tunes, each with the length, rhythm and form of a real one, in another key and tempo.
-
-    Half are upside down, and six notes in ten move. Notes with the same neighbours move alike, so a verse that was
-    repeated still is.
-    """
-    models = []
-    for line in (line for line in melodies if len(line) >= 50):
-        scale, degrees = np.unique(line[:, 2], return_inverse=True)
-        contexts = np.unique(np.convolve(degrees, [1, 128, 128**2], "same"), return_inverse=True)[1]
-        models.append((line.astype(np.float32), scale, degrees, contexts, contexts.max() + 1))
-    while True:
-        which, tempo, key, flip = rng.random(4).tolist()
-        line, scale, degrees, contexts, count = models[int(which * len(models))]
-        moves = MOVES[(rng.random(count) * len(MOVES)).astype(int)]
-        pitches = scale.take(degrees + moves[contexts], mode="clip")
-        line = line * 2 ** (0.5 * tempo - 0.25)
-        line[:, 2] = (scale[0] + scale[-1] - pitches if flip < 0.5 else pitches) + int(12 * key) - 5
-        yield line.clip(0)
-
-
-def generated(melodies: list[np.ndarray], count: int) -> Iterator[tuple[Origin, list[StoredSong]]]:
-    rng = np.random.default_rng(0)
-    tunes = varied(melodies, rng)
-    for number in range(count):
-        lines, name = list(islice(tunes, 1 + (rng.random() < SECOND_LINES))), f"varied-{number:07}"
-        yield Origin(name, name), [StoredSong(name, "score", max(line[-1, 1] for line in lines), lines)]
+BANDS = (0, 0.01, 0.2, 0.8, 1.01)  # Of confidence.
 
 
 def build(data: Path, path: Path, size: int, melodies: list[np.ndarray]) -> None:
@@ -72,7 +31,7 @@ def build(data: Path, path: Path, size: int, melodies: list[np.ndarray]) -> None
     unfinished.unlink(missing_ok=True)
     with Library(unfinished) as library:
         real = len(library.add(data / "search" / "songs").added)
-    songs = generated(melodies, size - real)
+    songs = generated(melodies, size - real, np.random.default_rng(0))
     with closing(Store(unfinished)) as store:
         while store.put(islice(songs, 20_000)):
             pass
@@ -92,6 +51,7 @@ def measure(data: Path, path: Path, every: int) -> None:
         print(f"{len(library):,} songs in {path.stat().st_size / 1e6:.0f} MB")
         print(f"opening: {wall:.2f} s, {cpu:.2f} s of CPU", flush=True)
         library.search(queries[0][0])  # Loads the models and the compiled code.
+        confidences = np.zeros(len(queries))
         ranks, seconds = np.zeros(len(queries)), np.zeros((len(queries), 2))
         for n, (hum, song, _) in enumerate(queries):
             start = clocks()
@@ -99,6 +59,7 @@ def measure(data: Path, path: Path, every: int) -> None:
             seconds[n] = clocks() - start
             right = [any(Path(one.source).stem == song for one in (match, *match.copies)) for match in matches]
             ranks[n] = right.index(True) + 1 if any(right) else np.inf
+            confidences[n] = matches[0].confidence if matches else 0
     for label, values in zip(("s", "s of CPU"), seconds.T, strict=True):
         figures = f"mean {values.mean():.2f}, 95% within {np.percentile(values, 95):.2f}, at most {values.max():.2f}"
         print(f"a query, audio in to ranking out, in {label}: {figures}")
@@ -106,6 +67,10 @@ def measure(data: Path, path: Path, every: int) -> None:
     held_out = np.array([part == HELD_OUT for _, _, part in queries])
     for label, some in (("all", ranks), ("held out", ranks[held_out])):
         print(f"{label:8} {len(some):4}  {accuracy(some)}", flush=True)
+    for low, high in pairwise(BANDS):
+        if (band := (low <= confidences) & (confidences < high)).any():
+            figures = f"mean {confidences[band].mean():.2f}, right {np.mean(ranks[band] == 1):.2f}"
+            print(f"first matches with a confidence from {low}: {band.sum():4}, {figures}")
     commands = []
     for hum, _, _ in queries[:: len(queries) // 3 + 1]:
         start = clocks()

@@ -1,21 +1,35 @@
 """Showing each tune once: which of a search's results are copies of a better one.
 
-Whole melodies are compared, never titles alone or just the stretch that was hummed, which different songs can share.
+Songs with one artist and title are versions of one song. Otherwise whole melodies are compared, never titles alone or
+just the stretch that was hummed, which different songs can share.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from hmmhum.search.representation._songs import Song
+from hmmhum.search.representation._songs import Song, song_name
 
 _FIGURE = 5  # Steps in the figures by which scores are compared.
 _SHARED = 0.7  # Of each of two scores, the share that the other must have.
 _FEW_FIGURES = 8  # A line with fewer different ones, such as an ostinato, is a copy only of its exact like.
 _SLACK, _SLACK_SHARE = 8.0, 0.06  # By how much two recordings of one track may differ in length: seconds, or a share.
-_AGREED, _AGREED_IF_TAGGED_ALIKE = 0.7, 0.45  # The share of their notes that they must have in common.
+_AGREED = 0.7  # The share of their notes that they must have in common.
+_BITS = 2039  # In a Bloom filter; a prime.
+_DIGITS = 150 ** np.arange(_FIGURE)  # A step is a number under 150, and a figure has one for each digit.
+_PACES = np.exp([-0.52, 0.52])  # The ratios of length beyond which a note is shorter or longer than the one before.
 _IN_TUNE = 0.4  # semitones
+
+
+class Figures(NamedTuple):
+    """How often a line has each figure. `bits` is a Bloom filter of them, in which `lost` fell on a bit already set."""
+
+    counts: Counter[int]
+    bits: int
+    lost: int
 
 
 class Result:
@@ -23,9 +37,10 @@ class Result:
 
     def __init__(self, song: Song, first: np.ndarray, matched: np.ndarray) -> None:
         self.song, self.first, self.matched = song, first, matched
+        self.name = song_name(song.artist, song.title)
 
     @cached_property
-    def figures(self) -> list[tuple[np.ndarray, np.ndarray]]:
+    def figures(self) -> list[Figures]:
         """Those of each line, and how often each comes."""
         return [_figures(line) for line in ([self.first] if self.matched is self.first else [self.first, self.matched])]
 
@@ -43,38 +58,43 @@ def group_copies(results: Sequence[Result], most: int) -> list[list[int]]:
 
 
 def _are_copies(one: Result, other: Result) -> bool:
-    written = one.song.kind == "score", other.song.kind == "score"
-    if not any(written):
-        return _same_recording(one, other)
+    if one.name and one.name == other.name:
+        return True
+    if one.song.kind != "score" or other.song.kind != "score":
+        return "score" not in (one.song.kind, other.song.kind) and _same_recording(one, other)
     # Two further lines may be accompaniments, which say nothing of the song.
-    return all(written) and (
-        any(_same_figures(one.figures[0], theirs) for theirs in other.figures)
-        or any(_same_figures(ours, other.figures[0]) for ours in one.figures[1:])
+    ours, theirs = one.figures, other.figures
+    return (
+        _same_figures(ours[0], theirs[0])
+        or (len(theirs) > 1 and _same_figures(ours[0], theirs[1]))
+        or (len(ours) > 1 and _same_figures(ours[1], theirs[0]))
     )
 
 
-def _figures(line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _figures(line: np.ndarray) -> Figures:
     """Each run of steps as a number, whatever the key and tempo. A step is an interval, and whether the note that it
     leaves is shorter than the one before, about as long, or longer."""
-    waits = np.log(np.diff(line[:, 0]).clip(0.01))
-    pace = np.digitize(np.diff(waits, prepend=waits[:1]), (-0.52, 0.52))
-    steps = 3 * (np.rint(np.diff(line[:, 2])).clip(-24, 24).astype(np.int64) + 24) + pace + 1
+    moves = line[1:] - line[:-1]
+    waits, steps = np.maximum(moves[:, 0], 0.01), 3 * np.rint(moves[:, 2]).clip(-24, 24).astype(np.int64) + 74
+    steps[1:] += _PACES.searchsorted(waits[1:] / waits[:-1]) - 1
     if len(steps) < _FIGURE:
         steps = np.pad(steps, (0, _FIGURE - len(steps)))
-    return np.unique(np.convolve(steps, 150 ** np.arange(_FIGURE), "valid"), return_counts=True)
+    figures, present = np.convolve(steps, _DIGITS, "valid"), np.zeros(_BITS, bool)
+    present[figures % _BITS] = True
+    counts, bits = Counter(figures.tolist()), int.from_bytes(np.packbits(present).tobytes())
+    return Figures(counts, bits, len(counts) - bits.bit_count())
 
 
-def _same_figures(one: tuple[np.ndarray, np.ndarray], other: tuple[np.ndarray, np.ndarray]) -> bool:
+def _same_figures(one: Figures, other: Figures) -> bool:
     """How often a verse is repeated does not matter."""
-    (ours, our_counts), (theirs, their_counts) = one, other
-    if min(len(ours), len(theirs)) < _FEW_FIGURES:
-        return np.array_equal(ours, theirs) and np.array_equal(our_counts, their_counts)
-    places = np.searchsorted(theirs[:-1], ours)
-    shared = theirs[places] == ours
-    return bool(
-        2 * shared.sum() >= min(len(ours), len(theirs))
-        and our_counts[shared].sum() >= _SHARED * our_counts.sum()
-        and their_counts[places[shared]].sum() >= _SHARED * their_counts.sum()
+    ours, theirs = one.counts, other.counts
+    if (fewer := min(len(ours), len(theirs))) < _FEW_FIGURES:
+        return ours == theirs
+    if 2 * ((one.bits & other.bits).bit_count() + min(one.lost, other.lost)) < fewer:  # No more can be shared.
+        return False
+    shared = ours.keys() & theirs.keys()
+    return 2 * len(shared) >= fewer and all(
+        sum(line[figure] for figure in shared) >= _SHARED * line.total() for line in (ours, theirs)
     )
 
 
@@ -83,12 +103,10 @@ def _same_recording(one: Result, other: Result) -> bool:
     slack = max(_SLACK, _SLACK_SHARE * one.song.duration)
     if abs(one.song.duration - other.song.duration) > slack:
         return False
-    tags = [(song.artist.casefold(), song.title.casefold()) for song in (one.song, other.song)]
-    needed = _AGREED_IF_TAGGED_ALIKE if tags[0] == tags[1] and one.song.artist else _AGREED
     pairs = [(one.first, other.first)]
     if one.matched is not one.first or other.matched is not other.first:
         pairs.append((one.matched, other.matched))
-    return any(_agreement(ours, theirs, slack) >= needed for ours, theirs in pairs)
+    return any(_agreement(ours, theirs, slack) >= _AGREED for ours, theirs in pairs)
 
 
 def _agreement(ours: np.ndarray, theirs: np.ndarray, slack: float) -> float:

@@ -1,5 +1,6 @@
 """A library as it is held in memory for searching, and when a search tries again."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from hmmhum.search._copies import Result, group_copies
 from hmmhum.search.matchers._calibration import PHRASES, RIVALS, shipped_calibration
 from hmmhum.search.matchers._candidate import Candidate
 from hmmhum.search.matchers._matchers import Matchers
-from hmmhum.search.matchers._shortlist import Shortlist, Skimmer
+from hmmhum.search.matchers._shortlist import Skimmer
 from hmmhum.search.representation._line_table import LineTable, Query
 from hmmhum.search.representation._sketch import is_huge
 from hmmhum.search.store._store import Store
@@ -21,52 +22,60 @@ class SearchIndex:
     """What is held between searches: every line, or of a huge library only the sketches."""
 
     def __init__(self, store: Store) -> None:
-        census = store.census()
-        self._store, self._skimmer = store, Skimmer(store.sketches(), census) if is_huge(census) else None
+        self._store, self._census, self._versions = store, store.census(), store.versions()
+        self._skimmer = Skimmer(store.sketches(), self._versions) if is_huge(self._census) else None
         self._whole = None if self._skimmer else self._matchers(None)
 
     def search(self, method: str, query: Query, top: int) -> tuple[LineTable, list[list[tuple[Candidate, float]]]]:
         """The songs looked among, and the best `top` tunes: for each, a candidate and its confidence, then its copies'.
 
-        A search tries again in three ways. If it is not `SETTLED`, a huge library's short list gives way to the long
-        one, and in the last list the query is taken phrase by phrase. If copies crowd out other tunes, more songs are
-        asked for.
+        A search tries again in three ways. If a quick one is not `SETTLED`, a thorough one follows, which also tries
+        corrections of the query's pitches; and after that the query is taken phrase by phrase. If copies crowd out
+        other tunes, more songs are asked for.
         """
-        calibration, fewest, skimmer = shipped_calibration(), max(top, RIVALS), self._skimmer
-        shortlists = skimmer.shortlists(query, fewest) if skimmer and method == "cascade" else [None]
-        for shortlist in shortlists:
-            matchers, count = self._matchers(shortlist) if shortlist else self._everything(), fewest
+        calibration, fewest = shipped_calibration(), max(top, RIVALS)
+        for matchers, quick in self.rounds(method, query, fewest):
+            count = fewest
             if not (table := matchers.table).songs:
                 return table, []
             while True:
-                found, searched = matchers.find(method, query, count, calibration.ranking)
+                found, searched = matchers.find(method, query, count, calibration.ranking, quick=quick)
                 if not found:
                     raise HmmhumError(
                         f'{self._store.name}: the "{method}" method searches recordings, and this library has none'
                     )
                 confidences = calibration.confidences(method, found, table, query, searched)
-                by_phrases = method == "cascade" and shortlist is shortlists[-1] and confidences[0] < SETTLED
+                by_phrases = method == "cascade" and not quick and confidences[0] < SETTLED
                 if by_phrases and (pooled := matchers.by_phrases(query, found, calibration)):
                     odds = calibration.log_odds(PHRASES, pooled, query, searched)
                     found = [replace(pooled[n], score=odds[n]) for n in np.argsort(-odds, kind="stable")[: len(found)]]
                     confidences = calibration.confidences(PHRASES, found, table, query, searched)
+                if quick and confidences[0] < SETTLED:
+                    groups = []
+                    break
                 groups = group_copies([_result(table, one.line) for one in found[:count]], top)
                 if len(groups) == top or len(found) < count or count >= len(table.songs):
                     break
                 count *= 4
-            if len(groups) == top and confidences[0] >= SETTLED:
+            if len(groups) == min(top, self._census.songs) and confidences[0] >= SETTLED:
                 break
         return table, [[(found[at], confidences[at]) for at in group] for group in groups]
 
-    def _everything(self) -> Matchers:
+    def rounds(self, method: str, query: Query, count: int) -> Iterator[tuple[Matchers, bool]]:
+        """The songs to look among in each round of a search, and whether it is a quick one."""
+        if self._skimmer and method == "cascade":
+            yield from zip(map(self._matchers, self._skimmer.shortlists(query, count)), (True, False), strict=True)
+            return
         self._whole = self._whole or self._matchers(None)
-        return self._whole
+        if method == "cascade":
+            yield self._whole, True
+        yield self._whole, False
 
-    def _matchers(self, shortlist: Shortlist | None) -> Matchers:
-        return Matchers(self._store.snapshot(shortlist.song if shortlist else None), self._store.spectrum, shortlist)
+    def _matchers(self, songs: np.ndarray | None) -> Matchers:
+        return Matchers(self._store.snapshot(songs), self._store.spectrum, self._census, self._versions)
 
 
 def _result(table: LineTable, line: int) -> Result:
-    first = int(table.first_lines(np.array(line)))
+    first = int(table.owner.searchsorted(table.owner[line]))
     notes = {one: table.notes[table.span(one)] for one in (first, line)}
     return Result(table.songs[table.owner[line]], notes[first], notes[line])

@@ -210,11 +210,10 @@ class Library:
         if len(hum.notes) < MIN_NOTES:
             return []
         table, groups = opened.search(method, hum, int(top))
-        tunes = [[_match(table, query, *found) for found in group] for group in groups]
-        origins = self._store.origins_of(match.song_id for tune in tunes for match in tune)
+        origins = self._store.origins_of(table.songs[table.owner[one.line]].id for group in groups for one, _ in group)
         gone = {song for song, origin in origins.items() if origin.is_missing()}
-        tunes = [[replace(match, missing=match.song_id in gone) for match in tune] for tune in tunes]
-        return [replace(best, copies=tuple(rest)) for best, *rest in tunes]
+        tunes = [[_match(table, query, gone, *found) for found in group] for group in groups]
+        return [replace(best, copies=tuple(rest)) if rest else best for best, *rest in tunes]
 
     @cached_property
     def _transcriber(self) -> Transcriber:
@@ -278,11 +277,11 @@ def _several(paths: Paths) -> Iterable[StrPath]:
     return [paths] if isinstance(paths, str | os.PathLike) else paths
 
 
-def _match(table: LineTable, query: Transcription, candidate: Candidate, confidence: float) -> Match:
+def _match(table: LineTable, query: Transcription, gone: set[int], candidate: Candidate, confidence: float) -> Match:
     song = table.songs[table.owner[candidate.line]]
     alignment = candidate.align()
     start, end = alignment[[0, -1], 1].round(3).tolist()
     line = table.notes[table.span(candidate.line)].copy()
     score, key = float(candidate.score), float(candidate.key)
     values = score, float(confidence), start, end, song.id, key, alignment, query, line
-    return Match(song.title, song.source, *values, artist=song.artist)
+    return Match(song.title, song.source, *values, missing=song.id in gone, artist=song.artist)

@@ -8,7 +8,7 @@ import numpy as np
 from hmmhum.search.representation._line_table import LineTable, Query
 
 RECORDINGS_SHARE = 1 / 3
-_MOST_SHORTLISTED = 20_000
+_MOST_SHORTLISTED = 30_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ It aligns one query with many candidates, each already brought to the query's te
 side in memory, so one vector instruction advances many alignments.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,84 +66,84 @@ def banded_dtw(
     Returns:
         Each candidate's cost, and the (candidates, frames) column of `songs` that each query frame went to.
     """
-    frames = query.shape[-1]
-    query_onsets, song_onsets = onsets or (np.zeros(frames), np.zeros(songs.shape))
-    arrays = (
-        np.broadcast_to(query, (len(songs), frames)),
-        songs,
-        np.ones(frames) if weights is None else weights,
-        query_onsets,
-        song_onsets,
-    )
-    return _banded_dtw(*(np.array(array, _f, order="C") for array in arrays), DtwRules(*map(_f, rules)))  # type: ignore
-
-
-@jit
-def _banded_dtw(
-    query: np.ndarray,
-    songs: np.ndarray,
-    weights: np.ndarray,
-    accents: np.ndarray,
-    marks: np.ndarray,
-    rules: DtwRules,
-) -> tuple[np.ndarray, np.ndarray]:
-    count, frames = query.shape
-    width = songs.shape[1] - frames + 1
-    costs, paths = np.empty(count, _f), np.empty((count, frames), np.int32)
-    # All are flat, lane fastest. Totals and keys have one cell of padding at either edge of the band.
-    pitches, strengths = np.zeros(songs.shape[1] * _LANES, _f), np.zeros(songs.shape[1] * _LANES, _f)
-    sung, local = np.zeros(width * _LANES, _f), np.zeros(width * _LANES, _f)
+    count, frames = len(songs), query.shape[-1]
+    width, rules = songs.shape[1] - frames + 1, DtwRules(*map(_f, rules))  # type: ignore[arg-type]
+    weights = np.ones(frames, _f) if weights is None else weights.astype(_f)
+    query_onsets, song_onsets = onsets or (np.zeros(frames), np.zeros(songs.shape, _f))
+    # What each frame of the query weighs, pays for a missing onset, moves the key by, and pays to hold and to skip.
+    # Nothing comes before the first frame, so there every move but the level one is barred.
+    steps = np.empty((frames, 5), _f)
+    steps[:, 0], steps[:, 1], steps[:, 3:] = weights, query_onsets * rules.onset, (rules.hold, rules.skip)
+    steps[:, 2] = weights / np.minimum(np.cumsum(weights) + 2, rules.key_memory) if rules.key_memory else 0
+    steps[0, 3:] = NEVER
+    # Totals and keys have one cell of padding at either edge of the band.
+    off_diagonal = np.abs(np.arange(width, dtype=_f) - width // 2)[:, None] * rules.endpoint_penalty
     totals, keys = np.full((2, (width + 2) * _LANES), NEVER, _f), np.zeros((2, (width + 2) * _LANES), _f)
-    moves = np.zeros((frames, width * _LANES), np.int8)
-    for first in range(0, count, _LANES):
-        lanes = min(_LANES, count - first)
-        for lane in range(lanes):
-            for column in range(songs.shape[1]):
-                pitches[column * _LANES + lane] = songs[first + lane, column]
-                strengths[column * _LANES + lane] = marks[first + lane, column]
-        for cell in range(width * _LANES):
-            totals[1, _LANES + cell] = abs(cell // _LANES - width // 2) * rules.endpoint_penalty
-            keys[1, _LANES + cell] = 0
-        heard = _f(0)
-        for frame in range(frames):
-            for lane in range(lanes):
-                sung[lane] = query[first + lane, frame]
-            old, new, at = 1 - frame % 2, frame % 2, frame * _LANES
-            _differences(sung, pitches[at:], local)
-            heard += weights[frame]
-            follow = weights[frame] / min(heard + _f(2), rules.key_memory) if rules.key_memory else _f(0)
-            # Nothing comes before the first frame, so there every move but the level one is barred.
-            hold, skip = (rules.hold, rules.skip) if frame else (_f(NEVER), _f(NEVER))
-            step = weights[frame], accents[frame] * rules.onset, follow, hold, skip
-            _advance(totals[old], keys[old], local, strengths[at:], step, rules, totals[new], keys[new], moves[frame])
-            if rules.slide < NEVER / 2:
-                _slide(local, rules.slide, totals[new], moves[frame])
-        for lane in range(lanes):
-            place, costs[first + lane] = 0, np.inf
-            for end in range(width):
-                cost = totals[(frames - 1) % 2, (end + 1) * _LANES + lane]
-                cost += abs(end - width // 2) * rules.endpoint_penalty
-                if cost < costs[first + lane]:
-                    place, costs[first + lane] = end, cost
-            for frame in range(frames - 1, -1, -1):
-                paths[first + lane, frame] = frame + place
-                while place and moves[frame, place * _LANES + lane] == 2:
-                    place -= 1
-                place = min(max(place + moves[frame, place * _LANES + lane], 0), width - 1)
-    return costs, paths
+    local, moves = np.zeros(width * _LANES, _f), np.zeros((frames, width * _LANES), np.int8)
+    sung, pitches, strengths = (
+        _in_lanes(rows) for rows in (np.broadcast_to(query, (count, frames)), songs, song_onsets)
+    )
+    costs, paths = np.empty((len(sung), _LANES), _f), np.empty((len(sung), _LANES, frames), np.int32)
+    cells = totals.reshape(2, -1, _LANES)[:, 1:-1]
+    for group in range(len(sung)):
+        cells[1], keys[1] = off_diagonal, 0
+        arrays = totals[0], totals[1], keys[0], keys[1], local, moves
+        _accumulate(sung[group], pitches[group], strengths[group], steps, rules, *arrays)
+        ends = cells[(frames - 1) % 2] + off_diagonal
+        costs[group] = ends.min(axis=0)
+        _backtrack(moves, ends.argmin(axis=0), paths[group])
+    return costs.ravel()[:count], paths.reshape(-1, frames)[:count]
+
+
+def _in_lanes(rows: np.ndarray) -> np.ndarray:
+    """(groups, columns * _LANES): the rows in groups of `_LANES`, each flat and with the lane changing fastest."""
+    padded = np.zeros((-(-len(rows) // _LANES) * _LANES, rows.shape[1]), _f)
+    padded[: len(rows)] = rows
+    return padded.reshape(-1, _LANES, rows.shape[1]).transpose(0, 2, 1).reshape(-1, rows.shape[1] * _LANES)
 
 
 @jit
-def _differences(sung: np.ndarray, pitches: np.ndarray, local: np.ndarray) -> None:
-    for at in range(0, len(local), _LANES):
-        for lane in range(np.uint64(_LANES)):
-            local[np.uint64(at) + lane] = sung[lane] - pitches[np.uint64(at) + lane]
+def _accumulate(
+    sung: np.ndarray,
+    pitches: np.ndarray,
+    strengths: np.ndarray,
+    steps: np.ndarray,
+    rules: DtwRules,
+    new_totals: np.ndarray,
+    totals: np.ndarray,
+    new_keys: np.ndarray,
+    keys: np.ndarray,
+    local: np.ndarray,
+    moves: np.ndarray,
+) -> None:
+    """Run the recurrence over one group. A move that advances the query is recorded as the step across the band that
+    undoes it, and a slide along the song alone as 2."""
+    for frame in range(len(steps)):
+        at, chosen = np.uint64(frame * _LANES), moves[frame]
+        for place in range(len(local) // _LANES):
+            first = np.uint64(place * _LANES)
+            for lane in range(np.uint64(_LANES)):  # Unsigned, so that numba need not allow for negative indices.
+                local[first + lane] = sung[at + lane] - pitches[at + first + lane]
+        _advance(totals, keys, local, strengths[frame * _LANES :], steps[frame], rules, new_totals, new_keys, chosen)
+        if rules.slide < NEVER / 2:
+            for cell in range(len(local)):
+                slid = new_totals[cell] + rules.slide + local[cell]
+                if slid < new_totals[cell + _LANES]:
+                    chosen[cell], new_totals[cell + _LANES] = 2, slid
+        totals, keys, new_totals, new_keys = new_totals, new_keys, totals, keys
 
 
 @jit
-def _miss(error: Any, rules: Any) -> Any:
-    miss = min(min(abs(error), abs(abs(error) - _f(12)) + rules.octave), rules.cap) if error == error else rules.absent
-    return miss * miss if rules.square else miss
+def _backtrack(moves: np.ndarray, ends: np.ndarray, paths: np.ndarray) -> None:
+    last = moves.shape[1] // _LANES - 1
+    for lane in range(_LANES):
+        place = ends[lane]
+        for frame in range(len(moves) - 1, -1, -1):
+            paths[lane, frame] = frame + place
+            while place and moves[frame, place * _LANES + lane] == 2:
+                place -= 1
+            place += moves[frame, place * _LANES + lane]
+            place = 0 if place < 0 else last if place > last else place
 
 
 @jit
@@ -152,15 +152,14 @@ def _advance(
     keys: np.ndarray,
     local: np.ndarray,
     strengths: np.ndarray,
-    step: tuple[Any, ...],
+    step: np.ndarray,
     rules: DtwRules,
     new_totals: np.ndarray,
     new_keys: np.ndarray,
     moves: np.ndarray,
 ) -> None:
-    """The moves that advance the query; each is recorded as the step across the band that undoes it. `local` comes
-    in as the pitch differences and goes out as the cells' costs."""
-    weight, accent, follow, hold, skip = step
+    """The moves that advance the query. `local` comes in as the pitch differences and goes out as the cells' costs."""
+    weight, accent, follow, hold, skip = step[0], step[1], step[2], step[3], step[4]
     for cell in range(len(local)):
         skipped, level, held = totals[cell] + skip, totals[cell + _LANES], totals[cell + 2 * _LANES] + hold
         k0, k1, k2 = keys[cell], keys[cell + _LANES], keys[cell + 2 * _LANES]
@@ -168,15 +167,9 @@ def _advance(
         moves[cell] = 0 if best == level else 1 if best == held else -1
         key = k1 if best == level else k2 if best == held else k0
         error = local[cell] - key
-        local[cell] = weight * _miss(error, rules) + rules.cell + accent * (_f(1) - strengths[cell])
+        miss = (
+            min(min(abs(error), abs(abs(error) - _f(12)) + rules.octave), rules.cap) if error == error else rules.absent
+        )
+        local[cell] = weight * (miss * miss if rules.square else miss) + rules.cell + accent * (_f(1) - strengths[cell])
         new_totals[cell + _LANES] = best + local[cell]
         new_keys[cell + _LANES] = key + follow * max(min(error, rules.cap), -rules.cap) if error == error else key
-
-
-@jit
-def _slide(local: np.ndarray, penalty: float, after: np.ndarray, moves: np.ndarray) -> None:
-    """The move along the song alone, recorded as 2."""
-    for cell in range(len(local)):
-        slid = after[cell] + penalty + local[cell]
-        moves[cell] = 2 if slid < after[cell + _LANES] else moves[cell]
-        after[cell + _LANES] = min(slid, after[cell + _LANES])

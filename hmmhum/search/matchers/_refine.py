@@ -16,15 +16,6 @@ MEASURES = (
     *("intervals", "directions", "lengths", "warping", "onsets met", "tempo"),
     *("breaths at phrases", "starts the song", "starts a phrase", "ends a phrase"),
 )
-MIX_MEASURES = (
-    "own line",
-    "either line",
-    "silent",
-    "lines differ",
-    "fit if silent",
-    "fit if they differ",
-    "second line",
-)
 
 _BAND = 18  # The Sakoe-Chiba band: frames by which the singer may run ahead of or behind a steady tempo.
 _RULES = DtwRules(
@@ -32,6 +23,8 @@ _RULES = DtwRules(
 )
 _QUICK_MEMORY = 6.0  # Frames: a key that changes almost from note to note, as a poor singer's does.
 _SLOW_MEMORY = ALIGNMENT_RATE
+_SLOW_DECAY = np.float32(np.exp(-1 / _SLOW_MEMORY))
+_WIDTHS = (1.15, 2.6)  # The least and the most by which a narrow query is widened.
 _EDGE_WEIGHT, _GAP_WEIGHT = 0.6, 0.3  # Of a note's first frame, and of a frame between notes.
 
 
@@ -40,7 +33,7 @@ class QueryFrames:
 
     def __init__(self, query: Query) -> None:
         pitch, sounding, note = query.frames(ALIGNMENT_RATE)
-        self.pitch = pitch.astype(np.float32)
+        self.pitch, self.width = pitch.astype(np.float32), query.width
         self.onsets = (np.diff(note, prepend=-1) > 0).astype(np.float32)
         self.weights = np.where(sounding, np.where(self.onsets, _EDGE_WEIGHT, 1), _GAP_WEIGHT).astype(np.float32)
 
@@ -53,6 +46,7 @@ class Fits:
         line, scan_cost: From the scan.
         start, step: Column `n` of `songs` is at `start + n * step` on the line's clock.
         songs, notes, onsets: The song's pitch, its note, and whether one begins, at each column.
+        sung, width: The query's pitch at each frame, and the factor by which its intervals were widened.
         keys, paths: The singer's key and the song's column at each frame of the query.
         cost: A frame's mean, with a key that is free to change quickly.
     """
@@ -64,6 +58,8 @@ class Fits:
     songs: np.ndarray
     notes: np.ndarray
     onsets: np.ndarray
+    sung: np.ndarray
+    width: np.ndarray
     keys: np.ndarray
     paths: np.ndarray
     cost: np.ndarray
@@ -72,9 +68,14 @@ class Fits:
         """Those that an index chooses."""
         return Fits(*(getattr(self, field.name)[which] for field in fields(self)))
 
+    @staticmethod
+    def joined(several: "list[Fits]") -> "Fits":
+        """The places of several corrections of one query."""
+        return Fits(*(np.concatenate([getattr(one, field.name) for one in several]) for field in fields(Fits)))
+
     def along(self, columns: np.ndarray) -> np.ndarray:
         """What `songs`, `notes` or `onsets` holds at each frame of the query."""
-        return np.take_along_axis(columns, self.paths, axis=1)
+        return columns.take(self.paths + np.arange(0, columns.size, columns.shape[1])[:, None])
 
     @property
     def clock(self) -> np.ndarray:
@@ -91,12 +92,13 @@ def fit_loosely(table: LineTable, curve: QueryFrames, places: Places) -> Fits:
     onsets[:, 1:] = (notes[:, 1:] != notes[:, :-1]) | (np.isnan(songs[:, :-1]) > np.isnan(songs[:, 1:]))
     diagonal = np.tile(np.arange(_BAND, _BAND + frames, dtype=np.int32), (len(songs), 1))
     keys = np.repeat(places.key[:, None].astype(np.float32), frames, axis=1)
-    keys = _follow_key(curve.pitch, curve.weights, songs, diagonal, keys)
+    sung, width = np.tile(curve.pitch, (len(songs), 1)), np.full(len(songs), curve.width)
+    keys = _followed_key(sung, curve.weights, songs, diagonal, keys)
     rules = _RULES._replace(key_memory=_QUICK_MEMORY)
     costs, paths = banded_dtw(
         curve.pitch - keys[:, :1], songs, rules, weights=curve.weights, onsets=(curve.onsets, onsets)
     )
-    return Fits(places.line, places.cost, start, step, songs, notes, onsets, keys, paths, costs / frames)
+    return Fits(places.line, places.cost, start, step, songs, notes, onsets, sung, width, keys, paths, costs / frames)
 
 
 def fit_closely(table: LineTable, query: Query, curve: QueryFrames, fits: Fits) -> tuple[Fits, dict[str, np.ndarray]]:
@@ -104,10 +106,12 @@ def fit_closely(table: LineTable, query: Query, curve: QueryFrames, fits: Fits) 
 
     Errors are given as logarithms, so that one scale serves good singers and bad.
     """
-    keys = _follow_key(curve.pitch, curve.weights, fits.songs, fits.paths, fits.keys)
+    if curve.width > 1:
+        fits = _with_own_widths(curve, fits)
+    keys = _followed_key(fits.sung, curve.weights, fits.songs, fits.paths, fits.keys)
     onsets = curve.onsets, fits.onsets
-    costs, paths = banded_dtw(curve.pitch - keys, fits.songs, _RULES, weights=curve.weights, onsets=onsets)
-    fits = replace(fits, paths=paths, keys=_follow_key(curve.pitch, curve.weights, fits.songs, paths, keys))
+    costs, paths = banded_dtw(fits.sung - keys, fits.songs, _RULES, weights=curve.weights, onsets=onsets)
+    fits = replace(fits, paths=paths, keys=_followed_key(fits.sung, curve.weights, fits.songs, paths, keys))
     return fits, {
         "scan": np.log(fits.scan_cost + 0.1),
         "loose fit": np.log(fits.cost + 0.1),
@@ -117,38 +121,34 @@ def fit_closely(table: LineTable, query: Query, curve: QueryFrames, fits: Fits) 
     }
 
 
-def mix_measures(table: LineTable, curve: QueryFrames, fits: Fits) -> np.ndarray:
-    """(places, MIX_MEASURES), zeros but for a mix: how the query meets all that was heard there, and not one line
-    alone. Where a mix's two lines differ, or its line is silent, the fault may well be the line's."""
-    measures, mixes = np.zeros((len(fits.line), len(MIX_MEASURES))), np.flatnonzero(table.kind[fits.line] == "mix")
-    if not len(mixes):
-        return measures
-    fits, weights = fits.take(mixes), (curve.weights == 1) / max(np.sum(curve.weights == 1), 1)
-    heard = table.heard(fits.line, fits.clock)
-    errors = np.abs((curve.pitch - fits.keys - heard + 6) % 12 - 6)
-    own, either = (np.nan_to_num(np.minimum(some, 1.5), nan=0.9) @ weights for some in (errors[0], np.fmin(*errors)))
-    silent, doubt = np.isnan(heard[0]) @ weights, (np.abs(heard[0] - heard[1]) > 0.7) @ weights
-    second = fits.line > table.first_lines(fits.line)
-    fit = np.log(fits.cost + 0.1)
-    columns = np.log(own + 0.05), np.log(either + 0.05), silent, doubt, silent * fit, doubt * fit, second
-    measures[mixes] = np.column_stack(columns)
-    return measures
+def _with_own_widths(curve: QueryFrames, fits: Fits) -> Fits:
+    """Scale the query's intervals anew for each place, so that their spread is that of the song there."""
+    contour = fits.along(fits.songs)
+    weights = curve.weights * np.isfinite(contour) + np.float32(1e-6)
+    weights /= weights.sum(axis=1, keepdims=True)
+    both = np.array([fits.sung, np.nan_to_num(contour, nan=60)])
+    means = np.sum(both * weights, axis=2, keepdims=True)
+    sung, written = np.sqrt(np.sum((both - means) ** 2 * weights, axis=2)) + 0.1
+    width = (fits.width * written / sung).clip(*_WIDTHS)
+    pitch = means[0] + (width / fits.width)[:, None] * (fits.sung - means[0])
+    keys = np.repeat(means[0] - means[1], len(curve.pitch), axis=1)
+    return replace(fits, width=width, sung=pitch.astype(np.float32), keys=keys.astype(np.float32))
 
 
 def _pitch_measures(curve: QueryFrames, fits: Fits) -> dict[str, np.ndarray]:
     contour = fits.along(fits.songs)
     weights = curve.weights * np.isfinite(contour)
     total = weights.sum(axis=1, keepdims=True) + np.float32(1e-3)
-    contour, weights = np.nan_to_num(contour), weights / total
+    contour, weights = np.fmax(contour, 0), weights / total
 
     def mean(values: np.ndarray) -> np.ndarray:
-        return np.asarray(np.einsum("ij,ij->i", np.broadcast_to(values, weights.shape), weights))
+        return np.asarray(np.einsum("ij,ij->i", values, weights))
 
     def spread(values: np.ndarray) -> np.ndarray:
         return np.sqrt(mean((values - mean(values)[:, None]) ** 2))
 
     def missed(keys: np.ndarray) -> np.ndarray:
-        error = np.abs(curve.pitch - keys - contour)
+        error = np.abs(fits.sung - keys - contour)
         return np.minimum(error, np.abs(error - 12) + _RULES.octave)
 
     miss, song_spread = missed(fits.keys), np.log(spread(contour) + 0.3)
@@ -158,14 +158,14 @@ def _pitch_measures(curve: QueryFrames, fits: Fits) -> dict[str, np.ndarray]:
         "errors in one key": np.log(mean(np.minimum(missed(mean(fits.keys)[:, None]), 3)) + 0.05),
         "drift": np.log(spread(fits.keys) + 0.1),
         "range": song_spread,  # A flat stretch of song fits any hum passably.
-        "unequal ranges": np.abs(song_spread - np.log(spread(curve.pitch) + 0.3)),
+        "unequal ranges": np.abs(song_spread - np.log(spread(fits.sung) + 0.3)),
         "overhang": 1 - total[:, 0] / curve.weights.sum(),
     }
 
 
 def _note_measures(table: LineTable, query: Query, curve: QueryFrames, fits: Fits) -> dict[str, np.ndarray]:
     def mean(values: np.ndarray, overhanging: float) -> np.ndarray:
-        return np.asarray(np.nan_to_num(values, nan=overhanging).mean(axis=1))
+        return np.asarray(np.where(np.isnan(values), overhanging, values).mean(axis=1))
 
     def boundary(notes: np.ndarray) -> np.ndarray:
         return table.boundary[np.minimum(notes, len(table.boundary) - 1)]
@@ -174,7 +174,7 @@ def _note_measures(table: LineTable, query: Query, curve: QueryFrames, fits: Fit
     middles = query.clock + np.minimum(query.length, query.notes[:, 1] - query.notes[:, 0]) / 2
     middles = np.minimum((middles * ALIGNMENT_RATE).astype(int), len(curve.pitch) - 1)
     met, written = fits.along(fits.notes), fits.along(fits.songs)[:, middles]
-    sung_steps, written_steps = np.diff(query.pitch), np.diff(written, axis=1)
+    sung_steps, written_steps = np.outer(fits.width / query.width, np.diff(query.pitch)), np.diff(written, axis=1)
     lengths = table.length[met[:, middles]] / (fits.step[:, None] * ALIGNMENT_RATE) / query.length
     opening, breaths = np.maximum(boundary(met[:, 0]), boundary(met[:, 1])), silent > 0.15
     return {
@@ -191,20 +191,34 @@ def _note_measures(table: LineTable, query: Query, curve: QueryFrames, fits: Fit
     }
 
 
-@jit
-def _follow_key(
+def _followed_key(
     pitch: np.ndarray, weights: np.ndarray, songs: np.ndarray, paths: np.ndarray, keys: np.ndarray
 ) -> np.ndarray:
     """Estimate anew the singer's key at each frame: a robust mean of the differences around it, drawn a little
     toward that of the whole query."""
-    frames, decay, pull = len(pitch), np.float32(np.exp(-1 / _SLOW_MEMORY)), np.float32(_SLOW_MEMORY / 2)
     result = np.empty(keys.shape, np.float32)
-    value, trust = np.zeros(frames, np.float32), np.zeros(frames, np.float32)
-    sums, counts = np.zeros(frames, np.float32), np.zeros(frames, np.float32)
+    _follow_key(pitch, weights, songs, paths, keys, result, *np.zeros((4, len(weights)), np.float32))
+    return result
+
+
+@jit
+def _follow_key(
+    pitch: np.ndarray,
+    weights: np.ndarray,
+    songs: np.ndarray,
+    paths: np.ndarray,
+    keys: np.ndarray,
+    result: np.ndarray,
+    value: np.ndarray,
+    trust: np.ndarray,
+    sums: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    frames, decay, pull = len(weights), _SLOW_DECAY, np.float32(_SLOW_MEMORY / 2)
     for row in range(len(keys)):
-        summed, trusted = 1e-3 * keys[row, 0], 1e-3  # Summed by hand: numba's own sum takes 0.2 s to load.
+        summed, trusted = 1e-3 * keys[row, 0], 1e-3
         for i in range(frames):
-            difference = pitch[i] - songs[row, paths[row, i]]
+            difference = pitch[row, i] - songs[row, paths[row, i]]
             known, error = difference == difference, difference - keys[row, i]
             trust[i] = weights[i] / (np.float32(1) + np.float32(0.45) * error * error) if known else 0
             value[i] = trust[i] * difference if known else 0
@@ -218,4 +232,3 @@ def _follow_key(
         for i in range(frames - 1, -1, -1):
             total, count = decay * total + value[i], decay * count + trust[i]
             result[row, i] = (sums[i] + total + pull * overall) / (counts[i] + count + pull)
-    return result

@@ -57,7 +57,6 @@ class ScanSettings(NamedTuple):
 
 
 FINE = ScanSettings(8.0, 5.0, 20.0, ScanCosts())
-COARSE = ScanSettings(5.0, 2.5, 11.0, ScanCosts(hold=1.3, skip=0.6, onset=0.3, mid_song=3.0, mid_phrase=2.0))
 
 
 class Places(NamedTuple):
@@ -87,8 +86,12 @@ def subsequence_dtw(contours: Contours, query: Query, settings: ScanSettings, st
     def some(lines: tuple[int, int]) -> np.ndarray:
         begin, end = lines
         first = contours.first[begin : end + 1]
-        arrays = first, *blocks(first, _BLOCK), contours.is_fragment[begin:end], np.cumsum(slots[begin:end]) - 1
-        return _scan(contours.pitch, contours.mark, *arrays, rows, stride, costs.in_units(_COST_UNIT, _i))
+        (edges, widest), overruns = blocks(first, _BLOCK), np.cumsum(slots[begin:end]) - 1
+        found, work = np.zeros((5, overruns[-1] + 1), np.int32), np.zeros((6, widest), _i)
+        found[0] = _NEVER
+        arrays = contours.pitch, contours.mark, first, edges, contours.is_fragment[begin:end], overruns
+        _scan(*arrays, rows, stride, costs.in_units(_COST_UNIT, _i), found, *work)
+        return found
 
     shares = min(CORES, len(contours.pitch) // _WORTH_A_THREAD + 1)
     cuts = np.unique(np.searchsorted(contours.first, np.linspace(0, len(contours.pitch), shares + 1)))
@@ -99,15 +102,11 @@ def subsequence_dtw(contours: Contours, query: Query, settings: ScanSettings, st
     return Places(cost, np.repeat(contours.lines, slots), start, pace, key / PITCH_UNIT)
 
 
-@jit
 def blocks(first: np.ndarray, size: int) -> tuple[np.ndarray, int]:
-    """Group whole lines into blocks of about `size` columns: each one's first and next line, and the widest's width."""
-    edges, count, widest, begin = np.zeros((len(first), 2), np.int64), 0, 0, 0
-    for end in range(1, len(first)):
-        if first[end] - first[begin] >= size or end == len(first) - 1:
-            edges[count, 0], edges[count, 1], widest = begin, end, max(widest, first[end] - first[begin])
-            count, begin = count + 1, end
-    return edges[:count], widest
+    """Group whole lines into blocks of about `size` columns: the lines at their edges, and the widest's width."""
+    edges = np.append(first.searchsorted(np.arange(first[0], first[-1], size)), len(first) - 1)
+    edges = edges[np.append(True, edges[1:] > edges[:-1])]
+    return edges, int((first[edges[1:]] - first[edges[:-1]]).max(initial=0))
 
 
 @jit
@@ -116,20 +115,24 @@ def _scan(
     mark: np.ndarray,
     first: np.ndarray,
     edges: np.ndarray,
-    room: int,
     is_fragment: np.ndarray,
     overruns: np.ndarray,
     rows: np.ndarray,
     stride: int,
     costs: ScanCosts,
-) -> np.ndarray:
-    """Cost, key, span, last column and last query frame of each place. `overruns` indexes each line's last place."""
-    found = np.zeros((5, overruns[-1] + 1), np.int32)
-    found[0] = _NEVER
-    cost, key, span = np.zeros(room, _i), np.zeros(room, _i), np.zeros(room, _i)
-    cost2, key2, span2 = cost.copy(), key.copy(), span.copy()
+    found: np.ndarray,
+    cost: np.ndarray,
+    key: np.ndarray,
+    span: np.ndarray,
+    cost2: np.ndarray,
+    key2: np.ndarray,
+    span2: np.ndarray,
+) -> None:
+    """Fill `found` with the cost, key, span, last column and last query frame of each place. `overruns` indexes each
+    line's last place."""
     frames = len(rows)
-    for begin, end in edges:
+    for block in range(len(edges) - 1):
+        begin, end = edges[block], edges[block + 1]
         base, width = first[begin], first[end] - first[begin]
         song, marks = pitch[base : base + width], mark[base : base + width]
         for j in range(width):
@@ -155,20 +158,13 @@ def _scan(
             opening, after = first[line] - base + WALL, first[line + 1] - base
             slot = overruns[line - 1] + 1 if line else 0
             for run in range(opening, after, stride):
-                best = run + _lowest(cost[run : min(run + stride, after)])
+                least: Any = 2**62  # This is argmin, in a form that compiles to vector instructions.
+                for at in range(np.uint64(run), np.uint64(run + stride if run + stride < after else after)):
+                    least = min(least, (np.int64(cost[at]) << 32) + np.int64(at))
+                best = least & 0xFFFFFFFF
                 found[0, slot], found[1, slot], found[2, slot] = cost[best], key[best], span[best]
                 found[3, slot], found[4, slot] = best - opening, frames - 1
                 slot += 1
-    return found
-
-
-@jit
-def _lowest(costs: np.ndarray) -> int:
-    """As argmin, in a form that compiles to vector instructions."""
-    least = 2**62
-    for j in range(len(costs)):
-        least = min(least, (int(costs[j]) << 32) + j)
-    return least & 0xFFFFFFFF
 
 
 @jit

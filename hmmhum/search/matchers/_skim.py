@@ -10,7 +10,7 @@ import numpy as np
 
 from hmmhum._engine._jit import jit
 from hmmhum.search.matchers._phrases import readings
-from hmmhum.search.matchers._scan import COARSE, blocks
+from hmmhum.search.matchers._scan import ScanCosts, blocks
 from hmmhum.search.representation._contours import WALL, query_contour
 from hmmhum.search.representation._line_table import Query
 from hmmhum.search.representation._sketch import BARRED, FRAMES, HELD, KIND, KINDS, PHRASE, SKETCH_RATE, Sketch
@@ -19,13 +19,12 @@ _UNIT = 4  # Steps in a semitone, of pitch and of cost.
 _NEVER = 230  # 255, less the most that one frame can add.
 _BLOCK = 12_000  # About this many columns are worked on together: enough to outweigh a call, and still in the cache.
 _LANES = 128  # Blocks are padded to a multiple of this, so that no columns are left to a scalar loop.
-_ALIGNED = 32 - WALL  # numba's arrays begin at a multiple of 32 bytes; from here on, so does a block's first frame.
 _ENDS_EVERY = 8  # Frames between looks at the paths that overhang a line.
 _s, _u = np.int8, np.uint8
 
 
 # These were chosen on the tuning queries.
-_COSTS = COARSE.costs._replace(cap=3.5, hold=1.0, skip=0.75, onset=0.25, fragment=1.0)
+_COSTS = ScanCosts(cap=3.5, hold=1.0, skip=0.75, onset=0.25, mid_song=3.0, mid_phrase=2.0, fragment=1.0)
 
 
 class Skim:
@@ -43,9 +42,14 @@ class Skim:
         """The cost of the best path along each of some of a sketch's lines."""
         sizes, is_fragment = sketch.lines[:, FRAMES], sketch.lines[lines, KIND] == KINDS.index("solo")
         starts, first = (np.cumsum(sizes) - sizes)[lines], np.append(0, np.cumsum(sizes[lines]))
-        return _skim(
-            sketch.frames, starts, first, *blocks(first, _BLOCK), is_fragment, self._rows, self._jumps, self._costs
-        )
+        edges, widest = blocks(first, _BLOCK)
+        # Each row of the work space begins so that a block's first frame is on a cache line.
+        room = (widest // _LANES + 2) * _LANES
+        space = np.zeros(9 * room + _LANES, _u)
+        work = space[(-space.ctypes.data - WALL) % _LANES :][: 9 * room].reshape(9, room)
+        best, arrays = np.full(len(lines), 2**20, np.int32), (sketch.frames, starts, first, edges, is_fragment)
+        _skim(*arrays, self._rows, self._jumps, self._costs, best, *work[:6], *work[6:].view(_s))
+        return best
 
 
 @jit
@@ -54,19 +58,26 @@ def _skim(
     starts: np.ndarray,
     first: np.ndarray,
     edges: np.ndarray,
-    widest: int,
     is_fragment: np.ndarray,
     rows: np.ndarray,
     jumps: np.ndarray,
     costs: Any,
-) -> np.ndarray:
-    """Line `n` is at `starts[n]` in `frames`, and would be at `first[n]` if these lines lay end to end."""
-    count, lines, room = len(rows), len(starts), widest + _LANES + _ALIGNED
-    best, block = np.full(lines, 2**20, np.int32), np.zeros(room, _u)
-    cost, cost2, toll = np.zeros(room, _u)[_ALIGNED:], np.zeros(room, _u)[_ALIGNED:], np.zeros(room, _u)[_ALIGNED:]
-    key, key2, song = np.zeros(room, _s)[_ALIGNED:], np.zeros(room, _s)[_ALIGNED:], np.zeros(room, _s)[_ALIGNED:]
-    entry, price = np.zeros(room, _u), np.zeros(room, _u)
-    for begin, end in edges:
+    best: np.ndarray,
+    block: np.ndarray,
+    cost: np.ndarray,
+    cost2: np.ndarray,
+    toll: np.ndarray,
+    entry: np.ndarray,
+    price: np.ndarray,
+    key: np.ndarray,
+    key2: np.ndarray,
+    song: np.ndarray,
+) -> None:
+    """Lower `best` to each line's cost. Line `n` is at `starts[n]` in `frames`, and would be at `first[n]` if these
+    lines lay end to end."""
+    count = len(rows)
+    for number in range(len(edges) - 1):
+        begin, end = edges[number], edges[number + 1]
         base = first[begin]
         for line in range(begin, end):
             _copy(frames[starts[line] :], block[first[line] - base : first[line + 1] - base])
@@ -99,7 +110,6 @@ def _skim(
                 subtracted += _rebase(cost[WALL : first[end] - base])
         for line in range(begin, end):
             best[line] = min(best[line], subtracted + _least(cost, first[line] - base, first[line + 1] - base))
-    return best
 
 
 @jit

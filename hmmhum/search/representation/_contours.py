@@ -1,7 +1,5 @@
 """Pitch contours: songs and queries sampled at a low frame rate, as subsequence matching reads them."""
 
-from typing import Any
-
 import numpy as np
 
 from hmmhum._engine._jit import jit
@@ -20,7 +18,10 @@ class Contours:
     def __init__(self, table: LineTable, lines: np.ndarray, rate: float) -> None:
         self.lines, self.rate, self.is_fragment = lines, rate, table.kind[lines] == "solo"
         self.first = np.concatenate([[0], np.cumsum(np.ceil(table.seconds[lines] * rate).astype(int) + WALL)])
-        self.pitch, self.mark = _rasterise(table.arrays, table.boundary, lines, self.first, rate)
+        self.pitch, self.mark = np.zeros(self.first[-1], np.int16), np.zeros(self.first[-1], np.int8)
+        _rasterise(
+            table.notes, table.clock, table.boundary, table.first_note, lines, self.first, rate, self.pitch, self.mark
+        )
 
 
 def query_contour(query: Query, rate: float, seconds: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -33,12 +34,20 @@ def query_contour(query: Query, rate: float, seconds: float) -> tuple[np.ndarray
 
 
 @jit
-def _rasterise(arrays: Any, boundary: np.ndarray, lines: np.ndarray, first: np.ndarray, rate: float) -> Any:
+def _rasterise(
+    notes: np.ndarray,
+    clock: np.ndarray,
+    boundary: np.ndarray,
+    first_note: np.ndarray,
+    lines: np.ndarray,
+    first: np.ndarray,
+    rate: float,
+    pitch: np.ndarray,
+    mark: np.ndarray,
+) -> None:
     """Each frame's mean pitch; and its mark: 0, or 1 where a note begins, up to 17 where a phrase does."""
-    notes, clock, _, first_note, _, _ = arrays
-    pitch, mark = np.zeros(first[-1], np.int16), np.zeros(first[-1], np.int8)
-    for index, line in enumerate(lines):
-        n, last, base = first_note[line], first_note[line + 1] - 1, first[index] + WALL
+    for index in range(len(lines)):
+        n, last, base = first_note[lines[index]], first_note[lines[index] + 1] - 1, first[index] + WALL
         mark[base] = 17
         for column in range(first[index + 1] - base):
             mean, now = 0.0, float(column)
@@ -46,6 +55,5 @@ def _rasterise(arrays: Any, boundary: np.ndarray, lines: np.ndarray, first: np.n
                 mean += (clock[n + 1] * rate - now) * notes[n, 2]
                 n += 1
                 now = clock[n] * rate
-                mark[base + column] = max(mark[base + column], 1 + int(16 * boundary[n]))
-            pitch[base + column] = min(mean + (column + 1 - now) * notes[n, 2], 140) * PITCH_UNIT
-    return pitch, mark
+                mark[base + column] = max(mark[base + column] * 1.0, 1 + 16.0 * boundary[n])
+            pitch[base + column] = min(mean + (column + 1 - now) * notes[n, 2], 140.0) * PITCH_UNIT

@@ -5,7 +5,7 @@ its mark. Where a repeat is left out stands a wall. A sketch only chooses lines:
 themselves, so it needs no way back to their times.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,28 +66,42 @@ def draw(table: LineTable) -> Sketch:
     """The sketch of every line of a table."""
     contours = Contours(table, np.arange(len(table.owner)), SKETCH_RATE)
     steps = np.diff(table.pitch, append=np.float32(0))
-    frames, sizes = _draw(table.arrays, steps, contours.pitch, contours.mark, contours.first)
+    frames, sizes = np.zeros(len(contours.pitch), np.uint8), np.zeros(len(table.owner), np.int64)
+    new = np.ones(len(steps), np.bool_)
+    _mark_repeats(steps, table.clock, table.length, table.first_note, np.empty(_SLOTS, np.int64), new)
+    _draw(
+        table.clock, table.length, table.first_note, new, contours.pitch, contours.mark, contours.first, frames, sizes
+    )
     songs = np.array([song.id for song in table.songs], np.int64)[table.owner]
     kinds = np.argmax(table.kind[:, None] == np.array(KINDS), axis=1)
     lines = np.column_stack([songs, kinds, np.ceil(table.seconds).astype(np.int64), sizes])
-    return Sketch(lines, np.frombuffer(frames.tobytes(), np.uint8))  # Read-only, so the skim is compiled only once.
+    # The frames are read-only like stored ones, so that the skim is compiled only once.
+    return Sketch(lines, np.frombuffer(frames[: sizes.sum()].tobytes(), np.uint8))
 
 
 @jit
-def _draw(arrays: Any, steps: np.ndarray, pitch: np.ndarray, mark: np.ndarray, first: np.ndarray) -> Any:
-    """The frames around each new figure, and how many each line has."""
-    _, clock, length, first_note, _, _ = arrays
-    frames, sizes, size = np.zeros(len(pitch), np.uint8), np.zeros(len(first) - 1, np.int64), 0
+def _draw(
+    clock: np.ndarray,
+    length: np.ndarray,
+    first_note: np.ndarray,
+    new: np.ndarray,
+    pitch: np.ndarray,
+    mark: np.ndarray,
+    first: np.ndarray,
+    frames: np.ndarray,
+    sizes: np.ndarray,
+) -> None:
+    """Fill in the frames around each new figure, and how many each line has."""
+    size = 0
     for line in range(len(sizes)):
         begin, end, base = first_note[line], first_note[line + 1], first[line] + WALL
         width, total = first[line + 1] - base, 0
         for column in range(base, base + width):
             total += pitch[column]
         centre = total // (width * PITCH_UNIT) * PITCH_UNIT
-        new = _new_figures(steps[begin:end], clock[begin:end], length[begin:end])
         opening, drawn, size = size, 0, size + WALL
-        for n in range(len(new)):
-            if not new[n]:
+        for n in range(max(end - begin - _STEPS, 1)):
+            if not new[begin + n]:
                 continue
             last = min(begin + n + _STEPS, end - 1)
             since = int((clock[begin + n] - _CONTEXT) * SKETCH_RATE)
@@ -102,35 +116,37 @@ def _draw(arrays: Any, steps: np.ndarray, pitch: np.ndarray, mark: np.ndarray, f
                 frames[size] = 4 * height + (PHRASE if strength >= _PHRASE_MARK else ONSET if strength else HELD)
                 drawn, size = drawn + 1, size + 1
         sizes[line] = size - opening
-    return frames[:size], sizes
 
 
 @jit
-def _new_figures(steps: np.ndarray, clock: np.ndarray, length: np.ndarray) -> np.ndarray:
-    """For each note of a line that begins a figure, whether the line has not had that figure before, in any key.
+def _mark_repeats(
+    steps: np.ndarray, clock: np.ndarray, length: np.ndarray, first_note: np.ndarray, seen: np.ndarray, new: np.ndarray
+) -> None:
+    """Clear `new` for each note that begins a figure which its line has had before, in any key.
 
     A note or two that differ within a repeat, as they do to fit other words, do not make it new.
     """
-    new, seen = np.ones(max(len(steps) - _STEPS, 1), np.bool_), np.full(_SLOTS, -1, np.int32)
-    lag, repeated = 0, -1  # How many notes back the latest repeat was from, and where it was.
-    for n in range(len(steps) - _STEPS):
-        if not (lag and _alike(steps, length, n, n - lag)):
-            code = 0
-            for k in range(n, n + _STEPS):
-                code = 31 * code + (int(steps[k] + 128.5) & 255)
-            earlier = seen[code % _SLOTS]
-            if earlier < 0 or not _alike(steps, length, n, earlier):
-                seen[code % _SLOTS] = n
-                continue
-            if clock[n] - clock[earlier] < _NEAREST_REPEAT:
-                continue
-            if abs(n - earlier - lag) > 2:
-                repeated = -1
-            lag = n - earlier
-        for k in range(repeated + 1 if repeated >= 0 and n - repeated <= _STEPS + 3 else n, n + 1):
-            new[k] = False
-        repeated = n
-    return new
+    for slot in range(_SLOTS):
+        seen[slot] = -1
+    for line in range(len(first_note) - 1):
+        lag, repeated = 0, -1  # How many notes back the latest repeat was from, and where it was.
+        for n in range(first_note[line], first_note[line + 1] - _STEPS):
+            if not (lag and _alike(steps, length, n, n - lag)):
+                code = 0
+                for k in range(n, n + _STEPS):
+                    code = 31 * code + (int(steps[k] + 128.5) & 255)
+                earlier = seen[code % _SLOTS]
+                if earlier < first_note[line] or not _alike(steps, length, n, earlier):
+                    seen[code % _SLOTS] = n
+                    continue
+                if clock[n] - clock[earlier] < _NEAREST_REPEAT:
+                    continue
+                if abs(n - earlier - lag) > 2:
+                    repeated = -1
+                lag = n - earlier
+            for k in range(repeated + 1 if repeated >= 0 and n - repeated <= _STEPS + 3 else n, n + 1):
+                new[k] = False
+            repeated = n
 
 
 @jit

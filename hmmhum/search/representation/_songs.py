@@ -12,6 +12,18 @@ SPECTRUM_HOP = 0.04  # Seconds between the frames of a stored spectrum.
 SPECTRUM_PITCHES = np.arange(40, 84, 0.5)  # The MIDI pitch of each of its columns.
 SPECTRUM_STEPS, SPECTRUM_ZERO = 96, 64  # A log ratio is stored as ratio * steps + zero.
 
+# Disc rippers write such tags on unrelated tracks, so they do not name a song.
+_NO_ARTIST = re.compile(r"(unknown|various|no)?(artists?)?")
+_NO_TITLE = re.compile(r"((audio)?track|untitled|unknown|intro|outro|interlude|skit)\d*|\d{0,2}")
+
+
+def song_name(artist: str, title: str) -> tuple[str, str] | None:
+    """What the versions of one song share: its artist and title, without case or punctuation. None if it lacks one."""
+    if not artist:
+        return None
+    artist, title = (re.sub(r"[\s_.,'\u2019!?()-]", "", text.casefold()) for text in (artist, title))
+    return None if _NO_ARTIST.fullmatch(artist) or _NO_TITLE.fullmatch(title) else (artist, title)
+
 
 def checksum_of(first: bytes, second: bytes) -> int:
     """The `checksum` column of a row with these two blobs: the CRC-32 of both, end to end."""

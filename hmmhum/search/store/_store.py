@@ -21,7 +21,15 @@ from hmmhum.formats.songs._songs import file_title
 from hmmhum.formats.text._decoding import clean_title
 from hmmhum.search.representation._line_table import LineTable
 from hmmhum.search.representation._sketch import SKETCH_METHOD, Sketch, draw, is_huge
-from hmmhum.search.representation._songs import SPECTRUM_PITCHES, Census, Snapshot, Song, StoredSong, checksum_of
+from hmmhum.search.representation._songs import (
+    SPECTRUM_PITCHES,
+    Census,
+    Snapshot,
+    Song,
+    StoredSong,
+    checksum_of,
+    song_name,
+)
 from hmmhum.search.store._analysis import analysis_of, is_outdated
 from hmmhum.search.store._database import Database, checked_lines, decoding
 from hmmhum.search.store._origins import BUILTIN_TUNES, Origin
@@ -44,6 +52,16 @@ class Store(Database):
         """How large the library is."""
         with self._transaction() as database:
             return _census(database)
+
+    def versions(self) -> dict[int, int]:
+        """For the id of each song that the library has in several versions, how many there are."""
+        named: dict[tuple[str, str], list[int]] = {}
+        with self._transaction() as database, decoding():
+            query = f"SELECT id, artist, title FROM {self._table('songs')} WHERE artist != ''"
+            for song, artist, title in database.execute(query):
+                if name := song_name(artist, title):
+                    named.setdefault(name, []).append(song)
+        return {song: len(songs) for songs in named.values() if len(songs) > 1 for song in songs}
 
     def count_outdated(self) -> int:
         """How many files were last read by an analysis that has since been bettered."""

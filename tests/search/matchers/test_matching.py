@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, Library, Transcription, Voice, synthesize_hum
-from hmmhum.search.matchers import _cascade
+from hmmhum.search.matchers import _cascade, _matchers
 
 ANTHEM, AIR = "The Star-Spangled Banner", "Londonderry Air"
 
@@ -102,7 +102,8 @@ def test_confidence_does_not_depend_on_top(builtin, tunes, sung):
 
 
 def test_a_large_library_is_narrowed_first(monkeypatch, tunes, sung):
-    monkeypatch.setattr(_cascade, "SETTINGS", _cascade.CascadeSettings(scanned_seconds=(100, 100)))
+    for effort in ("QUICK", "THOROUGH"):
+        monkeypatch.setattr(_matchers, effort, _cascade.THOROUGH._replace(scanned_seconds=(100, 100)))
     monkeypatch.setattr("hmmhum.search._index.RIVALS", 2)
     with Library() as library:
         library.add_builtin()

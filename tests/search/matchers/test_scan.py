@@ -1,9 +1,13 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
-from hmmhum.search.matchers._scan import COARSE, FINE, blocks, subsequence_dtw
+from hmmhum.search.matchers._scan import FINE, ScanCosts, ScanSettings, blocks, subsequence_dtw
 from hmmhum.search.representation._contours import PITCH_UNIT, WALL, Contours, query_contour
 from hmmhum.search.representation._line_table import LineTable, Query
+
+COARSE = ScanSettings(5.0, 2.5, 11.0, ScanCosts(hold=1.3, skip=0.6, onset=0.3, mid_song=3.0, mid_phrase=2.0))
 
 
 def reference(song, marks, query, settings):
@@ -51,5 +55,5 @@ def test_sixteen_bits_give_the_costs_of_floating_point(builtin, tunes, sung, set
 def test_blocks_hold_every_line_once(lines):
     first = np.append(0, np.cumsum(np.random.default_rng(0).integers(3, 90, lines)))
     edges, widest = blocks(first, 100)
-    assert [line for begin, end in edges for line in range(begin, end)] == list(range(lines))
+    assert [line for begin, end in pairwise(edges) for line in range(begin, end)] == list(range(lines))
     assert widest == np.diff(first[edges]).max(initial=0) < 190
