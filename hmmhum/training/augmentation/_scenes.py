@@ -103,12 +103,12 @@ class SceneMixer:
             samples = creaky(samples, notes[:, :2], rng)
         return Take(samples / np.float32(level), notes if labels else None)
 
-    def scene(self, rng: np.random.Generator) -> tuple[Scene, np.ndarray]:
-        """A scene, and the gain that the singer was given at each sample."""
-        nobody = rng.random() < 0.2
+    def scene(self, rng: np.random.Generator, take: Take | None = None) -> tuple[Scene, np.ndarray]:
+        """A scene about a `take`, or about any or none; and the gain that the singer was given at each sample."""
+        nobody = take is None and rng.random() < 0.2
         before, after = (int(RATE * rng.uniform(0, 6)) * (rng.random() < 0.6) for _ in range(2))
         silence = int(RATE * rng.uniform(1.5, 12)) if nobody else 0
-        take = Take(np.zeros(silence, np.float32), np.zeros((0, 3))) if nobody else self.take(rng)
+        take = Take(np.zeros(silence, np.float32), np.zeros((0, 3))) if nobody else take or self.take(rng)
         middle = int(rng.integers(len(take.samples)))
         if take.notes is not None and len(take.notes):
             middle = int(RATE * rng.choice(take.notes[:, 1]))

@@ -13,6 +13,7 @@ from hmmhum.features._yin import YinTracker
 from hmmhum.training._boosting import boosting
 from hmmhum.training.augmentation._degradation import degrade
 from hmmhum.training.augmentation._scenes import SCENE_FILES, Scene, SceneMixer
+from hmmhum.training.augmentation._takes import STEM_FILES, unusual_take
 from hmmhum.training.recipes._job import Job
 from hmmhum.transcription.foreground._context_features import features
 from hmmhum.transcription.foreground._source_classifier import (
@@ -26,12 +27,13 @@ from hmmhum.transcription.foreground._source_classifier import (
 from hmmhum.transcription.segmentation._model import Model, shipped_model
 from hmmhum.transcription.segmentation._note_tracker import NoteTracker
 
-NEEDS = SCENE_FILES
+NEEDS = (*SCENE_FILES, STEM_FILES)
 LEARNS_FROM = ("transcriber",)
 
 FOLDS = 3
 UNKNOWN = -1
 _SCENES = 1000  # Scenes in each fold. The live classifier learns from half, and the two-stage one from fewer.
+_UNUSUAL = 0.2  # The share of scenes that are about an `unusual_take`.
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +63,12 @@ def listen_to_scenes(job: Job, model: Model) -> dict[str, list[SceneNotes]]:
     heard: dict[str, list[SceneNotes]] = {"final": [], "live": [], "two-stage": []}
     for fold in range(FOLDS):
         stage, count = SceneMixer(job.data, (fold, FOLDS)), job.scaled(_SCENES, 10)
+        stems = sorted(job.data.glob(STEM_FILES))
+        stems = stems[len(stems) * fold // FOLDS : len(stems) * (fold + 1) // FOLDS]
         for number in range(count):
             job.progress("Listening to scenes", (fold + number / count) / FOLDS)
             rng = np.random.default_rng([fold, number, job.seed])
-            scene, gain = stage.scene(rng)
+            scene, gain = stage.scene(rng, unusual_take(stage, stems, rng) if rng.random() < _UNUSUAL else None)
             samples = degrade(scene.samples, rng) if rng.random() < 0.3 else scene.samples
             names = ["final", *["live"] * (number % 2), *["two-stage"] * (number % 8 == 0 and scene.notes is not None)]
             sung = YinTracker(PITCH_RANGES["auto"]).push(scene.singer, last=True) if scene.notes is None else None

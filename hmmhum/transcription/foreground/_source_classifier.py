@@ -13,7 +13,7 @@ from hmmhum._engine._files import StrPath
 from hmmhum._engine._forest import Forest
 from hmmhum._engine._viterbi import Graph, decode
 from hmmhum.errors import HmmhumError
-from hmmhum.features._note_features import OFFSET, ONSET
+from hmmhum.features._note_features import NOTE_FEATURES, OFFSET, ONSET
 from hmmhum.formats.tables._arrays import Arrays
 from hmmhum.formats.tables._model_file import ModelFile
 from hmmhum.transcription.foreground._context_features import feature_names, features
@@ -24,6 +24,11 @@ _GRAPH = Graph.from_matrix(np.zeros((2, 2)))  # Kept and left out.
 # Chosen on held-out training scenes. A sung note that is lost does more harm than a stray one that stays.
 _KEEP_BIAS = 0.5  # Log odds.
 _SWITCH_COST, _PHRASE_GAP = 1.0, 0.3  # Of a change of source between notes that touch; seconds in which it fades.
+# A level note lasts this many seconds, and keeps to its pitch for this share of them.
+_LEVEL_SECONDS, _LEVEL_ON_PITCH = 0.2, 0.6
+# A tune has level notes on this many pitches, for this share of its sound. No talk or household sound in training has.
+_TUNE_PITCHES, _TUNE_SHARE = 4, 0.35
+_TUNE_REACH = 1.0  # Seconds from a level note within which other notes belong to its tune.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +65,8 @@ class SourceClassifier:
             sources /= sources.sum(axis=1, keepdims=True)
         odds = np.log(sources[:, SINGER] + 1e-6) - np.log(1 - sources[:, SINGER] + 1e-6)
         kept = odds > -_KEEP_BIAS if self.live else phrased(odds, note_features)
+        if not (self.live or kept.any()):
+            kept = level_tune(note_features)
         return SourceDecisions(
             kept, sources[:, SINGER] * probability(self.right.scores(columns)[:, 0]), sources[:, TALK]
         )
@@ -95,6 +102,21 @@ def phrased(odds: np.ndarray, note_features: np.ndarray) -> np.ndarray:
     gaps = np.append(np.inf, onsets[1:] - offsets[:-1])
     switching = np.outer(-_SWITCH_COST * np.exp(-np.maximum(gaps, 0) / _PHRASE_GAP), [0, 1, 1, 0])
     return np.asarray(decode(_GRAPH, np.c_[odds + _KEEP_BIAS, np.zeros(len(odds))], switching) == 0)
+
+
+def level_tune(note_features: np.ndarray) -> np.ndarray:
+    """Which notes make a tune of level notes, if any do. The trees know only some voices and instruments, and a take
+    that has such a tune is not empty whatever they make of its sound."""
+    onsets, offsets = note_features[:, ONSET], note_features[:, OFFSET]
+    pitch, on_pitch = (note_features[:, NOTE_FEATURES.index(name)] for name in ("pitch", "on pitch"))
+    seconds = offsets - onsets
+    level = (seconds >= _LEVEL_SECONDS) & (on_pitch > _LEVEL_ON_PITCH)
+    pitches = 1 + np.sum(np.diff(np.sort(pitch[level])) > 0.6)
+    if pitches < _TUNE_PITCHES or seconds[level].sum() < _TUNE_SHARE * seconds.sum():
+        return np.zeros(len(level), bool)
+    last = np.maximum.accumulate(np.where(level, offsets, -np.inf))
+    following = np.minimum.accumulate(np.where(level, onsets, np.inf)[::-1])[::-1]
+    return np.asarray(np.minimum(onsets - last, following - offsets) < _TUNE_REACH)
 
 
 def save_classifiers(path: StrPath, classifiers: dict[str, SourceClassifier]) -> None:

@@ -6,7 +6,10 @@ import pytest
 
 from hmmhum import HmmhumError, Voice, synthesize_hum
 from hmmhum.training.augmentation._effects import produce_voice
+from hmmhum.training.augmentation._layers import second_voice
 from hmmhum.training.augmentation._mixes import is_as_written, labelled, mix_down
+from hmmhum.training.augmentation._scenes import Take
+from hmmhum.training.augmentation._takes import in_turn
 from hmmhum.training.recipes import _melody
 from hmmhum.training.synthesis import _rendered_bands
 
@@ -56,3 +59,19 @@ def test_a_rendered_lead_sounds_as_labelled(tmp_path):
     (rendering,) = _rendered_bands.render_bands([tmp_path / "song.mid"], 4, np.random.default_rng(0))
     assert rendering.band.shape == rendering.lead.shape == (64000, 2)
     assert is_as_written(rendering)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_second_voice_sings_at_another_pitch_at_the_same_time(seed):
+    other = labelled("", second_voice(SINGER.sound, SINGER.pitch, np.random.default_rng(seed))).pitch
+    assert np.mean(np.isfinite(other) == np.isfinite(SINGER.pitch)) > 0.8
+    assert np.nanmean(np.abs(other - SINGER.pitch)) > 2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_second_singers_turn_is_labelled_where_it_sounds(seed):
+    take = Take(HUM.samples, np.array([(note.onset, note.offset, note.pitch) for note in HUM.notes]))
+    both = in_turn(take, take, np.random.default_rng(seed))
+    heard = labelled("", both.samples).pitch[np.rint(25 * both.notes[:, :2].sum(axis=1)).astype(int)]
+    assert len(both.notes) > len(take.notes)
+    assert np.mean(np.abs(heard - both.notes[:, 2]) < 0.7) > 0.85

@@ -17,6 +17,7 @@ from hmmhum.formats.tables._listings import summary, to_dict
 from hmmhum.notes._music import midi_to_hz
 from hmmhum.training.synthesis._interference import calls, metronome
 from hmmhum.training.synthesis._random_hums import random_hum
+from hmmhum.transcription.foreground import _source_classifier
 
 RATE = 16_000
 MIDI = [52, 52, 53, 55, 55, 53, 52, 50, 48, 48, 50, 52, 50, 48, 48]
@@ -146,3 +147,21 @@ def test_real_singing_loses_nothing_and_its_confidence_is_calibrated(real_data):
         assert some[:, 0].mean() == pytest.approx(some[:, 1].mean(), abs=0.08)
     singreal = real_data / "notes" / "singreal"
     assert evaluate(singreal).ar > evaluate(singreal, transcriber=Transcriber(foreground=False)).ar - 0.005
+
+
+def test_a_tune_of_level_notes_stays_whatever_the_trees_make_of_it(monkeypatch):
+    monkeypatch.setattr(_source_classifier, "phrased", lambda odds, _: np.zeros(len(odds), bool))
+    assert midi(transcribe(TAKE)) == MIDI
+    assert not transcribe(talk(6)).notes
+    assert not transcribe(metronome(5 * RATE, np.random.default_rng(0))).notes
+
+
+@pytest.mark.parametrize("shift", [-7, -12, -19])
+def test_a_low_second_singer_keeps_a_turn(shift):
+    high = [number + 12 for number in MIDI]
+    low = [number + shift for number in high[:9]]
+    first, second = (
+        synthesize_hum([(number, 0.45) for number in tune], Voice(syllable=syllable, error=0.08, centre=None)).samples
+        for tune, syllable in ((high, "la"), (low, "da"))
+    )
+    assert midi(transcribe(np.concatenate([first, 0.6 * second, first]))) == high + low + high
