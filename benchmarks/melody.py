@@ -23,7 +23,9 @@ import soundfile
 import soxr
 from threadpoolctl import threadpool_limits
 
-from hmmhum import Library, extract_melody
+from hmmhum import Library, extract_melody, transcribe
+from hmmhum.evaluation._notes import note_f1s
+from hmmhum.formats.tables._labels import read_labels
 from hmmhum.melody.audio._extraction import mono
 
 Extractor = Callable[[Path], tuple[np.ndarray, np.ndarray]]
@@ -117,6 +119,16 @@ def indexing(data: Path) -> bool:
     return seconds <= MOST_SECONDS and kilobytes <= MOST_KILOBYTES
 
 
+def notes(folder: Path) -> None:
+    """Print the mean note F1 of `transcribe` on whole songs, and the mean confidence of its notes."""
+    rows = []
+    for path in sorted(folder.glob("*.ogg")):
+        found = transcribe(path).notes
+        scores = note_f1s(read_labels(path.with_suffix(".csv")).notes, found)
+        rows.append((*scores, np.mean([note.confidence for note in found])))
+    print("{}: COn {:.3f}, COnP {:.3f}, COnPOff {:.3f}, confidence {:.2f}".format(folder, *np.mean(rows, axis=0)))
+
+
 def held_out_accuracy(data: Path, artists: list[str]) -> None:
     """Fit the melody model without some artists, and print its overall accuracy on them."""
     from hmmhum.melody.audio._extraction import follow
@@ -146,10 +158,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("--indexing", action="store_true", help="measure only that")
+    parser.add_argument("--notes", action="store_true", help="measure only the notes of DATA/hits/test")
     parser.add_argument("--hold-out", nargs="+", metavar="ARTIST", help="only fit a model without these, and score it")
     arguments = parser.parse_args()
     if arguments.hold_out:
         return held_out_accuracy(arguments.data, arguments.hold_out)
+    if arguments.notes:
+        return notes(arguments.data / "hits/test")
     paths = sorted((arguments.data / "polyphonic/test").glob("*.ogg"))
     if not arguments.indexing:
         long_songs(paths)

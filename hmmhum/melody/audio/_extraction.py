@@ -18,10 +18,10 @@ from hmmhum.melody.audio._harmonic_separation import separate_track
 from hmmhum.melody.audio._instrument_notes import in_one_line, played_notes
 from hmmhum.melody.audio._model import METHODS, TreeModel, shipped_model
 from hmmhum.melody.audio._spectra import ANALYSIS_RATE, MELODY_FRAME_RATE, suppress_harmonic
+from hmmhum.melody.audio._sung_notes import sung_notes
 from hmmhum.melody.audio._svm import SvmModel
-from hmmhum.notes import PitchTrack, Transcription
+from hmmhum.notes import Note, PitchTrack, Transcription
 from hmmhum.notes._music import hz_to_midi, midi_to_hz
-from hmmhum.transcription._transcriber import Transcriber
 from hmmhum.transcription.notation._key import find_key
 from hmmhum.transcription.notation._rhythm import with_rhythm
 
@@ -75,21 +75,31 @@ class Melody:
 
     @cached_property
     def transcription(self) -> Transcription:
-        """The notes of the separated voice and of any instrumental lead, with `f0` as their pitch curve."""
-        if self._played is not None and np.isfinite(self._played).any():
-            return self._with_played_notes(self._played)
-        notes = Transcriber(pitch_range="voice", foreground=False).transcribe(self.voice, sample_rate=self.sample_rate)
-        return replace(notes, pitch_track=PitchTrack(self.times, self.f0), kind="mix")
-
-    def _with_played_notes(self, level: np.ndarray) -> Transcription:
-        played = np.isfinite(level)
-        whole = replace(self, f0=self.f0 * ~played, _played=None).transcription
-        notes = in_one_line([*whole.notes, *played_notes(hz_to_midi(self.f0 * played), level, self.confidence)])
-        whole = replace(whole, notes=notes, pitch_track=PitchTrack(self.times, self.f0))
+        """The notes of the singer and of any instrumental lead, with `f0` as their pitch curve."""
+        notes, track = self._notes, PitchTrack(self.times, self.f0)
+        result = Transcription(notes, len(self.mix) / self.sample_rate, track, kind="mix")
         if not notes:
-            return whole
+            return result
         cents = 100 * float(np.median([note.pitch - note.midi for note in notes]))
-        return with_rhythm(replace(whole, key=find_key(notes), tuning=cents))
+        return with_rhythm(replace(result, key=find_key(notes), tuning=cents))
+
+    @cached_property
+    def _samples(self) -> np.ndarray:
+        """The mix at 16 kHz."""
+        return self.mix if self.sample_rate == RATE else load_audio(self.mix, sample_rate=self.sample_rate)
+
+    @cached_property
+    def _notes(self) -> list[Note]:
+        """Without rhythm. The sung ones are the same whether or not an instrument was asked for too."""
+        pitch = hz_to_midi(self.f0)
+        if self._posteriors is None or self._played is None:
+            return in_one_line(sung_notes(self._samples, pitch, self.confidence))
+        played = np.isfinite(self._played)
+        sung = sung_notes(self._samples, *self._posteriors.sung_line) if self.f0[~played].any() else []
+        for note in sung:
+            played[slice(*np.searchsorted(self.times, [note.onset, note.offset]))] = False
+        level = np.where(played, self._played, np.nan)
+        return in_one_line([*sung, *played_notes(np.where(played, pitch, np.nan), level, self.confidence)])
 
 
 def extract_melody(
@@ -119,13 +129,17 @@ def follow(sound: np.ndarray, model: TreeModel | SvmModel, lead: str | None = "v
         pitch, confidence = if_lasting(np.concatenate([np.zeros((2, 0)), *pieces], axis=1), _SVM_SURE, _SVM_SUNG_SHARE)
         return Melody(np.arange(len(pitch)) / MELODY_FRAME_RATE, midi_to_hz(pitch), confidence, mix)
     posteriors = f0_posteriors(sound, model)
-    lead = lead or ("voice" if posteriors.sung_line[1].any() else "any")
+    return melody_of(mono(sound), posteriors, lead or ("voice" if posteriors.sung_line[1].any() else "any"))
+
+
+def melody_of(mix: np.ndarray, posteriors: F0Posteriors, lead: str) -> Melody:
+    """One of the `LEADS` of 16 kHz mono audio whose candidates have been judged."""
     pitch, confidence = line = posteriors.line(lead)
     played = (
         None if lead == "voice" else np.where((confidence > 0) & ~posteriors.singing, posteriors.levels(line), np.nan)
     )
     times = np.arange(len(pitch)) / MELODY_FRAME_RATE
-    return Melody(times, midi_to_hz(pitch), confidence, mono(sound), _posteriors=posteriors, _played=played)
+    return Melody(times, midi_to_hz(pitch), confidence, mix, _posteriors=posteriors, _played=played)
 
 
 def f0_posteriors(sound: np.ndarray, model: TreeModel) -> F0Posteriors:

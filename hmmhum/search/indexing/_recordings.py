@@ -99,7 +99,7 @@ def recorded_content(
             return replace(transcribed_content(name, heard, ""), spectrum=harmonic_to_noise(sound))
         # What seemed a solo, but has no sung tune, may be an instrument alone.
         return None if kind else recorded_content(name, samples, "mix", transcriber)
-    lines, tracks = mix_lines(heard._posteriors) if heard._posteriors else ([], [])
+    lines, tracks = mix_lines(sound, heard._posteriors) if heard._posteriors else ([], [])
     return StoredSong("", "mix", len(sound) / RATE, lines, tracks, harmonic_to_noise(sound)) if lines else None
 
 

@@ -3,8 +3,8 @@
 # Raise a kind's number when a change makes its melodies or titles better. Libraries then count the songs made before as
 # out of date, and `reindex --outdated` reads those again.
 SCORE_ANALYSIS = 3
-SOLO_ANALYSIS = 3
-MIX_ANALYSIS = 3
+SOLO_ANALYSIS = 4
+MIX_ANALYSIS = 4
 
 
 def analysis_of(*kinds: str) -> str:

@@ -9,23 +9,17 @@ from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.training.augmentation._degradation import change_speed
 from hmmhum.training.augmentation._scenes import SceneMixer, Take
 from hmmhum.training.synthesis._interference import gain_of, loudness
-from hmmhum.training.synthesis._oscillators import oscillator_tune
 
 STEM_FILES = "records/train/*.voice.ogg"
 
 
 def unusual_take(stage: SceneMixer, stems: Sequence[Path], rng: np.random.Generator) -> Take:
-    """A record's vocal stem, a synthesiser or bass, or two singers in turn; at unit loudness."""
-    choice = rng.random()
-    if choice < 0.35 and stems:
+    """A record's vocal stem, or two singers in turn; at unit loudness."""
+    if rng.random() < 0.5 and stems:
         samples, length = load_audio(stems[int(rng.integers(len(stems)))]), int(RATE * rng.uniform(6, 16))
         begin = rng.integers(max(len(samples) - length, 0) + 1)
         piece = change_speed(samples[begin : begin + length], np.exp(rng.uniform(-0.2, 0.2)))
         return Take(piece / np.float32(loudness(samples)), None)
-    if choice < 0.55:
-        tune = oscillator_tune(rng)
-        notes = np.array([(note.onset, note.offset, note.pitch) for note in tune.notes]).reshape(-1, 3)
-        return Take(tune.samples / np.float32(loudness(tune.samples)), notes)
     source = str(
         rng.choice(["ssvd", "ssvd", "synthetic"])
     )  # Those with labels, which a voice far from the other needs.

@@ -12,7 +12,7 @@ from hmmhum.errors import HmmhumError
 from hmmhum.formats.tables._arrays import add_provenance, shipped
 from hmmhum.training.recipes._job import Job
 
-_NAMES = ("parts", "tune", "rhythm", "transcriber", "onsets", "foreground", "kind", "melody", "search")
+_NAMES = ("parts", "tune", "rhythm", "transcriber", "onsets", "foreground", "kind", "melody", "lead", "search")
 RECIPES = {name: import_module(f"hmmhum.training.recipes._{name}") for name in _NAMES}
 ORDER = tuple(TopologicalSorter({name: recipe.LEARNS_FROM for name, recipe in RECIPES.items()}).static_order())
 

@@ -33,7 +33,7 @@ LEARNS_FROM = ("transcriber",)
 FOLDS = 3
 UNKNOWN = -1
 _SCENES = 1000  # Scenes in each fold. The live classifier learns from half, and the two-stage one from fewer.
-_UNUSUAL = 0.2  # The share of scenes that are about an `unusual_take`.
+_UNUSUAL = 0.14  # The share of scenes that are about an `unusual_take`.
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import soundfile
 
-from hmmhum import Library
+from hmmhum import Library, Voice, synthesize_hum, transcribe
 from hmmhum.melody.audio._f0_tracking import F0Posteriors
 from hmmhum.notes._music import midi_to_hz
 from hmmhum.search.indexing._mix_lines import mix_lines
+from hmmhum.search.indexing._recordings import recorded_content
 from hmmhum.search.indexing._salience import harmonic_to_noise
 
 RATE = 16_000
@@ -36,20 +37,30 @@ def test_an_instrumental_is_indexed_and_found(tmp_path, sung):
 def two_parts(upper, lower):
     pitch = np.repeat(np.column_stack([TUNE, TUNE[::-1] - 4.0]), 20, axis=0)
     chances = np.broadcast_to([upper, lower], pitch.shape)
-    return F0Posteriors(pitch, np.zeros(pitch.shape), chances, chances)
+    return played(TUNE, 0.4, 3), F0Posteriors(pitch, np.zeros(pitch.shape), 0 * chances, chances)
 
 
 def test_a_second_line_is_kept_only_where_the_choice_is_close():
-    assert len(mix_lines(two_parts(0.95, 0.03))[0]) == 1
-    _, (first, second) = mix_lines(two_parts(0.5, 0.4))
+    assert len(mix_lines(*two_parts(0.95, 0.03))[0]) == 1
+    _, (first, second) = mix_lines(*two_parts(0.5, 0.4))
     assert np.mean(first[10::20] == 100 * TUNE) > 0.7
     assert np.mean(second[10::20] != first[10::20]) > 0.7
-    assert mix_lines(two_parts(0.01, 0.01)) == ([], [])
+    assert mix_lines(*two_parts(0.01, 0.01)) == ([], [])
+
+
+def test_a_library_keeps_the_notes_that_transcribe_gives():
+    voice = synthesize_hum([(midi - 12, 0.4) for midi in TUNE[:15]], Voice(syllable="la", vibrato=0.3)).samples
+    band = np.resize(played(np.array([43, 48, 50]), 1, 2), len(voice))
+    song = (voice + band * 0.7 * voice.std() / band.std()).astype(np.float32)
+    notes = transcribe(song, sample_rate=RATE, kind="mix").notes
+    stored = recorded_content("song", song, "mix", None).lines[0]
+    assert len(notes) > 10
+    assert {note.onset for note in notes} <= set(stored[:, 0].tolist())
 
 
 def test_a_slip_of_an_octave_is_mended():
     pitch = np.repeat([60.0, 62, 64, 77, 64, 62, 60], 20)[:, None]
-    (notes,), (track,) = mix_lines(F0Posteriors(pitch, 0 * pitch, *np.full((2, 140, 1), 0.95)))
+    (notes,), (track,) = mix_lines(np.zeros(140 * 320), F0Posteriors(pitch, 0 * pitch, 0 * pitch, 0 * pitch + 0.95))
     assert notes[:, 2].tolist() == [60, 62, 64, 65, 64, 62, 60]
     assert track.max() == 6500
 
