@@ -13,7 +13,7 @@ from hmmhum.transcription._transcriber import Transcriber
 
 if TYPE_CHECKING:
     from hmmhum.training._frame_examples import Examples
-    from hmmhum.training._material import Material, Recipe
+    from hmmhum.training._material import Material, Plan
 
 
 def leave_one_speaker_out(
@@ -41,7 +41,7 @@ def leave_one_speaker_out(
         progress: Called with the name of a stage and the fraction of it that is done.
     """
     from hmmhum.training._fit_two_stage import Design
-    from hmmhum.training._material import Recipe, prepare  # Brings in scikit-learn and hmmlearn.
+    from hmmhum.training._material import Plan, prepare  # Brings in scikit-learn and hmmlearn.
 
     jobs, design = process_count(jobs), Design(hop_samples(hop_ms), states, mixtures, iterations)
     clips, extra = read_corpora(corpus), read_corpora(also_train_on)
@@ -52,12 +52,12 @@ def leave_one_speaker_out(
     tested_files, extra_files = ({c.path.resolve() for c in some if c.samples is None} for some in (clips, extra))
     if shared := tested_files & extra_files:
         raise HmmhumError(f"{min(shared)}: would be both trained and tested on")
-    recipe, report = Recipe((method,), seed, design, effort=effort), progress or (lambda stage, fraction: None)
-    materials, synthetic = prepare(extra + clips, recipe, report, never_held_out=len(extra))
+    plan, report = Plan((method,), seed, design, effort=effort), progress or (lambda stage, fraction: None)
+    materials, synthetic = prepare(extra + clips, plan, report, never_held_out=len(extra))
     owners = [None] * len(extra) + [clip.speaker for clip in clips]
     tested = [[clip for clip in clips if clip.speaker == speaker] for speaker in speakers]
     folds = (
-        ([m for m, owner in zip(materials, owners, strict=True) if owner != held[0].speaker], synthetic, recipe, held)
+        ([m for m, owner in zip(materials, owners, strict=True) if owner != held[0].speaker], synthetic, plan, held)
         for held in tested
     )
     results: Iterable[list[NoteScores]]
@@ -77,10 +77,10 @@ def leave_one_speaker_out(
 
 
 def _run_fold(
-    materials: Sequence["Material"], synthetic: "Examples | None", recipe: "Recipe", held_out: Sequence[Clip]
+    materials: Sequence["Material"], synthetic: "Examples | None", plan: "Plan", held_out: Sequence[Clip]
 ) -> list[NoteScores]:
     from hmmhum.training._material import fit
 
-    model = fit(materials, synthetic, recipe, lambda stage, fraction: None, live=False)
-    transcriber = Transcriber(recipe.methods[0], model=model, foreground=False)  # Its model is not fitted anew.
+    model = fit(materials, synthetic, plan, lambda stage, fraction: None, live=False)
+    transcriber = Transcriber(plan.methods[0], model=model, foreground=False)  # Its model is not fitted anew.
     return [score_clip(clip, transcriber) for clip in held_out]

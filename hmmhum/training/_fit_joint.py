@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
@@ -19,22 +18,7 @@ from hmmhum.transcription.segmentation._topology import CLASSES
 _COMPONENTS = 2
 _MIXTURE_FRAMES = 8000  # Of each class.
 _BINS = 63
-_REPLAYED = 2  # Ordinary frames for each hard one.
-
-
-class _Correction(NamedTuple):
-    """`trees` are for each class at each of the `steps`; `damping` is added to the curvature."""
-
-    steps: int
-    trees: int
-    leaves: int
-    rate: float
-    ridge: float
-    damping: float
-    features: float
-
-
-_GENTLY, _FIRMLY = _Correction(1, 12, 12, 0.08, 30.0, 0.02, 1.0), _Correction(5, 8, 32, 0.25, 10.0, 0.02, 0.4)
+_DAMPING = 0.02  # Added to the curvature of a Newton step.
 
 
 def fit_classifier(examples: Examples, *, live: bool, rounds: int, seed: int) -> FrameClassifier:
@@ -50,48 +34,19 @@ def fit_trees(examples: Examples, names: tuple[str, ...], rounds: int, *, seed: 
 
 
 def adapt_classifier(base: FrameClassifier, examples: Examples, replay: Examples, seed: int) -> FrameClassifier:
-    """Add a few small trees that correct `base` on `examples` while holding it still on `replay`."""
-    return _corrected(base, examples, replay, seed, _GENTLY)
+    """Add a few small trees that correct `base` on `examples` while holding it still on `replay`.
 
-
-def harden_classifier(base: FrameClassifier, examples: Examples, seed: int, *, steps: int) -> FrameClassifier:
-    """Teach `base` the `hard` examples, and change as little as can be of what it makes of the others."""
-    hard, others = examples.take(examples.hard), np.flatnonzero(~examples.hard)
-    replay = np.random.default_rng(seed).permutation(others)[: _REPLAYED * len(hard.classes)]
-    hardened = _corrected(base, hard, examples.take(replay), seed, _FIRMLY._replace(steps=steps))
-    return replace(hardened, forests=[Forest.join(hardened.forests)])
-
-
-def _corrected(
-    base: FrameClassifier, examples: Examples, replay: Examples, seed: int, how: _Correction
-) -> FrameClassifier:
-    """Newton steps of boosting from the base's logits: in each, every class's trees fit gradient over curvature."""
+    It is one Newton step of boosting from the base's logits, in which each class's trees fit gradient over curvature.
+    """
     columns = np.vstack([examples.columns(base.cues), replay.columns(base.cues)])
-    logits, weights = base.logits(columns.T), np.concatenate([examples.weights, replay.weights])
-    wanted = np.vstack([np.eye(CLASSES)[examples.classes], softmax(logits[len(examples.classes) :], axis=1)])
-    forests: list[Forest] = []
-    binned = Bins.of(columns, _BINS)
-    for _ in range(how.steps):
-        believed = softmax(logits, axis=1)
-        curvature = believed * (1 - believed) + how.damping
-        for kind in range(CLASSES):
-            trees = boosting(
-                how.trees,
-                how.leaves,
-                rate=how.rate,
-                least=30,
-                ridge=how.ridge,
-                features=how.features,
-                bins=_BINS,
-                seed=seed + len(forests) // CLASSES,
-                regression=True,
-            )
-            step = (wanted - believed)[:, kind] / curvature[:, kind]
-            forest = Forest.fit(trees, binned, step, weights * curvature[:, kind])
-            forests.append(
-                replace(forest, output=forest.output + kind, baseline=np.eye(CLASSES)[kind] * forest.baseline)
-            )
-            logits += forests[-1].scores(columns)
+    believed, weights = softmax(base.logits(columns.T), axis=1), np.concatenate([examples.weights, replay.weights])
+    wanted = np.vstack([np.eye(CLASSES)[examples.classes], believed[len(examples.classes) :]])
+    curvature, binned, forests = believed * (1 - believed) + _DAMPING, Bins.of(columns, _BINS), []
+    for kind in range(CLASSES):
+        trees = boosting(12, 12, rate=0.08, least=30, ridge=30.0, bins=_BINS, seed=seed, regression=True)
+        step = (wanted - believed)[:, kind] / curvature[:, kind]
+        forest = Forest.fit(trees, binned, step, weights * curvature[:, kind])
+        forests.append(replace(forest, output=forest.output + kind, baseline=np.eye(CLASSES)[kind] * forest.baseline))
     return replace(base, forests=[*base.forests, Forest.join(forests)])
 
 

@@ -17,27 +17,21 @@ from hmmhum.training.synthesis._random_hums import random_hum
 from hmmhum.transcription.segmentation._joint_hmm import cue_names
 from hmmhum.transcription.segmentation._topology import ATTACK, RELEASE, frame_classes
 
+_NOWHERE = np.zeros((0, 2))
+
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """A sample of frames: `cues` (frames, all cues), their `classes`, and `weights` that undo the uneven sampling.
-
-    Those that are `hard` are kept out of the main fit, and serve to correct it.
-    """
+    """A sample of frames: `cues` (frames, all cues), their `classes`, and `weights` that undo the uneven sampling."""
 
     cues: np.ndarray
     classes: np.ndarray
     weights: np.ndarray
-    hard: np.ndarray
 
     @classmethod
     def join(cls, parts: Sequence["Examples"]) -> "Examples":
         """One or more sets as one."""
         return cls(*(np.concatenate(arrays) for arrays in zip(*(vars(part).values() for part in parts), strict=True)))
-
-    def take(self, which: np.ndarray) -> "Examples":
-        """Those that a mask or an index chooses."""
-        return Examples(*(array[which] for array in vars(self).values()))
 
     def columns(self, names: Sequence[str]) -> np.ndarray:
         """(frames, names)."""
@@ -55,18 +49,29 @@ def range_for(notes: Sequence[Note]) -> PitchRange:
     return PITCH_RANGES["whistle" if 2 * sum(note.pitch > 80 for note in notes) > len(notes) else "auto"]
 
 
+def measure(samples: np.ndarray, pitch_range: PitchRange) -> tuple[np.ndarray, float]:
+    """The `Measurements` of a clip, and the time of its first frame."""
+    conditioner = Conditioner()
+    return Measurements(YinTracker(pitch_range)).push(conditioner.push(samples), last=True), conditioner.start
+
+
 def measure_cues(samples: np.ndarray, pitch_range: PitchRange) -> tuple[dict[str, np.ndarray], float]:
     """Every cue of a clip, and the time of its first frame."""
-    conditioner = Conditioner()
-    measured = Measurements(YinTracker(pitch_range)).push(conditioner.push(samples), last=True)
-    return Cues(live=False).push(measured, last=True), conditioner.start
+    measured, start = measure(samples, pitch_range)
+    return Cues(live=False).push(measured, last=True), start
 
 
 def clip_examples(
-    samples: np.ndarray, times: np.ndarray, pitch_range: PitchRange, copies: int, share: float, rng: np.random.Generator
+    samples: np.ndarray,
+    times: np.ndarray,
+    pitch_range: PitchRange,
+    copies: int,
+    share: float,
+    rng: np.random.Generator,
+    unlabelled: np.ndarray = _NOWHERE,
 ) -> Examples:
-    """Frames from a clip as it is, and from `copies` - 1 altered versions."""
-    parts = [sample_frames(samples, times, pitch_range, share, rng)]
+    """Frames from a clip as it is, and from `copies` - 1 altered versions. None comes from an `unlabelled` span."""
+    parts = [sample_frames(samples, times, pitch_range, share, rng, unlabelled)]
     for _ in range(copies - 1):
         speed = np.exp(rng.uniform(-0.25, 0.25))
         altered = change_speed(samples, speed)
@@ -77,7 +82,7 @@ def clip_examples(
         altered = altered[min(int(cut * RATE), len(altered) // 2) :]
         cut = (round(len(samples) / speed) - len(altered)) / RATE
         altered = degrade(altered, rng) if rng.random() < 0.8 else altered
-        parts.append(sample_frames(altered, times / speed - cut, pitch_range, share, rng))
+        parts.append(sample_frames(altered, times / speed - cut, pitch_range, share, rng, unlabelled / speed - cut))
     return Examples.join(parts)
 
 
@@ -96,21 +101,24 @@ def synthetic_examples(share: float, rng: np.random.Generator) -> Examples:
 
 
 def sample_frames(
-    samples: np.ndarray, times: np.ndarray, pitch_range: PitchRange, share: float, rng: np.random.Generator
+    samples: np.ndarray,
+    times: np.ndarray,
+    pitch_range: PitchRange,
+    share: float,
+    rng: np.random.Generator,
+    unlabelled: np.ndarray = _NOWHERE,
 ) -> Examples:
     """Keep `share` of the frames near a boundary or that might pass for one, and fewer of the easy ones."""
     cues, start = measure_cues(samples, pitch_range)
     if not cues:
-        return Examples(
-            np.zeros((0, len(cue_names(live=False))), np.float32), np.zeros(0, np.uint8), np.zeros(0), np.zeros(0, bool)
-        )
+        return Examples(np.zeros((0, len(cue_names(live=False))), np.float32), np.zeros(0, np.uint8), np.zeros(0))
     frames = len(cues["rough@0"])
     spans = np.clip(np.rint((times - start) * FRAME_RATE), 0, frames).astype(int)
     classes = frame_classes(spans[spans[:, 1] - spans[:, 0] >= 4], frames)
     near = shifted(rolling_max(np.isin(classes, (ATTACK, RELEASE)).astype(np.float32), 7), 3)
     eventful = 3 * (cues["growth 2@0"] + cues["decay 2@0"]) + 0.15 * cues["contrast 8@0"]
     chance = np.clip(np.maximum(near, eventful * (cues["cleanest@0"] < -1.2)), 0.12, 1)
+    for begin, end in np.clip(np.rint((unlabelled - start) * FRAME_RATE), 0, frames).astype(int):
+        chance[begin:end] = 0
     kept = np.flatnonzero(rng.random(frames) < share * chance)
-    return Examples(
-        np.array(list(cues.values())).T[kept], classes[kept], 1 / chance[kept].astype(float), np.zeros(len(kept), bool)
-    )
+    return Examples(np.array(list(cues.values())).T[kept], classes[kept], 1 / chance[kept].astype(float))

@@ -28,7 +28,9 @@ def hard_examples(share: float, rng: np.random.Generator) -> Examples:
     samples, times = hum.samples, note_times(hum.notes)
     if kind >= 0.55:
         samples = trembling(samples, rng) if kind > 0.9 else creaky(samples, times, rng)
-    return _hard(degrade(samples, rng) if rng.random() < 0.3 else samples, times, share, rng)
+    return sample_frames(
+        degrade(samples, rng) if rng.random() < 0.3 else samples, times, PITCH_RANGES["auto"], share, rng
+    )
 
 
 def beeping_examples(samples: np.ndarray, times: np.ndarray, share: float, rng: np.random.Generator) -> Examples:
@@ -36,12 +38,7 @@ def beeping_examples(samples: np.ndarray, times: np.ndarray, share: float, rng: 
     speed = np.exp(rng.uniform(-0.2, 0.2))
     samples = change_speed(samples, speed)
     gain = np.float32(loudness(samples) * 10 ** (-rng.uniform(4, 18) / 20))
-    return _hard(samples + gain * metronome(len(samples), rng), times / speed, share, rng)
-
-
-def _hard(samples: np.ndarray, times: np.ndarray, share: float, rng: np.random.Generator) -> Examples:
-    examples = sample_frames(samples, times, PITCH_RANGES["auto"], share, rng)
-    return replace(examples, hard=~examples.hard)
+    return sample_frames(samples + gain * metronome(len(samples), rng), times / speed, PITCH_RANGES["auto"], share, rng)
 
 
 def _runs(rng: np.random.Generator) -> list[tuple[float | None, float]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hmmhum.errors import HmmhumError
 from hmmhum.training._fit_intervals import fit_intervals, measure_notes, sung_steps
-from hmmhum.training._fit_joint import adapt_classifier, fit_classifier, harden_classifier
+from hmmhum.training._fit_joint import adapt_classifier, fit_classifier
 from hmmhum.training._fit_two_stage import Design, cut_stretches, fit_two_stage, require_hmmlearn
 from hmmhum.training._forced_alignment import align, is_rough
 from hmmhum.training._frame_examples import (
@@ -34,7 +34,7 @@ _HARD_SHARE = 0.4  # Hums of the hard kinds, against ordinary ones.
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Plan:
     """How to train. `design` is the two-stage method's; `base` is a model to adapt.
 
     `effort` scales the number of frames that the joint model's trees see, and with it the number of trees.
@@ -70,7 +70,7 @@ class Material:
 
 
 def prepare(
-    clips: Sequence[Clip], recipe: Recipe, progress: Progress, *, never_held_out: int | None = None
+    clips: Sequence[Clip], plan: Plan, progress: Progress, *, never_held_out: int | None = None
 ) -> tuple[list[Material], Examples | None]:
     """Each clip's material, and synthetic frames.
 
@@ -78,16 +78,16 @@ def prepare(
     from the front may teach it, so that nothing leaks from a speaker who is later tested.
     """
     total = max(sum(len(clip.labels.notes) for clip in clips), 1)
-    share = min(recipe.effort * min(_FULL_SHARE_NOTES / total, 1.0), 1.0)
-    joint, hardening = "joint" in recipe.methods, not (recipe.base and recipe.base.joint)
+    share = min(plan.effort * min(_FULL_SHARE_NOTES / total, 1.0), 1.0)
+    joint, afresh = "joint" in plan.methods, not (plan.base and plan.base.joint)
     times = [note_times(clip.labels.notes) for clip in clips]
     rough = [is_rough(rows) for rows in times]
     materials = [Material(flag) for flag in rough]
 
     def add_examples(i: int, samples: np.ndarray, copies: int) -> None:
-        rng = np.random.default_rng([recipe.seed, 1, i])
+        rng = np.random.default_rng([plan.seed, 1, i])
         parts = [clip_examples(samples, times[i], range_for(clips[i].labels.notes), copies, share, rng)]
-        parts += [beeping_examples(samples, times[i], share, rng)] if hardening and not rough[i] else []
+        parts += [beeping_examples(samples, times[i], share, rng)] if afresh and not rough[i] else []
         materials[i].examples = Examples.join(parts)
 
     for i, (clip, material) in enumerate(zip(clips, materials, strict=True)):
@@ -95,31 +95,30 @@ def prepare(
         samples = clip.load()
         segments = measure_notes(samples, clip.labels)
         material.sung_notes, material.steps = sum(map(bool, segments)), sung_steps(segments, clip.labels)
-        if "two-stage" in recipe.methods and material.sung_notes:
-            reach = recipe.design.reach(rough[i], recipe.base.two_stage if recipe.base else None)
-            material.notes, material.rests = cut_stretches(samples, times[i], recipe.design.hop, reach)
+        if "two-stage" in plan.methods and material.sung_notes:
+            reach = plan.design.reach(rough[i], plan.base.two_stage if plan.base else None)
+            material.notes, material.rests = cut_stretches(samples, times[i], plan.design.hop, reach)
         if joint and not rough[i]:
             add_examples(i, samples, _COPIES)
-    _check_enough(materials, recipe)
+    _check_enough(materials, plan)
     if not joint:
         return materials, None
 
     hums, parts = int(np.clip(total / _NOTES_A_SYNTHETIC_HUM, 60, 2500)), []
     for i in range(hums):
         progress("Synthesising hums", i / hums)
-        parts.append(synthetic_examples(share, np.random.default_rng([recipe.seed, 2, i])))
-    for i in range(round(_HARD_SHARE * hums * hardening)):
-        parts.append(hard_examples(share, np.random.default_rng([recipe.seed, 3, i])))
+        parts.append(synthetic_examples(share, np.random.default_rng([plan.seed, 2, i])))
+    for i in range(round(_HARD_SHARE * hums * afresh)):
+        parts.append(hard_examples(share, np.random.default_rng([plan.seed, 3, i])))
     synthetic = Examples.join(parts)
 
     if any(rough):
         progress("Sharpening rough labels", 0.0)
-        if recipe.base and recipe.base.joint:
-            aligner = recipe.base.joint.final
+        if plan.base and plan.base.joint:
+            aligner = plan.base.joint.final
         else:
             exact = _examples(materials[:never_held_out], synthetic)
-            exact = exact.take(~exact.hard)
-            aligner = fit_classifier(exact, live=False, rounds=_rounds(exact) // 6, seed=recipe.seed)
+            aligner = fit_classifier(exact, live=False, rounds=_rounds(exact) // 6, seed=plan.seed)
         for done, i in enumerate(np.flatnonzero(rough).tolist()):
             progress("Sharpening rough labels", done / sum(rough))
             samples = clips[i].load()
@@ -130,20 +129,20 @@ def prepare(
 
 
 def fit(
-    materials: Sequence[Material], synthetic: Examples | None, recipe: Recipe, progress: Progress, *, live: bool = True
+    materials: Sequence[Material], synthetic: Examples | None, plan: Plan, progress: Progress, *, live: bool = True
 ) -> TrainedModel:
-    """Fit the recipe's methods; a base model's others are kept. Without `live`, the model is not for streaming."""
-    _check_enough(materials, recipe)
-    base, history = recipe.base, None
+    """Fit the plan's methods; a base model's others are kept. Without `live`, the model is not for streaming."""
+    _check_enough(materials, plan)
+    base, history = plan.base, None
     joint, two_stage = (base.joint, base.two_stage) if base else (None, None)
-    if "two-stage" in recipe.methods:
+    if "two-stage" in plan.methods:
         progress("Training the two-stage HMMs", 0.0)
         # Rough labels would blur the states, so they serve only where exact ones are scarce.
         exact = [material for material in materials if not material.rough]
         rough = 3 * sum(m.sung_notes for m in exact) < sum(m.sung_notes for m in materials)
         used = [material for material in materials if two_stage or material.rough == rough]
         stretches = [note for m in used for note in m.notes], [rest for m in used for rest in m.rests]
-        two_stage, history = fit_two_stage(stretches, recipe.design, recipe.seed, rough=rough, base=two_stage)
+        two_stage, history = fit_two_stage(stretches, plan.design, plan.seed, rough=rough, base=two_stage)
     if synthetic is not None:
         classifiers: list[FrameClassifier] = []
         examples = _examples(materials, None if joint else synthetic)
@@ -151,12 +150,10 @@ def fit(
             progress("Training the joint model", is_live / 2)
             if joint:
                 start = joint.live if is_live else joint.final
-                classifiers.append(adapt_classifier(start, examples, synthetic, recipe.seed))
+                classifiers.append(adapt_classifier(start, examples, synthetic, plan.seed))
             else:
-                usual = examples.take(~examples.hard)
-                rounds = _rounds(usual) * (3 if is_live else 4) // 4
-                fitted = fit_classifier(usual, live=is_live, rounds=rounds, seed=recipe.seed)
-                classifiers.append(harden_classifier(fitted, examples, recipe.seed, steps=max(_rounds(usual) // 40, 1)))
+                rounds = _rounds(examples) * (3 if is_live else 5) // 5
+                classifiers.append(fit_classifier(examples, live=is_live, rounds=rounds, seed=plan.seed))
         joint = JointModel(classifiers[0], classifiers[-1])
     steps = np.vstack([material.steps for material in materials])
     return TrainedModel(Model(fit_intervals(steps, base.intervals if base else None), joint, two_stage), history)
@@ -170,8 +167,8 @@ def _rounds(examples: Examples) -> int:
     return int(np.clip(len(examples.classes) ** 0.5 / 4.5, 30, 200))
 
 
-def _check_enough(materials: Sequence[Material], recipe: Recipe) -> None:
-    found, needed = sum(m.sung_notes for m in materials), _FEWEST_TO_ADAPT if recipe.base else _FEWEST_NOTES
+def _check_enough(materials: Sequence[Material], plan: Plan) -> None:
+    found, needed = sum(m.sung_notes for m in materials), _FEWEST_TO_ADAPT if plan.base else _FEWEST_NOTES
     if found < needed:
         raise HmmhumError(
             f"too little to train on: {found} of the labelled notes have a pitch in the audio, and {needed} are "

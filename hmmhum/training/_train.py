@@ -43,7 +43,7 @@ def train(
         progress: Called with the name of a stage and the fraction of it that is done.
     """
     from hmmhum.training._fit_two_stage import Design  # These bring in scikit-learn.
-    from hmmhum.training._material import Recipe, fit, prepare
+    from hmmhum.training._material import Plan, fit, prepare
 
     methods = (methods,) if isinstance(methods, str) else tuple(methods)
     design = Design(hop_samples(hop_ms), states, mixtures, iterations)
@@ -57,8 +57,8 @@ def train(
     base = None if start_from is None else parts_of(None if start_from == "shipped" else start_from)
     if base and base.two_stage:
         design = replace(design, hop=base.two_stage.hop, states=base.two_stage.states)
-    recipe, report = Recipe(methods, seed, design, base, effort), progress or (lambda stage, fraction: None)
-    model = fit(*prepare(clips, recipe, report), recipe, report)
+    plan, report = Plan(methods, seed, design, base, effort), progress or (lambda stage, fraction: None)
+    model = fit(*prepare(clips, plan, report), plan, report)
     if output is not None:
         model.save(output)
     report("Done", 1.0)

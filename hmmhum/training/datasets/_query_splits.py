@@ -24,10 +24,15 @@ def tuning_queries(data: Path, name: str) -> list[tuple[Path, str]]:
     return [(path, song) for path, song, part in split_queries(data, name) if part == TUNING]
 
 
+def is_tuning_singer(name: str) -> bool:
+    """Whether a singer of MIR-QBSH, such as "person05", is among the half that may be tuned on."""
+    return int(name[-2:]) % 2 == 1 and name not in _UNHEARD_QBSH_SINGERS
+
+
 def _part(name: str, path: Path, row: int) -> str:
     if name == "qbsh":
         singer = path.parent.name
-        return HELD_OUT if singer in _UNHEARD_QBSH_SINGERS else TUNING if int(singer[-2:]) % 2 else UNCLEAN
+        return HELD_OUT if singer in _UNHEARD_QBSH_SINGERS else TUNING if is_tuning_singer(singer) else UNCLEAN
     if name == "ioacas":
         singer = path.stem.partition("_")[0]
         return UNCLEAN if not singer.isdigit() else TUNING if int(singer) % 2 else HELD_OUT
