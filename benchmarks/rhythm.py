@@ -1,39 +1,19 @@
-"""How often the written rhythm of real singing agrees with the song's score.
+"""The rhythm of written tunes on a synthetic voice: python benchmarks/rhythm.py DATA
 
-    python benchmarks/rhythm.py DATA
-
-The labelled notes of DATA/notes/qbsh are given a rhythm and compared with DATA/search/songs/qbsh_*.mid. Writing a
-whole tune in values twice or half as long is no error. Songs whose MIDI file is off the beat grid are left out.
-Then the openings in DATA/rhythm are sung on a synthetic voice, whose onsets stray by 22 ms and whose tempo wanders.
+The openings in DATA/rhythm are sung with onsets that stray by 22 ms and a tempo that wanders. Writing a whole tune in
+values twice or half as long is no error. Real voices are measured by pages.py.
 """
 
 import argparse
 import csv
-import time
 from fractions import Fraction
-from functools import cache
 from pathlib import Path
 
-import mido
 import numpy as np
 
-from hmmhum import Note, Transcriber, Transcription, Voice, synthesize_hum
+from hmmhum import Note, Transcriber, Voice, synthesize_hum
 from hmmhum.training.datasets._written_melodies import Written
-from hmmhum.training.recipes._rhythm import perform
-from hmmhum.transcription.notation._rhythm import with_rhythm
-
-
-@cache
-def score_of(path: Path) -> tuple[np.ndarray, int]:
-    """Onsets in quarter notes, and the upper figure of the time signature."""
-    midi, tick, onsets, upper = mido.MidiFile(path), 0, [], 0
-    for message in mido.merge_tracks(midi.tracks):
-        tick += message.time
-        if message.type == "note_on" and message.velocity:
-            onsets.append(tick / midi.ticks_per_beat)
-        elif message.type == "time_signature":
-            upper = message.numerator
-    return np.array(onsets), upper
+from hmmhum.training.synthesis._performance import perform
 
 
 def opening(row: dict[str, str], seed: int) -> tuple[float, float, float]:
@@ -56,31 +36,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     data = parser.parse_args().data
-    halves: dict[str, list[tuple[float, ...]]] = {"singers tuned on": [], "other singers": []}
-    for number, folder in enumerate(sorted((data / "notes/qbsh").iterdir())):
-        for path in sorted(folder.glob("*.csv")):
-            onsets, upper = score_of(data / f"search/songs/qbsh_{path.stem}.mid")
-            rows = np.loadtxt(path, delimiter=",", skiprows=1)
-            if not upper or len(rows) > len(onsets):
-                continue
-            sung = Transcription([Note(on, off, pitch, int(midi)) for on, off, pitch, midi in rows])
-            start = time.process_time()
-            result = with_rhythm(sung)
-            cost = time.process_time() - start
-            beats, wanted = np.array([note.beat for note in result.notes]), onsets[: len(rows)]
-            right = {k: np.mean(abs(np.diff(beats) * k - np.diff(wanted)) < 0.05) for k in (1, 0.5, 2, 0.25, 4, 1.5)}
-            scale = max(right, key=right.__getitem__)
-            bar = result.beats_per_bar * scale
-            placed = np.mean(abs((beats * scale - wanted + 0.05) % min(bar, upper)) < 0.1) if upper < 6 else np.nan
-            meter = (result.beats_per_bar == 3 or scale == 1.5) == (upper % 3 == 0)
-            row = (right[scale], right[scale] == 1, meter, placed, 1000 * cost)
-            list(halves.values())[number % 2].append(row)
-    for name, results in halves.items():
-        values, whole, meter, placed, _ = np.nanmean(results, axis=0)
-        print(
-            f"{name}: clips={len(results)} values={values:.3f} flawless={whole:.3f} meter={meter:.3f} "
-            f"place_in_bar={placed:.3f} ms={np.median([row[-1] for row in results]):.2f}"
-        )
     for name in ("lead-sheets", "pop"):
         rows = list(csv.DictReader((data / "rhythm" / f"{name}.csv").read_text().splitlines()))
         values, whole, placed = np.mean([opening(row, seed) for seed, row in enumerate(rows)], axis=0)

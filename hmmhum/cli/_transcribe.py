@@ -54,6 +54,10 @@ def transcribe(
     kind: options.KindOption = None,
     hearing: options.Hearing,
     writing: options.Writing,
+    alternatives: Annotated[bool, typer.Option("--alternatives", help="List the other ways of writing it.")] = False,
+    alternative: Annotated[
+        int | None, typer.Option("--alternative", min=1, metavar="N", help="Print and save that one of them instead.")
+    ] = None,
     jobs: options.JobsOption = None,
     scheduler: options.SchedulerOption = None,
     resume: Annotated[bool, typer.Option("--resume", help="Pass over files whose outputs are up to date.")] = False,
@@ -89,7 +93,7 @@ def transcribe(
         outcomes = stack.enter_context(closing(map_files(work, names, jobs=jobs, scheduler=scheduler)))
         for done, ((file, paths), outcome) in enumerate(zip(due, outcomes, strict=True), 1):
             try:
-                result = outcome.unwrap()
+                result = _reading(file, outcome.unwrap(), alternative, listed=alternatives)
                 failures += not writing.save(result, paths)
                 printer.show(file, result)
             except HmmhumError as error:
@@ -128,6 +132,20 @@ def _inputs(paths: list[str]) -> tuple[list[tuple[str, str]], bool]:
 
 def _transcribe_file(transcriber: Transcriber, given: dict[str, Any], file: str) -> Transcription:
     return _transcribe.transcribe(options.audio_argument(file), transcriber=transcriber, **given)
+
+
+def _reading(file: str, result: Transcription, number: int | None, *, listed: bool) -> Transcription:
+    """The numbered alternative, or the result itself. With `listed`, every alternative is described."""
+    others = result.alternatives() if number or listed else []
+    for place, other in enumerate(others * listed, 1):
+        pickup = -(other.notes[0].beat or 0) % other.beats_per_bar
+        opening = f"with a pickup of {pickup:.3g}" if pickup else "with no pickup"
+        say(f"{file}: alternative {place}: {other.key}, {other.tempo:.0f} bpm in {other.metre}, {opening}")
+    if listed and not others:
+        say(f"{file}: has no other reading")
+    if number and number > len(others):
+        raise HmmhumError(f"{file}: has {len(others)} other readings, so there is no alternative {number}")
+    return others[number - 1] if number else result
 
 
 def _size(file: str) -> int:

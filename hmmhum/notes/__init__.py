@@ -25,6 +25,7 @@ class Note:
         beat: Written position, in quarter notes from the start of the first bar; None before rhythm is known.
         value: Written length in quarter notes; None before rhythm is known.
         confidence: The probability that the singer began a note within 50 ms of `onset` and 50 cents of `pitch`.
+        pitch_doubt, value_doubt: The probabilities that another `midi` was meant, and another `value`.
     """
 
     onset: float
@@ -36,6 +37,8 @@ class Note:
     beat: float | None = None
     value: float | None = None
     confidence: float = 1.0
+    pitch_doubt: float = field(default=0.0, compare=False, repr=False)
+    value_doubt: float = field(default=0.0, compare=False, repr=False)
 
     @property
     def duration(self) -> float:
@@ -85,7 +88,7 @@ class Transcription:
         notes: The notes; rests are the gaps between them.
         duration: Length of the recording in seconds.
         pitch_track: The pitch curve that the notes came from.
-        key: The key of the written notes; None if there are none.
+        key: The key of the written notes, or the first if it changes; None if there are none.
         tuning: Cents by which the singing lies above the written notes, on average.
         tempo: Quarter notes a minute; None if there are no notes.
         beats_per_bar: Quarter notes in a bar.
@@ -157,6 +160,15 @@ class Transcription:
         from hmmhum.transcription.notation._rewriting import rewritten
 
         return rewritten(self, key=key, metre=metre, tempo=tempo, pickup=pickup, transpose=transpose, click=click)
+
+    def alternatives(self) -> list["Transcription"]:
+        """Up to five clearly different readings, likeliest first: another metre, bar line, scale of values or key.
+
+        None goes against a choice that was given. What sets each apart counts as chosen in it.
+        """
+        from hmmhum.transcription.notation._alternatives import alternatives
+
+        return alternatives(self)
 
     def save(self, path: str | os.PathLike[str], *, quantize: bool = False, bends: bool = False) -> None:
         """Write the format that the extension names.

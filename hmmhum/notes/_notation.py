@@ -28,12 +28,14 @@ class Notation:
         chosen: The musician's choices.
         beat_at_start: For a take that was sung to a click, the `beat` at time 0.
         fixed_pitches: Whether the written notes stay as they are when a key is given.
+        key_changes: The time from which each later key holds, and that key.
     """
 
     compound: bool = False
     chosen: Choices = field(default=Choices(), compare=False)
     beat_at_start: float = field(default=0.0, compare=False)
     fixed_pitches: bool = field(default=False, compare=False)
+    key_changes: "tuple[tuple[float, Key], ...]" = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)

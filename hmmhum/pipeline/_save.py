@@ -5,6 +5,7 @@ The larger writers are imported when needed, for every command loads this module
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from hmmhum.formats.sound._wav import write_playback
 from hmmhum.formats.tables import _listings
 from hmmhum.notes import Transcription
 from hmmhum.notes._music import hz_to_midi
+from hmmhum.notes._spelling import keys_in_force
 from hmmhum.transcription.notation._rhythm import with_rhythm
 
 PICTURES = (".png", ".svg", ".pdf")
@@ -101,4 +103,6 @@ def _quantized(result: Transcription) -> Transcription:
         replace(note, onset=start * beat, offset=(start + (note.value or 0)) * beat)
         for note, start in zip(result.notes, starts, strict=True)
     ]
-    return replace(result, notes=notes, duration=0.0)
+    keys = keys_in_force(result)
+    changes = tuple((note.onset, key) for note, (old, key) in zip(notes[1:], pairwise(keys), strict=True) if key != old)
+    return replace(result, notes=notes, duration=0.0)._notated(key_changes=changes)

@@ -32,9 +32,9 @@ def set_title(ax: Any, text: str) -> None:
     ax.set_title(xml_text(text), loc="left", fontsize=10, color=INK, parse_math=False)
 
 
-def name_pitches(ax: Any, low: int, high: int, *, flats: bool = False) -> None:
+def name_pitches(ax: Any, low: int, high: int, *, flats: bool = False, spelt: dict[int, str] | None = None) -> None:
     """Make the vertical axis run between two MIDI notes, and name as many as fit."""
     named = range(12) if high - low <= 20 else (0, 2, 4, 5, 7, 9, 11) if high - low <= 32 else (0, 7)
     ticks = [midi for midi in range(low, high + 1) if midi % 12 in named]
-    ax.set_yticks(ticks, [note_name(midi, flats=flats) for midi in ticks], fontsize=8)
+    ax.set_yticks(ticks, [(spelt or {}).get(midi) or note_name(midi, flats=flats) for midi in ticks], fontsize=8)
     ax.set_ylim(low - 0.5, high + 0.5)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hmmhum.formats.tables._listings import summary, uses_flats
+from hmmhum.formats.tables._listings import summary
 from hmmhum.notes import Transcription
 from hmmhum.notes._music import hz_to_midi, step_symbol
+from hmmhum.notes._spelling import note_names
 from hmmhum.plot._canvas import CURVE, FAINT, INK, NOTE, axes, name_pitches, set_title
 
 _MOST_LABELS = 80
@@ -28,7 +29,8 @@ def piano_roll(result: Transcription, *, title: str = "", ax: Any = None) -> Any
     ax.plot(track.times, hz_to_midi(track.f0), color=CURVE, linewidth=1.1)
     for note in notes if len(notes) <= _MOST_LABELS else []:
         ax.text(note.onset + note.duration / 2, note.midi + 0.7, note.symbol, ha="center", fontsize=8, color=INK)
-    name_pitches(ax, low, high, flats=uses_flats(result))
+    spelt = dict(zip((note.midi for note in notes), note_names(result), strict=True))
+    name_pitches(ax, low, high, flats=bool(result.key and result.key.fifths < 0), spelt=spelt)
     ax.set(xlim=(0, seconds), xlabel="seconds")
     set_title(ax, f"{title}: {summary(result)}" if title else summary(result))
     return ax.figure

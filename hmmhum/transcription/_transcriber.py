@@ -1,6 +1,6 @@
 """The stages that turn one voice into notes, put together."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -16,14 +16,15 @@ from hmmhum.formats.sound._audio import AudioSource, audio_blocks
 from hmmhum.notes import Key, NoteEvent, Transcription
 from hmmhum.notes._music import hz_to_midi
 from hmmhum.notes._notation import Choices
-from hmmhum.transcription._note_writer import NoteWriter, nearest_notes
+from hmmhum.transcription._note_writer import NoteWriter
 from hmmhum.transcription.foreground._source_classifier import shipped_classifier
 from hmmhum.transcription.live._note_events import LivePlayer
 from hmmhum.transcription.live._stream import Stream
 from hmmhum.transcription.notation._rewriting import checked_choices
-from hmmhum.transcription.notation._tune_hmm import intended_notes
+from hmmhum.transcription.notation._tune_hmm import Tune, intended_tune
+from hmmhum.transcription.notation._written_pitches import certain, nearest_notes
 from hmmhum.transcription.segmentation._inspection import States, TrainedModel, parts_of
-from hmmhum.transcription.segmentation._interval_gmms import IntervalModel, observations
+from hmmhum.transcription.segmentation._interval_gmms import IntervalModel, Intervals, observations
 from hmmhum.transcription.segmentation._model import check_method
 from hmmhum.transcription.segmentation._note_tracker import Batched, NoteTracker
 from hmmhum.transcription.segmentation._segments import Segment
@@ -76,10 +77,10 @@ class Transcriber:
             name = "" if isinstance(model, TrainedModel) else f"{model}: "
             raise HmmhumError(f"{name}this model was not trained for the {method} method")
         self._segmenter, self._intervals = segmenter, trained.intervals
-        spell = partial(intended_notes, intervals=trained.intervals) if tune else nearest_notes
+        spell = partial(intended_tune, intervals=trained.intervals) if tune else nearest_notes
         classifier = partial(shipped_classifier, method)
         self._writer = NoteWriter(
-            spell if joint else trained.intervals.written_notes,
+            spell if joint else partial(_by_intervals, trained.intervals),
             classifier,
             joint and bool(foreground),
             joint and bool(tune),
@@ -162,6 +163,10 @@ class Transcriber:
 
     def _note_tracker(self, live: bool) -> NoteTracker:
         return NoteTracker(self._segmenter, self._tracker(), live=live, shortest=self._shortest)
+
+
+def _by_intervals(intervals: Intervals, segments: Sequence[Segment]) -> Tune:
+    return certain(intervals.written_notes(segments))
 
 
 def _checked_shortest(seconds: float | None) -> float | None:

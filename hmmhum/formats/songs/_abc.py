@@ -6,7 +6,7 @@ It is parsed here because the built-in tunes are ABC, and must be read without t
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -295,17 +295,10 @@ def read_abc(path: StrPath) -> tuple[list[Score], list[HmmhumError]]:
 
     A tune with stray characters is read without them, with one warning.
     """
-    text = read_text(path, limit=MAX_ABC_BYTES)
-    if text.count("\n") > MAX_LINES:
-        raise HmmhumError(f"{path}: has more than the limit of {MAX_LINES:,} lines")
-    lines = list(enumerate(text.split("\n"), 1))
-    starts = [index for index, (_, line) in enumerate(lines) if _TUNE_START.match(line)] or [0]
-    file_header = (FIELD.match(line.partition("%")[0]) for _, line in lines[: starts[0]])
-    defaults = [(found[1], found[2]) for found in file_header if found and found[1] in "LM"][-2:]
     tunes, errors, notes = [], [], 0
-    for start, end in zip(starts, [*starts[1:], len(lines)], strict=True):
+    for lines, defaults in _split(path):
         try:
-            tune, slips = _read_tune(path, lines[start:end], defaults)
+            tune, slips = _read_tune(path, lines, defaults)
         except HmmhumError as error:
             errors.append(error)
         else:
@@ -320,9 +313,29 @@ def read_abc(path: StrPath) -> tuple[list[Score], list[HmmhumError]]:
     return tunes, errors
 
 
-def _read_tune(
-    path: StrPath, lines: list[tuple[int, str]], defaults: list[tuple[str, str]]
-) -> tuple[Score, list[tuple[int, str]]]:
+def read_abc_bars(path: StrPath) -> Iterator[tuple[float, bool, int, list[Bar]]]:
+    """Of each faultless tune: the quarters in a bar, whether they are compound, the key's sharps, and the bars."""
+    for lines, defaults in _split(path):
+        with suppress(HmmhumError):
+            if not (reader := _parse(path, lines, defaults)).slips:
+                voice = reader.voice
+                yield voice.meter, voice.compound, sum(voice.key.values()), [bar for bar in voice.bars if bar.length]
+
+
+def _split(path: StrPath) -> Iterator[tuple[list[tuple[int, str]], list[tuple[str, str]]]]:
+    """The numbered lines of each tune, with the fields that the file's header sets for all."""
+    text = read_text(path, limit=MAX_ABC_BYTES)
+    if text.count("\n") > MAX_LINES:
+        raise HmmhumError(f"{path}: has more than the limit of {MAX_LINES:,} lines")
+    lines = list(enumerate(text.split("\n"), 1))
+    starts = [index for index, (_, line) in enumerate(lines) if _TUNE_START.match(line)] or [0]
+    file_header = (FIELD.match(line.partition("%")[0]) for _, line in lines[: starts[0]])
+    defaults = [(found[1], found[2]) for found in file_header if found and found[1] in "LM"][-2:]
+    for start, end in zip(starts, [*starts[1:], len(lines)], strict=True):
+        yield lines[start:end], defaults
+
+
+def _parse(path: StrPath, lines: list[tuple[int, str]], defaults: list[tuple[str, str]]) -> _Reader:
     after_blank = in_text = False
     reader = _Reader(defaults)
     reader.slips = [(lines[0][0], cause) for _, cause in reader.slips]
@@ -348,6 +361,13 @@ def _read_tune(
         raise line_error(path, reader.line, str(fault)) from None
     if not reader.in_body:
         raise line_error(path, lines[0][0], "not an ABC tune: it has no K: (key) line")
+    return reader
+
+
+def _read_tune(
+    path: StrPath, lines: list[tuple[int, str]], defaults: list[tuple[str, str]]
+) -> tuple[Score, list[tuple[int, str]]]:
+    reader = _parse(path, lines, defaults)
     voices = [voice for voice in reader.voices.values() if any(bar.notes for bar in voice.bars)]
     if not voices:
         raise line_error(path, lines[0][0], "the tune has no notes")

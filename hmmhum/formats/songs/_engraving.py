@@ -5,7 +5,7 @@ Lengths are in ticks. Swing is written as even eighths.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import accumulate, groupby, pairwise
 from statistics import median
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from hmmhum.notes import Key, Transcription
 from hmmhum.notes._metre import TICKS, beat_ticks, is_swung
 from hmmhum.notes._music import FIFTHS
+from hmmhum.notes._spelling import keys_in_force, spellings
 
 _SHAPES = {  # Length: the shape, whether it is dotted, and whether it belongs to a triplet.
     48: ("whole", False, False),
@@ -63,7 +64,8 @@ class Sign:
 @dataclass(frozen=True)
 class Staff:
     """A line of music. `clef` is "treble" or "bass", and sounds `clef_octave` octaves higher than it looks. A first bar
-    that is a pickup begins after its bar line."""
+    that is a pickup begins after its bar line. `fifths` and `mode` are the first key's; `keys` has each bar's.
+    """
 
     clef: str
     fifths: int
@@ -73,6 +75,7 @@ class Staff:
     metre: str
     clef_octave: int
     swing: bool
+    keys: list[Key]
 
 
 def engrave(result: Transcription) -> Staff:
@@ -92,19 +95,29 @@ def engrave(result: Transcription) -> Staff:
     spans.append((now, max(now + -now % bar, bar), None))
 
     bars: dict[int, list[Sign]] = {}
+    spelt, changes = spellings(result), _key_changes(result, edges[:, 0], bar)
     for start, end, number in spans:
         for position, length in _pieces(start, end, bar, beat, rest=number is None):
             sign = Sign(position % bar, length, *_SHAPES[length], note=number)
             if number is not None:
-                sign.step, sign.alter, sign.octave = _spell(result.notes[number].midi, key)
+                sign.step, sign.alter, sign.octave = spelt[number]
                 sign.tied_from, sign.tied_to = position > start, position + length < end
             bars.setdefault(position // bar, []).append(sign)
-    for signs in bars.values():
-        _mark_accidentals(signs, key.fifths)
+    keys = list(accumulate((changes.get(number) for number in bars), lambda old, new: new or old, initial=key))[1:]
+    for signs, in_force in zip(bars.values(), keys, strict=True):
+        _mark_accidentals(signs, in_force.fifths)
         _mark_beams(signs, beat)
     middle = median([note.midi for note in result.notes] or [67])
     clef, octave = next((clef, octave) for highest, clef, octave in _CLEFS if middle <= highest)
-    return Staff(clef, key.fifths, key.mode, result.beats_per_bar, list(bars.values()), result.metre, octave, swing)
+    return Staff(
+        clef, key.fifths, key.mode, result.beats_per_bar, list(bars.values()), result.metre, octave, swing, keys
+    )
+
+
+def _key_changes(result: Transcription, ticks: np.ndarray, bar: int) -> dict[int, Key]:
+    """Each later key by the number of the bar whose signature shows it. An upbeat is left in the bar before."""
+    rows = zip(pairwise(keys_in_force(result)), ticks[1:].tolist(), strict=True)
+    return {(tick + bar // 2) // bar: key for (old, key), tick in rows if key != old}
 
 
 def _pieces(start: int, end: int, bar: int, beat: int, *, rest: bool) -> Iterator[tuple[int, int]]:
@@ -138,14 +151,6 @@ def _is_readable_in_six(at: int, length: int, left: int, bar: int, rest: bool) -
     if _SHAPES[length][2]:
         return length == 1 or left < 3
     return length == bar or (at % 18 + length <= 18 and (length <= 6 or at % 6 == 0))
-
-
-def _spell(midi: int, key: Key) -> tuple[str, int, int]:
-    """The spelling nearest the key on the line of fifths, where F is 0: from E flat to G sharp in C major."""
-    lowest = key.fifths - (1 if key.mode == "minor" else 2)
-    place = lowest + (7 * midi + 1 - lowest) % 12
-    alter = place // 7
-    return FIFTHS[place % 7], alter, (midi - alter) // 12 - 1
 
 
 def _mark_accidentals(signs: list[Sign], fifths: int) -> None:

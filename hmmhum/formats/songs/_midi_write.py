@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import mido
 import numpy as np
 
-from hmmhum.notes import Transcription
+from hmmhum.notes import Key, Transcription
+from hmmhum.notes._spelling import keys_in_force
 
 Curve = tuple[np.ndarray, np.ndarray]  # Seconds, and the semitones above its written note that a voice is then.
 
@@ -25,9 +26,8 @@ def to_midi(result: Transcription, curves: Sequence[Curve] | None = None) -> byt
     click = 36 if result.metre == "6/8" else 24
     events = [(0, mido.MetaMessage("set_tempo", tempo=tempo))]
     events.append((0, mido.MetaMessage("time_signature", numerator=upper, denominator=lower, clocks_per_click=click)))
-    if result.key:
-        tonic, mode = str(result.key).split()
-        events.append((0, mido.MetaMessage("key_signature", key=tonic + "m" * (mode == "minor"))))
+    events += [(0, _key_signature(result.key))] if result.key else []
+    keys = keys_in_force(result)
     reach = max([_USUAL_BEND_RANGE, *(math.ceil(np.abs(bends).max()) for _, bends in curves or ())])
     events += [(0, message) for message in bend_range(reach)] if curves is not None else []
     now, rate = 0, _TICKS * 1e6 / tempo
@@ -36,6 +36,7 @@ def to_midi(result: Transcription, curves: Sequence[Curve] | None = None) -> byt
         now = max(round(note.offset * rate), start + 1)
         number, velocity = min(max(note.midi, 0), 127), min(max(note.velocity, 1), 127)
         bends = _bends(curves[index], start, now, rate, reach) if curves else []
+        events += [(start, _key_signature(keys[index]))] if index and keys[index] != keys[index - 1] else []
         events += [*bends[:1], (start, mido.Message("note_on", note=number, velocity=velocity)), *bends[1:]]
         events.append((now, mido.Message("note_off", note=number)))
     if curves:  # Whatever plays next on this channel starts in tune.
@@ -45,6 +46,11 @@ def to_midi(result: Transcription, curves: Sequence[Curve] | None = None) -> byt
     file = io.BytesIO()
     mido.MidiFile(type=0, ticks_per_beat=_TICKS, tracks=[track]).save(file=file)
     return file.getvalue()
+
+
+def _key_signature(key: Key) -> mido.MetaMessage:
+    tonic, mode = str(key).split()
+    return mido.MetaMessage("key_signature", key=tonic + "m" * (mode == "minor"))
 
 
 def bend_range(semitones: int) -> list[mido.Message]:

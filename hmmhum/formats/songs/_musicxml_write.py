@@ -35,6 +35,8 @@ def to_musicxml(result: Transcription, title: str = "") -> str:
             if pickup:
                 measure.set("implicit", "yes")
             _add_opening(measure, staff, result.tempo)
+        elif (key := staff.keys[index]) != staff.keys[index - 1]:
+            _add(SubElement(measure, "attributes"), "key", fifths=key.fifths, mode=key.mode)
         for sign, beam in zip(signs, _second_beams(signs), strict=True):
             _add_sign(measure, sign, beam, fills_bar=sign.length == staff.beats_per_bar * TICKS)
     _add(measure, "barline", bar_style="light-heavy").set("location", "right")

@@ -9,38 +9,35 @@ from typing import Any
 
 from hmmhum.formats.tables._labels import HTK_UNITS
 from hmmhum.notes import Note, PitchTrack, Transcription
-from hmmhum.notes._music import note_name
+from hmmhum.notes._spelling import note_names
 
 JSON_VERSION = 1
 CSV_COLUMNS = ("onset", "offset", "pitch", "midi", "name", "symbol", "velocity", "beat", "value")
 TABLE_HEADER = "   onset   offset  duration  note   pitch  symbol"
 
 
-def note_fields(note: Note, *, flats: bool = False) -> dict[str, Any]:
-    """A note as plain values, rounded to what is worth keeping."""
+def note_fields(note: Note, name: str = "") -> dict[str, Any]:
+    """A note as plain values, rounded to what is worth keeping. Its `name` is spelt with sharps unless given."""
     return {
         "onset": round(float(note.onset), 4),
         "offset": round(float(note.offset), 4),
         "duration": round(float(note.duration), 4),
         "pitch": round(float(note.pitch), 3),
         "midi": int(note.midi),
-        "name": note_name(note.midi, flats=flats),
+        "name": name or note.name,
         "symbol": note.symbol,
         "velocity": int(note.velocity),
         "beat": None if note.beat is None else round(note.beat, 4),
         "value": None if note.value is None else round(note.value, 4),
         "confidence": round(float(note.confidence), 3),
+        "pitch_doubt": round(float(note.pitch_doubt), 3),
+        "value_doubt": round(float(note.value_doubt), 3),
     }
 
 
-def uses_flats(result: Transcription) -> bool:
-    """Whether its note names are spelt with flats."""
-    return result.key is not None and result.key.fifths < 0
-
-
-def table_row(note: Note, *, flats: bool = False) -> str:
+def table_row(note: Note, name: str = "") -> str:
     """A line to go under `TABLE_HEADER`."""
-    name = note_name(note.midi, flats=flats)
+    name = name or note.name
     return f"{note.onset:8.3f} {note.offset:8.3f} {note.duration:9.3f}  {name:<5} {note.pitch:6.2f}  {note.symbol}"
 
 
@@ -49,7 +46,8 @@ def summary(result: Transcription) -> str:
     count = len(result.notes)
     parts = [f"{count} note{'s' * (count != 1)}" if count else "no notes"]
     if result.key:
-        parts += [str(result.key), f"{round(result.tuning):+d} cents"]
+        keys = [result.key, *(key for _, key in result._notation.key_changes)]
+        parts += [" then ".join(map(str, keys)), f"{round(result.tuning):+d} cents"]
     if result.tempo:
         parts.append(f"{result.tempo:.0f} bpm in {result.metre}")
     return ", ".join(parts + remarks(result))
@@ -69,7 +67,7 @@ def remarks(result: Transcription) -> list[str]:
 
 def to_table(result: Transcription) -> str:
     """Aligned columns under their names."""
-    return "\n".join([TABLE_HEADER, *(table_row(note, flats=uses_flats(result)) for note in result.notes), ""])
+    return "\n".join([TABLE_HEADER, *map(table_row, result.notes, note_names(result)), ""])
 
 
 def to_dict(result: Transcription) -> dict[str, Any]:
@@ -80,6 +78,7 @@ def to_dict(result: Transcription) -> dict[str, Any]:
         "format_version": JSON_VERSION,
         "duration": round(float(result.duration), 4),
         "key": str(result.key) if result.key else None,
+        "key_changes": [[round(float(time), 4), str(key)] for time, key in result._notation.key_changes],
         "tuning": round(float(result.tuning), 1),
         "tempo": result.tempo,
         "beats_per_bar": result.beats_per_bar,
@@ -90,7 +89,7 @@ def to_dict(result: Transcription) -> dict[str, Any]:
         "symbols": result.symbols,
         "duration_contour": contour,
         "rests": [[round(float(start), 4), round(float(end), 4)] for start, end in result.rests],
-        "notes": [note_fields(note, flats=uses_flats(result)) for note in result.notes],
+        "notes": list(map(note_fields, result.notes, note_names(result))),
     }
 
 
@@ -112,7 +111,7 @@ def to_json(result: Transcription) -> str:
 
 def csv_rows(result: Transcription) -> list[list[Any]]:
     """A row a note, under `CSV_COLUMNS`."""
-    rows = (note_fields(note, flats=uses_flats(result)) for note in result.notes)
+    rows = map(note_fields, result.notes, note_names(result))
     return [[fields[column] for column in CSV_COLUMNS] for fields in rows]
 
 
@@ -134,8 +133,8 @@ def to_csv(result: Transcription) -> str:
 
 def to_audacity(result: Transcription) -> str:
     """A label track of note names."""
-    flats = uses_flats(result)
-    return "".join(f"{n.onset:.6f}\t{n.offset:.6f}\t{note_name(n.midi, flats=flats)}\n" for n in result.notes)
+    rows = zip(result.notes, note_names(result), strict=True)
+    return "".join(f"{n.onset:.6f}\t{n.offset:.6f}\t{name}\n" for n, name in rows)
 
 
 def to_htk(result: Transcription) -> str:

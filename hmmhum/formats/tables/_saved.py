@@ -53,6 +53,7 @@ def from_dict(values: Any, name: str, parse_key: Callable[[str], Key]) -> Transc
             int(_optional(given, "transpose", -127, 127) or 0),
             bool(given.get("click") and given.get("tempo")),
         )
+        changes = [(float(time), parse_key(key)) for time, key in values.get("key_changes") or []]
         return Transcription(
             notes,
             max(_optional(values, "duration", 0, MAX_SONG_SECONDS) or 0, notes[-1].offset if notes else 0),
@@ -63,7 +64,11 @@ def from_dict(values: Any, name: str, parse_key: Callable[[str], Key]) -> Transc
             kind=values.get("kind", "solo"),
             ignored=[(float(start), float(end)) for start, end in values.get("ignored", [])],
             _notation=Notation(
-                metre == "6/8", chosen, _optional(given, "beat_at_start", 0, 4) or 0.0, bool(given.get("notes"))
+                metre == "6/8",
+                chosen,
+                _optional(given, "beat_at_start", 0, 4) or 0.0,
+                bool(given.get("notes")),
+                tuple(sorted(changes, key=lambda change: change[0])),
             ),
         )
     except (TypeError, ValueError, OverflowError, HmmhumError) as error:
@@ -80,10 +85,13 @@ def _notes(rows: list[Any]) -> list[Note]:
             midi, sure = round(_number(row, "midi", 0, 127)), _optional(row, "confidence", 0, 1)
             pitch, velocity = _optional(row, "pitch", 0, 140) or midi, round(_optional(row, "velocity", 0, 127) or 80)
             beat, value = _optional(row, "beat", 0, _MOST_BEATS), _optional(row, "value", 0, _MOST_BEATS)
+            doubts = [_optional(row, name, 0, 1) or 0.0 for name in ("pitch_doubt", "value_doubt")]
         except ValueError as error:
             raise ValueError(f"note {number}: {error}") from None
         symbol = step_symbol(midi - notes[-1].midi if notes else 0)
-        notes.append(Note(onset, offset, pitch, midi, symbol, velocity, beat, value, 1.0 if sure is None else sure))
+        notes.append(
+            Note(onset, offset, pitch, midi, symbol, velocity, beat, value, 1.0 if sure is None else sure, *doubts)
+        )
     return notes
 
 

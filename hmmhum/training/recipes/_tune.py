@@ -1,55 +1,62 @@
-"""Counting how melodies move within their keys."""
+"""The recipe for tune.npz: how written melodies move within their keys, and what gives their keys away."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
+from scipy import optimize
+from scipy.special import log_softmax
 
-from hmmhum.melody.symbolic._song_melodies import read_midi_melody
-from hmmhum.notes import Note
+from hmmhum.training.datasets._written_melodies import FILES, Written, passages, require_music21, written_melodies
 from hmmhum.training.recipes._job import Job
-from hmmhum.training.synthesis._arrangements import MAJOR_SCALE
-from hmmhum.transcription.notation._key import MODES, TunePrior
+from hmmhum.training.synthesis._performance import perform
+from hmmhum.transcription.notation._key import KEYS, MODES, TUNE_MODEL, TunePrior, key_features, key_scores
 from hmmhum.transcription.segmentation._interval_gmms import STEPS, WIDEST
 
-NEEDS = ("search/songs/folk_*.mid",)
-LEARNS_FROM = ("parts",)
+NEEDS = (*FILES, require_music21)
+LEARNS_FROM = ()
 
-_SMOOTHING = 0.15  # The share of each row that goes by the step's size and its goal alone.
-_REPEAT_SHARE = 0.2  # Dance tunes, which most folk collections are, repeat a note less often than words make songs do.
+# For each collection: the most passages that are taken from a song, and the weight of one.
+_COLLECTIONS = {"lead sheets": (8, 1.0), "pop": (8, 1.5), "children": (2, 5.0), "folk": (2, 0.35), "chinese": (2, 0.35)}
+_SMOOTHING = 0.1  # The share of each row of steps that goes by the step's size and its goal alone.
+_RIDGE = 10.0
 
 
 def fit(job: Job) -> None:
-    """Count the folk tunes. Nothing is drawn at random."""
-    count_prior(map(read_midi_melody, job.files(NEEDS[0]))).save(job.output)
+    """On the lead sheets, the pop melodies and the folk songs."""
+    TUNE_MODEL.save(job.output, vars(fit_tune(written_melodies(job.data, job.effort), job.seed)))
 
 
-def count_prior(melodies: Iterable[Sequence[Note]]) -> TunePrior:
-    """Each melody's scale is the diatonic one that holds most of it, and its last note tells major from minor."""
-    steps = np.zeros((len(MODES), 12, len(STEPS)))
-    degrees, first, last = np.ones((3, len(MODES), 12))
-    for notes in melodies:
-        midi = np.array([note.midi for note in notes])
-        counts = np.bincount(midi % 12, minlength=12)
-        major = int(
-            np.argmax([counts[(tonic + MAJOR_SCALE) % 12].sum() + (tonic == midi[-1] % 12) for tonic in range(12)])
-        )
-        ending = (midi[-1] - major) % 12
-        if ending in (2, 9):  # Dorian or Aeolian.
-            mode, degree = MODES.index("minor"), (midi - midi[-1]) % 12
-        elif ending in (0, 4, 7):
-            mode, degree = MODES.index("major"), (midi - major) % 12
-        else:
-            continue
-        np.add.at(steps[mode], (degree[:-1], np.clip(np.diff(midi), -WIDEST, WIDEST) + WIDEST), 1)
-        np.add.at(degrees[mode], degree, 1)
-        first[mode, degree[0]] += 1
-        last[mode, degree[-1]] += 1
-
-    degrees, first, last = map(_normalised, (degrees, first, last))
+def fit_tune(melodies: Sequence[Written], seed: int = 0) -> TunePrior:
+    """Count the steps of passages as long as a hum, and fit the key profiles to imperfect performances of them."""
+    rng = np.random.default_rng(seed)
+    found = [one for melody in melodies for one, _ in passages(melody, rng, _COLLECTIONS[melody.collection][0])]
+    weights = np.array([_COLLECTIONS[one.collection][1] for one in found])
+    steps, (degrees, first) = np.zeros((len(MODES), 12, len(STEPS))), np.ones((2, len(MODES), 12))
+    for passage, weight in zip(found, weights, strict=True):
+        midi, mode = passage.notes[:, 2].astype(int), MODES.index(passage.key.mode)
+        degree = (midi - passage.key.tonic) % 12
+        np.add.at(steps[mode], (degree[:-1], np.clip(np.diff(midi), -WIDEST, WIDEST) + WIDEST), weight)
+        np.add.at(degrees[mode], degree, weight)
+        first[mode, degree[0]] += weight
+    degrees, first = _normalised(degrees), _normalised(first)
     plain = _normalised((degrees[:, (np.arange(12)[:, None] + STEPS) % 12] + 0.005) * np.exp(-np.abs(STEPS) / 4))
     steps = (1 - _SMOOTHING) * _normalised(steps + 20 * plain) + _SMOOTHING * plain
-    steps[:, :, WIDEST] = np.maximum(steps[:, :, WIDEST], _REPEAT_SHARE)
-    return TunePrior(_normalised(steps), degrees, first, last)
+
+    features = np.array([[*key_features(*perform(one, rng, loose=True).T[:3]).values()] for one in found])
+    return TunePrior(steps, degrees, first, _fit_profiles(features, [KEYS.index(one.key) for one in found], weights))
+
+
+def _fit_profiles(features: np.ndarray, keys: list[int], weights: np.ndarray) -> np.ndarray:
+    wanted, shape = np.eye(len(KEYS))[keys] * weights[:, None], (len(MODES), *features.shape[1:])
+
+    def cost(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        logs = log_softmax(key_scores(features, flat.reshape(shape)), axis=1)
+        errors = (np.exp(logs) * weights[:, None] - wanted).T @ features.reshape(len(features), -1)
+        by_tonic = errors.reshape(len(MODES), 12, *shape[1:])
+        gradient = sum(np.roll(by_tonic[:, tonic], -tonic, axis=-1) for tonic in range(12))
+        return _RIDGE * flat @ flat - np.sum(wanted * logs), 2 * _RIDGE * flat + np.ravel(gradient)
+
+    return np.asarray(optimize.minimize(cost, np.zeros(np.prod(shape)), jac=True, method="L-BFGS-B").x.reshape(shape))
 
 
 def _normalised(counts: np.ndarray) -> np.ndarray:

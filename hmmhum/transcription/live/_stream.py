@@ -13,7 +13,7 @@ from hmmhum.formats.sound._audio import RATE, Converter
 from hmmhum.notes import Note, PitchTrack, Transcription
 from hmmhum.notes._music import step_symbol
 from hmmhum.notes._notation import Choices
-from hmmhum.transcription._note_writer import NoteWriter
+from hmmhum.transcription._note_writer import NoteWriter, unwritten_notes
 from hmmhum.transcription.live._note_events import LivePlayer
 from hmmhum.transcription.segmentation._note_tracker import Batched, NoteTracker
 from hmmhum.transcription.segmentation._segments import Segment
@@ -78,10 +78,11 @@ class Stream:
     def _spell(self, segment: Segment, confidence: float) -> Note:
         """Write the newest note in the light of the recent ones, and in step with how those were delivered."""
         segments = [*(recent for recent, _ in self._recent), segment]
-        notes = self._writer.notes(segments, np.full(len(segments), confidence))
-        shifts = sorted(midi - note.midi for (_, midi), note in zip(self._recent, notes, strict=False))
-        midi = notes[-1].midi + (shifts[len(shifts) // 2] if shifts else 0)
+        written = self._writer.spell(segments).midi
+        shifts = sorted(midi - now for (_, midi), now in zip(self._recent, written, strict=False))
+        midi = written[-1] + (shifts[len(shifts) // 2] if shifts else 0)
         midi = int(np.clip(midi, round(segment.pitch) - 1, round(segment.pitch) + 1))
         symbol = step_symbol(midi - self._recent[-1][1] if self._recent else 0)
         self._recent = [*self._recent[-_RECENT:], (segment, midi)]
-        return replace(notes[-1], midi=min(max(midi + self._chosen.transpose, 0), 127), symbol=symbol)
+        note = unwritten_notes(segments, [confidence] * len(segments))[-1]
+        return replace(note, midi=min(max(midi + self._chosen.transpose, 0), 127), symbol=symbol)

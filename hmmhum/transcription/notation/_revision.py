@@ -56,7 +56,8 @@ def revise(
         revised.append(
             Note(onset, offset, pitch, midi, symbol, velocity, confidence=confidences.get((span, midi), 1.0))
         )
-    key = (original._notation.chosen.key or find_key(revised)) if revised else None
+    fixed = original.key if original._notation.key_changes else original._notation.chosen.key
+    key = (fixed or find_key(revised)) if revised else None
     tuning = 100 * float(np.median([note.pitch + shift - note.midi for note in revised] or [0]))
     result = replace(original, notes=revised, key=key, tuning=tuning)._notated(fixed_pitches=True)
     return with_rhythm(_still_ignored(result), tempo=tempo)

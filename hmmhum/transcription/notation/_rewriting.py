@@ -10,10 +10,11 @@ import numpy as np
 from hmmhum.errors import HmmhumError
 from hmmhum.notes import Key, Transcription
 from hmmhum.notes._metre import METRES, TICKS
-from hmmhum.notes._music import FIFTHS, step_symbols
+from hmmhum.notes._music import FIFTHS
 from hmmhum.notes._notation import Choices
 from hmmhum.transcription.notation._rhythm import checked_tempo, with_rhythm
-from hmmhum.transcription.notation._tune_hmm import intended_notes
+from hmmhum.transcription.notation._tune_hmm import intended_tune
+from hmmhum.transcription.notation._written_pitches import written
 from hmmhum.transcription.segmentation._model import shipped_model
 from hmmhum.transcription.segmentation._segments import Segment, median
 
@@ -80,7 +81,7 @@ def rewritten(result: Transcription, **given: Any) -> Transcription:
     )
     result = result._notated(chosen=replace(chosen, transpose=earlier.transpose))
     if given.get("key") is not None and chosen.key:
-        result = _in_key(result, chosen.key)
+        result = _in_key(result._notated(key_changes=()), chosen.key)
     unwritten = any(note.beat is None for note in result.notes)
     if unwritten or any(given.get(name) is not None for name in ("metre", "tempo", "pickup", "click")):
         result = with_rhythm(result)
@@ -104,8 +105,10 @@ def _in_key(result: Transcription, key: Key) -> Transcription:
     segments = [
         Segment(n.onset, n.offset, pitch, _USUAL_SPREAD, 0) for n, pitch in zip(result.notes, sung, strict=True)
     ]
-    midi = np.clip(intended_notes(segments, shipped_model().intervals, key), 0, 127)
-    return _with_midi(replace(result, key=key, tuning=100 * median(sung - midi)), midi.tolist())
+    midi, doubts = intended_tune(segments, shipped_model().intervals, key)
+    return replace(
+        result, notes=written(result.notes, np.array(midi), doubts), key=key, tuning=100 * median(sung - midi)
+    )
 
 
 def _transposed(result: Transcription, semitones: int) -> Transcription:
@@ -113,7 +116,7 @@ def _transposed(result: Transcription, semitones: int) -> Transcription:
     if not all(12 <= number <= 127 for number in midi):
         raise HmmhumError(f"transposing by {semitones} would take a note outside MIDI's range")
 
-    def moved(key: Key | None) -> Key | None:
+    def moved(key: Any) -> Any:
         return Key((key.tonic + semitones) % 12, key.mode) if key and semitones % 12 else key
 
     chosen = replace(
@@ -122,13 +125,11 @@ def _transposed(result: Transcription, semitones: int) -> Transcription:
         transpose=result._notation.chosen.transpose + semitones,
     )
     others = [replace(note, midi=note.midi + semitones) for note in result._left_out.notes]
-    result = replace(result, key=moved(result.key), _left_out=replace(result._left_out, notes=others))
-    return _with_midi(result._notated(chosen=chosen), midi)
-
-
-def _with_midi(result: Transcription, midi: list[int]) -> Transcription:
-    rows = zip(result.notes, midi, step_symbols(midi), strict=True)
-    return replace(result, notes=[replace(note, midi=number, symbol=symbol) for note, number, symbol in rows])
+    notes = [replace(note, midi=number) for note, number in zip(result.notes, midi, strict=True)]
+    result = replace(result, notes=notes, key=moved(result.key), _left_out=replace(result._left_out, notes=others))
+    return result._notated(
+        chosen=chosen, key_changes=tuple((at, moved(key)) for at, key in result._notation.key_changes)
+    )
 
 
 def as_chosen(result: Transcription, chosen: Choices) -> Transcription:

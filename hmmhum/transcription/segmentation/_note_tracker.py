@@ -1,6 +1,7 @@
 """Note tracking in one pass over a recording: 16 kHz chunks in, measured notes out."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
@@ -14,7 +15,9 @@ from hmmhum.features._tracker import CLEAR_BELOW, Tracker
 from hmmhum.formats.sound._audio import RATE
 from hmmhum.notes import PitchTrack
 from hmmhum.notes._music import hz_to_midi, midi_to_hz
+from hmmhum.transcription.segmentation._onset_lattice import OnsetLattice, onset_lattice
 from hmmhum.transcription.segmentation._segments import Segment, Segmenter, SpanFinder, median
+from hmmhum.transcription.segmentation._topology import NOTE_STATES
 
 _PITCH_ROWS = slice(PITCH, POWER + 1)  # Pitch, aperiodicity and power.
 _FEWEST_VOICED = 3  # Frames.
@@ -22,6 +25,7 @@ _LARGEST_CHUNK = 32 * RATE
 _FEATURE_BLOCK = 1024  # Notes; it keeps memory flat on long files.
 _MAINS = hz_to_midi([50, 60, 100, 120, 150, 180]).tolist()
 _MAINS_TOLERANCE = 0.3  # Semitones; the nearest notes at concert pitch are 0.35 away.
+_HIGHEST_STRAY = 9.0  # Semitones above the nearest notes beyond which a frame is not the voice.
 _ANOTHER_NOTE = 8  # Clean frames at another pitch, which show that a tone has stopped.
 
 
@@ -33,7 +37,7 @@ class NoteTracker:
         self._segmenter, self._observer = segmenter, segmenter.observer(tracker, live=live, shortest=shortest)
         self._decoder = Decoder(space.graph, lag=space.live_lag if live else None)
         self._spans, self._live = SpanFinder(space), live
-        self._conditioner = Conditioner()
+        self._conditioner, self._least = Conditioner(), shortest or len(NOTE_STATES) / FRAME_RATE
         self._frames, self._attacks, self._shortest = _Columns(ROWS), _Columns(1), space.shortest
 
     @property
@@ -66,6 +70,21 @@ class NoteTracker:
         found[:, [ONSET, OFFSET]] = times
         return found
 
+    def lattice(self, sung: Sequence[Segment], others: Sequence[Segment]) -> OnsetLattice | None:
+        """The other onsets that the `sung` notes may have. None without such notes, and for the two-stage method."""
+        if not sung or not len(self._attacks):
+            return None
+        start, (attacks,) = self._conditioner.start, self._attacks.all
+
+        begins, ends = [one.onset for one in others], [one.offset for one in others]
+
+        def measure(onset: float, offset: float) -> Segment | None:
+            long_enough = min(offset, self.seconds) - onset > self._least - 1e-4
+            clear = bisect_right(ends, onset) == bisect_left(begins, offset)  # No other sound lies within it.
+            return self._measure(onset - start, offset - start) if long_enough and clear else None
+
+        return onset_lattice(sung, others, attacks, self._frames.all, start, self._least, measure)
+
     def pitch_track(self, since: float = 0.0, segments: Sequence[Segment] | None = None) -> PitchTrack:
         """The pitch curve from a time on. Next to known notes it is taken on weaker evidence than elsewhere."""
         start, count = self._conditioner.start, len(self._frames)
@@ -78,8 +97,18 @@ class NoteTracker:
             for segment in segments:
                 span = self._span(segment.onset - start, segment.offset - start)
                 voiced[span] = aperiodicity[span] < VOICED_BELOW
+            voiced &= self._near_notes(pitch, segments)
         f0 = np.concatenate([np.zeros(max(-first, 0)), midi_to_hz(pitch) * voiced])
         return PitchTrack(start + np.arange(first, count) / FRAME_RATE, f0)
+
+    def _near_notes(self, pitch: np.ndarray, segments: Sequence[Segment]) -> np.ndarray:
+        """Which frames lie within reach of the notes either side. Breaths and sibilants seem to be far above them."""
+        if not segments:
+            return np.ones(len(pitch), bool)
+        onsets, _, pitches = np.array([segment[:3] for segment in segments]).T
+        note = np.searchsorted(onsets, self._conditioner.start + np.arange(len(pitch)) / FRAME_RATE)
+        nearby = pitches[np.clip(note + np.array([[-2], [-1], [0]]), 0, len(pitches) - 1)]
+        return np.asarray(pitch - nearby.max(axis=0) < _HIGHEST_STRAY)
 
     def _span(self, onset: float, offset: float) -> slice:
         return slice(round(onset * FRAME_RATE), min(round(offset * FRAME_RATE), len(self._frames)))

@@ -91,6 +91,14 @@ def data(tmp_path_factory):
         for name in ("speech/librispeech", "speech/emodb", "speech/ami", "household/esc", "household/moodist"):
             sound(f"surroundings/train/{name}{n}.wav", (babble if "speech/" in name else calls)(2 * RATE, rng))
         sound(f"surroundings/train/rooms/{n}.wav", rng.normal(size=2000) * np.geomspace(1, 1e-3, 2000))
+    score = " ".join(f"{n / 2}:{n / 2 + 0.5}:{key}" for n, key in enumerate(tune(30)[:10]))
+    for table, name in (("pjs-train", "pages/pjs-train/0"), ("qbsh", "notes/qbsh/person01/9"), ("", "hits/train/0")):
+        take = synthesize_hum([(key - 5, 0.25) for key in tune(30)[:10]])
+        sound(f"{name}.ogg", take.samples)
+        rows = "".join(f"{o.onset},{o.offset},{o.midi},{o.midi}\n" for o in take.notes)
+        at(f"{name}.csv").write_text(f"onset,offset,pitch,midi\n{rows}")
+        if table:
+            at(f"pages/{table}.csv").write_text(f"recording,metre,fifths,notes\n{name}.ogg,4/4,0,{score}\n")
     for name, rows in lists.items():
         at(f"search/{name}.csv").write_text("query,song\n" + "".join(rows))
     return folder

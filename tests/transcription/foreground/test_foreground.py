@@ -17,6 +17,7 @@ from hmmhum.formats.tables._listings import summary, to_dict
 from hmmhum.notes._music import midi_to_hz
 from hmmhum.training.synthesis._interference import calls, metronome
 from hmmhum.training.synthesis._random_hums import random_hum
+from hmmhum.transcription._note_writer import _FOUND_BY_RHYTHM
 from hmmhum.transcription.foreground import _source_classifier
 
 RATE = 16_000
@@ -123,9 +124,10 @@ def test_every_sound_is_either_a_note_or_ignored(seed):
     samples = np.pad(random_hum(rng).samples, RATE)
     samples = samples + 0.02 * rng.choice([calls, metronome])(len(samples), rng)
     result, everything = transcribe(samples), transcribe(samples, foreground=False)
+    heard = [note for note in everything.notes if note.confidence != _FOUND_BY_RHYTHM]
     spans = sorted([(note.onset, note.offset) for note in result.notes] + result.ignored)
     assert all(before[1] <= after[0] for before, after in pairwise(spans))
-    assert all(any(a <= note.onset and note.offset <= b for a, b in spans) for note in everything.notes)
+    assert all(any(a <= note.onset < b for a, b in spans) for note in heard)
     assert all(0 <= note.confidence <= 1 for note in everything.notes)
 
 

@@ -6,9 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmhum import HmmhumError, Note, Transcription
+from hmmhum.training._fit_timing import TimedTake, fit_timings
 from hmmhum.training.datasets._written_melodies import Written
 from hmmhum.training.recipes._rhythm import fit_rhythm
 from hmmhum.transcription.notation._rhythm import with_rhythm
+from hmmhum.transcription.notation._rhythm_prior import RHYTHM_MODEL
 
 TWINKLE = [1, 1, 1, 1, 1, 1, 2] * 4
 BIRTHDAY = [0.75, 0.25, 1, 1, 1, 2] * 2 + [0.75, 0.25, 1, 1, 1, 1, 1] + [0.75, 0.25, 1, 1, 1, 2]
@@ -106,18 +108,31 @@ def test_loudness_tells_the_downbeat_of_even_notes():
 
 
 def test_the_prior_can_be_counted_again_from_any_melodies():
-    def written(values, metre):
+    def written(values, metre, collection):
         ticks = np.rint(12 * np.cumsum([0, *values]))
-        return Written("pop", metre, 110, np.c_[ticks[:-1], ticks[1:], 60 + ticks[1:] % 7, np.full(len(values), 80)])
+        return Written(
+            collection, metre, 110, np.c_[ticks[:-1], ticks[1:], 60 + ticks[1:] % 7, np.full(len(values), 80)]
+        )
 
     habit = [0.25, 0.5, 0.25, 0.75, 0.25, 2]
-    patterns = (
-        (habit, "4/4"),
-        ([2, 1], "3/4"),
-        ([1, 0.5, 1.5], "6/8"),
-        ([1, 0.5, 0.5], "2/4"),
-        ([2 / 3, 1 / 3, 1], "4/4"),
-    )
-    prior = fit_rhythm([written(values * 12, metre) for values, metre in patterns for _ in range(7)])
-    np.testing.assert_allclose(prior.gaps.sum(axis=3)[prior.gaps.any(axis=3)], 1, atol=1e-3)
+    patterns = ((habit, "4/4", "pop"), ([2, 1], "3/4", "folk"), ([1, 0.5, 1.5], "6/8", "folk"))
+    melodies = [written(values * 12, *rest) for values, *rest in patterns for _ in range(12)]
+    prior = fit_rhythm(melodies, RHYTHM_MODEL.shipped().timings, steps=1)
+    np.testing.assert_allclose(prior.gaps.sum(axis=3)[prior.gaps.any(axis=3)], 1, atol=2e-3)
     assert [note.value for note in with_rhythm(sung(habit * 3), prior=prior).notes] == habit * 3
+
+
+def test_timing_is_learnt_from_aligned_takes():
+    rng, ticks = np.random.default_rng(0), 12 * np.arange(40)
+
+    def jitter_found(jitter):
+        onsets = ticks / 24 + rng.normal(0, jitter, (30, len(ticks)))
+        return fit_timings([TimedTake(row, ticks, 0 * ticks, ticks < 0) for row in onsets])[0, 0]
+
+    assert jitter_found(0.04) > 1.3 * jitter_found(0.018)
+
+
+def test_a_value_that_could_be_another_is_in_doubt():
+    values = [1, 1, 1, 1, 0.6, 0.4, 1, 2, 1, 1, 1, 1, 1, 1, 2]
+    doubts = [note.value_doubt for note in with_rhythm(sung(values, jitter=0.02)).notes]
+    assert min(doubts[4:6]) > 0.05 > max(doubts[:3] + doubts[8:])

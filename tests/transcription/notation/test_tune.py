@@ -3,7 +3,7 @@ import pytest
 
 from hmmhum import Transcriber, Voice, synthesize_hum
 from hmmhum.notes._music import step_symbols
-from hmmhum.transcription.notation._tune_hmm import intended_notes
+from hmmhum.transcription.notation._tune_hmm import USUAL, intended_tune
 from hmmhum.transcription.segmentation._model import shipped_model
 from hmmhum.transcription.segmentation._segments import Segment
 
@@ -15,6 +15,10 @@ LINES = {
     "blues": [0, 3, 5, 6, 7, 10, 12, 10, 7, 6, 5, 3, 0],
     "major with accidentals": [0, 2, 4, 5, 7, 6, 7, 8, 7, 4, 3, 4, 0],
 }
+
+
+def intended_notes(*given):
+    return intended_tune(*given).midi
 
 
 def segments(pitches):
@@ -72,3 +76,34 @@ def test_measured_intervals_lie_on_their_models():
     means = {model.semitones: model.mean for model in transcriber.interval_models}
     measured = transcriber.measure_intervals(transcribe([0, 4, 2], Voice()))
     np.testing.assert_allclose(measured, [means[4], means[-2]], atol=0.35)
+
+
+@pytest.mark.parametrize(
+    "scale", [(0, 1, 4, 5, 7, 8, 10, 12), (0, 1, 4, 5, 7, 8, 11, 12), (0, 2, 4, 6, 8, 10, 12)], ids=str
+)
+def test_hijaz_bhairav_and_whole_tones_are_written_no_worse_than_by_rounding(scale):
+    rng, right, rounded = np.random.default_rng(0), 0, 0
+    line = 57 + np.array([*scale, *scale[-2::-1], *scale[1:5], *scale[3::-1]])
+    for _ in range(12):
+        sung = line + rng.normal(0, 0.25, len(line))
+        right += np.sum(intended_notes(segments(sung), shipped_model().intervals) == line)
+        rounded += np.sum(np.rint(sung) == line)
+    assert right >= rounded
+
+
+def test_a_repeated_phrase_mends_its_own_pitches():
+    rng, line = np.random.default_rng(0), 55 + np.tile([0, 4, 5, 7, 11, 12, 9, 5, 4, 2], 4)
+    takes = [segments(line + rng.normal(0, 0.3, len(line))) for _ in range(15)]
+
+    def wrong(settings):
+        written = [intended_notes(take, shipped_model().intervals, None, settings) for take in takes]
+        return np.sum(np.diff(written) != np.diff(line))
+
+    assert wrong(USUAL) < 0.8 * wrong(USUAL._replace(repeat_weight=0))
+
+
+def test_only_a_note_between_two_is_in_doubt():
+    sung = 60.0 + TWINKLE
+    sung[9] += 0.5
+    doubts = intended_tune(segments(sung), shipped_model().intervals).doubts
+    assert doubts[9] > 0.2 > 0.05 > np.delete(doubts, 9).max()
