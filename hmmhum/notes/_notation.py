@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from hmmhum.notes._beats import Beats
+
 if TYPE_CHECKING:
     from hmmhum.notes import Key, Note
 
@@ -29,6 +31,7 @@ class Notation:
         beat_at_start: For a take that was sung to a click, the `beat` at time 0.
         fixed_pitches: Whether the written notes stay as they are when a key is given.
         key_changes: The time from which each later key holds, and that key.
+        band: The beat of a mix, which its score follows.
     """
 
     compound: bool = False
@@ -36,6 +39,7 @@ class Notation:
     beat_at_start: float = field(default=0.0, compare=False)
     fixed_pitches: bool = field(default=False, compare=False)
     key_changes: "tuple[tuple[float, Key], ...]" = field(default=(), compare=False)
+    band: Beats | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)

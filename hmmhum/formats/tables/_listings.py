@@ -72,7 +72,7 @@ def to_table(result: Transcription) -> str:
 
 def to_dict(result: Transcription) -> dict[str, Any]:
     """What the JSON holds. The duration contour is each note's length over that of the note before; 1 for the first."""
-    durations = result.durations
+    durations, band = result.durations, result._notation.band
     contour = [1.0] * bool(durations) + [round(float(b / a), 3) if a > 0 else 1.0 for a, b in pairwise(durations)]
     return {
         "format_version": JSON_VERSION,
@@ -83,6 +83,7 @@ def to_dict(result: Transcription) -> dict[str, Any]:
         "tempo": result.tempo,
         "beats_per_bar": result.beats_per_bar,
         "metre": result.metre,
+        "band": band and {"metre": band.metre, "beats": list(band.times)},
         "given": _given(result),
         "kind": result.kind,
         "ignored": [[round(float(start), 4), round(float(end), 4)] for start, end in result.ignored],

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 from hmmhum._engine._files import StrPath
@@ -11,6 +12,7 @@ from hmmhum.formats.songs._tune import MAX_SONG_SECONDS, check_size
 from hmmhum.formats.tables._listings import JSON_VERSION
 from hmmhum.formats.text._decoding import read_text
 from hmmhum.notes import Key, Note, Transcription
+from hmmhum.notes._beats import Beats
 from hmmhum.notes._metre import METRES, TICKS
 from hmmhum.notes._music import step_symbol
 from hmmhum.notes._notation import Choices, Notation
@@ -69,10 +71,24 @@ def from_dict(values: Any, name: str, parse_key: Callable[[str], Key]) -> Transc
                 _optional(given, "beat_at_start", 0, 4) or 0.0,
                 bool(given.get("notes")),
                 tuple(sorted(changes, key=lambda change: change[0])),
+                _band(values["band"]) if values.get("band") else None,
             ),
         )
     except (TypeError, ValueError, OverflowError, HmmhumError) as error:
         raise HmmhumError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None
+
+
+def _band(values: Any) -> Beats:
+    times = values.get("beats") if isinstance(values, dict) and values.get("metre") in ("3/4", "4/4") else None
+    if not (
+        isinstance(times, list)
+        and len(times) > 1
+        and all(isinstance(time, int | float) and 0 <= time <= MAX_SONG_SECONDS for time in times)
+        and all(before < after for before, after in pairwise(times))
+        and 40 <= (band := Beats(tuple(times), values["metre"])).tempo <= 400
+    ):
+        raise ValueError("the band's beats must be rising times in seconds, 40 to 400 a minute, in 3/4 or 4/4")
+    return band
 
 
 def _notes(rows: list[Any]) -> list[Note]:

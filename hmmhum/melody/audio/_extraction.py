@@ -10,6 +10,7 @@ import soxr
 
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import RATE, AudioSource, load_audio
+from hmmhum.melody.audio._beat_tracking import track_beats
 from hmmhum.melody.audio._candidate_features import describe
 from hmmhum.melody.audio._f0_candidates import CANDIDATES
 from hmmhum.melody.audio._f0_tracking import F0Posteriors, if_lasting
@@ -20,6 +21,7 @@ from hmmhum.melody.audio._model import METHODS, TreeModel, shipped_model
 from hmmhum.melody.audio._spectra import ANALYSIS_RATE, MELODY_FRAME_RATE, suppress_harmonic
 from hmmhum.melody.audio._sung_notes import sung_notes
 from hmmhum.melody.audio._svm import SvmModel
+from hmmhum.melody.audio._tonality import Tonality
 from hmmhum.notes import Note, PitchTrack, Transcription
 from hmmhum.notes._music import hz_to_midi, midi_to_hz
 from hmmhum.transcription.notation._key import find_key
@@ -81,7 +83,8 @@ class Melody:
         if not notes:
             return result
         cents = 100 * float(np.median([note.pitch - note.midi for note in notes]))
-        return with_rhythm(replace(result, key=find_key(notes), tuning=cents))
+        band = track_beats(self._samples, Tonality.of(self._samples, hz_to_midi(self.f0)).chroma)
+        return with_rhythm(replace(result, key=find_key(notes), tuning=cents)._notated(band=band))
 
     @cached_property
     def _samples(self) -> np.ndarray:

@@ -11,6 +11,7 @@ from hmmhum.errors import HmmhumError
 from hmmhum.notes import Transcription
 from hmmhum.notes._metre import METRES, TICKS, beat_ticks
 from hmmhum.notes._spelling import keys_in_force
+from hmmhum.transcription.notation._band_rhythm import rhythm_over
 from hmmhum.transcription.notation._key import find_key
 from hmmhum.transcription.notation._note_values import written_lengths
 from hmmhum.transcription.notation._phrasing import echoes, gaps_before
@@ -76,7 +77,9 @@ def searcher(
         rows[:, 2] -= [(other.tonic - key.tonic + 6) % 12 - 6 for other in keys_in_force(transcription)]
     accents = prior.accents(rows, key, (settings.accent_weight, settings.loudness_weight))
     evidence = accents, echoes(onsets, midi), *gaps_before(onsets, offsets)
-    return partial(find_rhythm, prior, Lattice(onsets, np.zeros((len(notes), 1)), *evidence), settings=settings)
+    search, band = partial(find_rhythm, prior, settings=settings), transcription._notation.band
+    lattice = Lattice(onsets, np.zeros((len(notes), 1)), *evidence)
+    return partial(rhythm_over, band, search, lattice) if band else partial(search, lattice)
 
 
 def in_rhythm(transcription: Transcription, rhythm: Rhythm, tempo: float | None = None) -> Transcription:

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+import hmmhum
+from hmmhum import Note, Voice, synthesize_hum
 from hmmhum.melody.audio._beat_tracking import track_beats
 from hmmhum.melody.audio._tonality import Tonality
 from hmmhum.notes._music import midi_to_hz
@@ -37,3 +39,47 @@ def test_silence_and_noise_have_no_beat(seconds):
     noise = np.random.default_rng(0).standard_normal(int(seconds * RATE) + 320, np.float32)
     assert beats_of(noise) is None
     assert beats_of(0 * noise) is None
+
+
+# Every phrase begins half a beat after the second beat, where the voice alone would suggest a bar line.
+WRITTEN = [8 * phrase + 1.5 + step for phrase in range(4) for step in (0, 1, 2, 3, 4)]
+
+
+@pytest.fixture(scope="module")
+def song():
+    rows = zip(START + 0.6 * np.array(WRITTEN), [69, 66, 64, 61, 64] * 4, strict=True)
+    hum = synthesize_hum([Note(at, at + 0.5, midi, midi) for at, midi in rows], Voice(syllable="da", centre=None))
+    sound, late = band(100, 4), round((hum.notes[0].onset - START - 0.6 * WRITTEN[0]) * RATE)
+    voice = np.roll(np.pad(hum.samples, (0, len(sound))), -late)[: len(sound)]
+    return hmmhum.transcribe(sound + 1.5 * voice / voice.std(), sample_rate=RATE)
+
+
+def places(result):
+    return [note.beat for note in result.notes]
+
+
+def test_a_score_takes_its_tempo_and_bar_lines_from_the_band(song):
+    assert (song.metre, song.tempo) == ("4/4", pytest.approx(100, abs=0.5))
+    assert places(song) == WRITTEN
+
+
+def test_the_bands_beat_survives_saving_and_rewriting(song, tmp_path):
+    song.save(tmp_path / "song.json")
+    reopened = hmmhum.transcribe(tmp_path / "song.json")
+    assert places(reopened.rewritten(metre="4/4", transpose=2)) == WRITTEN
+    assert places(reopened.rewritten(tempo=200)) == [2 * beat for beat in WRITTEN]
+
+
+def test_the_musicians_choices_win(song):
+    assert song.rewritten(metre="3/4").metre == "3/4"
+    assert song.rewritten(tempo=140).tempo == 140
+    assert places(song.rewritten(pickup=0))[0] == 0
+    assert places(song.rewritten(pickup=0.5))[0] == 3.5
+
+
+@pytest.mark.parametrize("times", ["[2, 1, 3]", "[1]", '["a", 2]', "[0, NaN]"])
+def test_damaged_beats_are_refused(tmp_path, times):
+    text = f'{{"format_version": 1, "notes": [], "band": {{"metre": "4/4", "beats": {times}}}}}'
+    (tmp_path / "song.json").write_text(text)
+    with pytest.raises(hmmhum.HmmhumError, match="band's beats"):
+        hmmhum.transcribe(tmp_path / "song.json")
