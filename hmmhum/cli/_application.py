@@ -1,6 +1,7 @@
 """The list of commands, and turning whatever goes wrong in one into a line and an exit status."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from importlib import import_module
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import hmmhum
 from hmmhum.cli import _shell
@@ -19,6 +21,7 @@ _COMMANDS = {
     "demo": ("_search", "demo"),
     "transcribe": ("_transcribe", "transcribe"),
     "listen": ("_listen", "listen"),
+    "add": ("_add", "add"),
     "index": ("_index", "index"),
     "search": ("_search", "search"),
     "list": ("_index", "list_songs"),
@@ -28,8 +31,16 @@ _COMMANDS = {
     "melody": ("_melody", "melody"),
     "train": ("_train", "train"),
     "evaluate": ("_evaluate", "evaluate"),
+    "studio": ("_serve", "studio"),
     "serve": ("_serve", "serve"),
 }
+
+
+class _Command(TyperCommand):
+    """A command whose help does not show the Python types of its arguments, as later versions of typer do."""
+
+    def get_help(self, ctx: Any) -> str:
+        return re.sub(r" <(?:list\[str\]|str)>(?=\s)", lambda found: " " * len(found[0]), super().get_help(ctx))
 
 
 def run(arguments: Sequence[str] | None) -> int:
@@ -80,7 +91,7 @@ def _application(first_word: str = "") -> typer.Typer:
     application.callback()(_hmmhum)
     for name, (module, function) in _COMMANDS.items():
         if name == first_word or first_word not in (*_COMMANDS, "--version"):
-            application.command(name)(getattr(import_module(f"hmmhum.cli.{module}"), function))
+            application.command(name, cls=_Command)(getattr(import_module(f"hmmhum.cli.{module}"), function))
     return application
 
 

@@ -35,6 +35,11 @@ class Kind(StrEnum):
     MIX = "mix"
 
 
+class Paper(StrEnum):
+    A4 = "a4"
+    LETTER = "letter"
+
+
 class Format(StrEnum):
     TABLE = "table"
     SYMBOLS = "symbols"
@@ -83,6 +88,9 @@ ClickOption = Annotated[
     typer.Option("--click", help="It was sung to a metronome at --tempo, whose first bar began with the recording."),
 ]
 BendsOption = Annotated[bool, typer.Option("--bends", help="Make MIDI follow the sung pitch curve, by pitch bends.")]
+PaperOption = Annotated[
+    Paper | None, typer.Option(case_sensitive=False, help="For .score.pdf; by default it goes by the locale.")
+]
 FormatOption = Annotated[Format, typer.Option("--format", "-f", help="What to print.")]
 QuantizeOption = Annotated[
     bool, typer.Option("--quantize", help="Make MIDI and WAV play the written rhythm, not the recording's timing.")
@@ -140,15 +148,17 @@ class Writing:
     click: ClickOption = False
     quantize: QuantizeOption = False
     bends: BendsOption = False
+    paper: PaperOption = None
 
     @property
     def choices(self) -> dict[str, Any]:
         """Those that transcribing takes."""
-        return {name: value for name, value in vars(self).items() if name not in ("quantize", "bends")}
+        return {name: value for name, value in vars(self).items() if name not in ("quantize", "bends", "paper")}
 
     def save(self, result: Transcription, paths: list[str]) -> bool:
         """Write the outputs, and return whether all were written."""
-        return save_each(dict.fromkeys(paths, partial(result.save, quantize=self.quantize, bends=self.bends)))
+        save = partial(result.save, quantize=self.quantize, bends=self.bends, paper=self.paper)
+        return save_each(dict.fromkeys(paths, save))
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -46,8 +46,9 @@ def transcribe(
             "--output",
             "-o",
             metavar="OUT",
-            help="Also save as .mid, .musicxml, .score.svg, .csv, .json, .txt (Audacity), .lab (HTK), .snippet, "
-            ".f0.csv (pitch curve), .png or .wav (playback). May be repeated. {name} stands for each input's name.",
+            help="Also save as .mid, .musicxml, .score.pdf or .score.svg (engraved), .csv, .json, .txt (Audacity), "
+            ".lab (HTK), .snippet, .f0.csv (pitch curve), .png or .pdf (piano roll) or .wav (playback). "
+            "May be repeated. {name} stands for each input's name.",
         ),
     ] = None,
     print_format: options.FormatOption = Format.TABLE,

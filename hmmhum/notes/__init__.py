@@ -170,16 +170,19 @@ class Transcription:
 
         return alternatives(self)
 
-    def save(self, path: str | os.PathLike[str], *, quantize: bool = False, bends: bool = False) -> None:
+    def save(
+        self, path: str | os.PathLike[str], *, quantize: bool = False, bends: bool = False, paper: str | None = None
+    ) -> None:
         """Write the format that the extension names.
 
         `quantize` plays MIDI and WAV in the written rhythm. `bends` makes MIDI follow the sung pitch curve.
+        `paper` is "a4" or "letter", for `.score.pdf`; by default it goes by the locale.
         """
-        from hmmhum.pipeline._save import PICTURES, SCORE, extension_of, save
+        from hmmhum.pipeline._save import DRAWINGS, extension_of, save
         from hmmhum.plot._saving import save_drawing
 
-        if extension_of(path) in (*PICTURES, SCORE):
-            return save_drawing(self, path)
+        if extension_of(path) in DRAWINGS:
+            return save_drawing(self, path, paper)
         return save(self, path, quantize=quantize, bends=bends)
 
     def _repr_png_(self) -> bytes | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum._engine._files import StrPath
+from hmmhum._engine._files import HeldFile, StrPath
 from hmmhum.notes import Transcription
 from hmmhum.notes._metre import METRES, TICKS
 from hmmhum.notes._notation import Choices, Notation
@@ -25,6 +25,15 @@ def is_saved(source: object) -> bool:
     return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in SAVED_EXTENSIONS
 
 
+def saved_extension(data: bytes, name: str) -> str:
+    """The extension of a file of notes, by its first bytes or else by its name; nothing for any other file."""
+    if data.startswith(b"MThd") or data[8:12] == b"RMID":
+        return ".mid"
+    if data[:100].lstrip().startswith(b"{"):
+        return ".json"
+    return Path(name).suffix.lower() if is_saved(name) else ""
+
+
 def reopen(path: StrPath) -> Transcription:
     """With the rhythm that JSON holds. A MIDI file's notes have none yet, but its tempo and metre are as if given."""
     from hmmhum.formats.songs._midi_read import read_midi
@@ -32,7 +41,8 @@ def reopen(path: StrPath) -> Transcription:
     from hmmhum.formats.tables._saved import read_json
     from hmmhum.melody.symbolic._song_melodies import tune_of
 
-    if Path(path).suffix.lower() == ".json":
+    extension = saved_extension(path.data, path) if isinstance(path, HeldFile) else Path(path).suffix.lower()
+    if extension == ".json":
         return read_json(path, parse_key)
     score = read_midi(path)
     played = (np.column_stack([part.notes, part.velocities]) for part in score.parts if part.velocities is not None)

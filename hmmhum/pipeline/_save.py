@@ -13,7 +13,7 @@ import numpy as np
 from hmmhum._engine._files import StrPath, write_bytes
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.songs._snippet import snippet_bytes
-from hmmhum.formats.sound._wav import write_playback
+from hmmhum.formats.sound._wav import playback_bytes, write_playback
 from hmmhum.formats.tables import _listings
 from hmmhum.notes import Transcription
 from hmmhum.notes._music import hz_to_midi
@@ -21,7 +21,8 @@ from hmmhum.notes._spelling import keys_in_force
 from hmmhum.transcription.notation._rhythm import with_rhythm
 
 PICTURES = (".png", ".svg", ".pdf")
-SCORE = ".score.svg"
+SCORE, SCORE_PDF = ".score.svg", ".score.pdf"
+DRAWINGS = (SCORE, SCORE_PDF, *PICTURES)
 _WIDEST_BEND = 12  # Semitones; a curve that goes further has slipped an octave.
 
 _TEXTS: dict[str, Callable[[Transcription], str]] = {
@@ -31,7 +32,7 @@ _TEXTS: dict[str, Callable[[Transcription], str]] = {
     ".txt": _listings.to_audacity,
     ".lab": _listings.to_htk,
 }
-_EXTENSIONS = (*_TEXTS, SCORE, ".mid", ".midi", ".musicxml", ".xml", ".snippet", ".wav", *PICTURES)
+_EXTENSIONS = (*_TEXTS, ".mid", ".midi", ".musicxml", ".xml", ".snippet", ".wav", *DRAWINGS)
 
 
 def extension_of(path: StrPath) -> str:
@@ -57,7 +58,7 @@ def save(result: Transcription, path: StrPath, *, quantize: bool = False, bends:
 def encode(
     result: Transcription, extension: str, *, title: str = "", quantize: bool = False, bends: bool = False
 ) -> bytes:
-    """The contents of a file in any format but WAV and the pictures."""
+    """The contents of a file in any format but the pictures."""
     if extension in _TEXTS:
         return _TEXTS[extension](result).encode()
     if extension in (".musicxml", ".xml"):
@@ -65,6 +66,8 @@ def encode(
 
         return to_musicxml(_written(result), title).encode()
     played = _quantized(result) if quantize else result
+    if extension == ".wav":
+        return playback_bytes(played.notes, played.duration)
     if extension == ".snippet":
         return snippet_bytes(played.notes, title, played.tempo)
     from hmmhum.formats.songs._midi_write import to_midi  # mido is slow to import.
@@ -98,7 +101,10 @@ def _quantized(result: Transcription) -> Transcription:
     """With each note moved to its written place, at a steady tempo from the first bar line or the first click."""
     result = _written(result)
     beat = 60 / (result.tempo or 120)
-    starts = [(note.beat or 0) - result._notation.beat_at_start for note in result.notes]
+    origin = result._notation.beat_at_start
+    if result.notes and not result._notation.chosen.click:  # Corrections may have emptied the first bars.
+        origin = (result.notes[0].beat or 0) // result.beats_per_bar * result.beats_per_bar
+    starts = [(note.beat or 0) - origin for note in result.notes]
     notes = [
         replace(note, onset=start * beat, offset=(start + (note.value or 0)) * beat)
         for note, start in zip(result.notes, starts, strict=True)

@@ -20,12 +20,15 @@ _SCALE = 40  # Pixels for 100 of those units.
 _engraving = threading.Lock()  # Verovio keeps its fonts and its log for the whole process.
 
 
-def score_pages(musicxml: str, *, width: int = _PAGE_WIDTH, height: int = _TALLEST_PAGE) -> list[str]:
+def score_pages(
+    musicxml: str, *, width: int = _PAGE_WIDTH, height: int = _TALLEST_PAGE, header: bool = True
+) -> list[str]:
     """An SVG for each page, no taller than its music. The signs of note 7 have the ids n7-0, n7-1 and so on."""
     options = {
         **{"pageWidth": width, "pageHeight": height, "adjustPageHeight": True, "scale": _SCALE, "footer": "none"},
         **{
             "breaks": "auto",
+            "header": "auto" if header else "none",
             "xmlIdSeed": 1,
             "smuflTextFont": "embedded",
             "spacingSystem": 8,

@@ -19,12 +19,15 @@ from hmmhum.transcription.notation._revision import ROUNDING, check_rows
 from hmmhum.transcription.notation._rewriting import checked_choices
 from hmmhum.transcription.notation._rhythm import checked_tempo
 
-# `key` is before `transpose`; `bar_start` is the time of a note that begins a bar; `click` is the tempo of a metronome.
+# `key` is before `transpose`; `bar_start` is the time of a note that begins a bar; `click` is the tempo of a metronome;
+# `start` and `end` are the times at which the take is trimmed.
 _CHOICES: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("kind", "key", "metre"), (str,)),
-    **dict.fromkeys(("tempo", "bar_start", "click"), (int, float)),
+    **dict.fromkeys(("tempo", "bar_start", "click", "start", "end"), (int, float)),
     "transpose": (int,),
 }
+_COMMANDS = ("value", "add", "halve", "double", "bar", "page", "rework")
+_LONGEST_VALUE = 384  # ticks
 
 
 class Row(NamedTuple):
@@ -66,6 +69,8 @@ class Edit:
         choices: [before, after] by name; None leaves a choice to hmmhum.
         id: The sender's name for it, so that one sent twice counts once.
         undoes: The id of the edit that it takes back.
+        redoes: The id of the edit that it makes again.
+        command: What to `do` to the page after the notes and choices have changed; see `_editing.py`.
         exact: If not, a new kind brings its own notes, and a new key decides notes that were sung between two.
     """
 
@@ -75,6 +80,8 @@ class Edit:
     id: str = field(default_factory=lambda: secrets.token_hex(8))
     undoes: str | None = None
     exact: bool = False
+    redoes: str | None = None
+    command: Json = field(default_factory=dict)
 
     @classmethod
     def parse(cls, values: Json) -> "Edit":
@@ -83,10 +90,24 @@ class Edit:
         if not isinstance(choices, dict) or not all(isinstance(it, list) and len(it) == 2 for it in choices.values()):
             raise HmmhumError("each choice of an edit must be a list of its old and its new value")
         check_choices({name: after for name, (_, after) in choices.items()})
-        if not all(isinstance(one, str) and one.isascii() and len(one) <= 64 for one in (name, undoes or "")):
+        redoes = values.get("redoes") or None
+        if not all(isinstance(it, str) and it.isascii() and len(it) <= 64 for it in (name, undoes or "", redoes or "")):
             raise HmmhumError("an edit's id must be a short text")
         remove, add = (parse_rows(values.get(part, [])) for part in ("remove", "add"))
-        return cls(remove, add, choices, name, undoes or None, bool(values.get("exact")))
+        command = _checked_command(values["command"]) if values.get("command") else {}
+        return cls(remove, add, choices, name, undoes or None, bool(values.get("exact")), redoes, command)
+
+
+def _checked_command(command: Any) -> Json:
+    if not isinstance(command, dict) or command.get("do") not in _COMMANDS:
+        raise HmmhumError(f"an edit's command must do one of {', '.join(_COMMANDS)}")
+    if command["do"] == "value":
+        ticks, onsets = command.get("ticks"), command.get("onsets")
+        if type(ticks) is not int or not 1 <= ticks <= _LONGEST_VALUE:
+            raise HmmhumError(f"a value must be 1 to {_LONGEST_VALUE} ticks, at 12 to the quarter note")
+        if not isinstance(onsets, list) or not all(type(onset) in (int, float) for onset in onsets):
+            raise HmmhumError("a value needs the onsets of its notes")
+    return command | {"ripple": bool(command.get("ripple"))}
 
 
 def check_choices(choices: Json) -> None:
@@ -115,6 +136,9 @@ class Draft:
         if len(self.notes) > limits.MAX_NOTES:
             raise HmmhumError(f"a take can have at most {limits.MAX_NOTES:,} notes")
         check_choices({"kind": None} | self.choices)
+        start, end = self.choices.get("start", 0), self.choices.get("end", duration)
+        if self.choices.keys() & {"start", "end"} and not 0 <= start < end <= duration + 0.1:
+            raise HmmhumError("a trimmed take must begin before it ends, within the recording")
         check_rows([row[:4] for row in self.notes], duration)
         if not all(12 <= row.midi + self.choices.get("transpose", 0) <= 127 for row in self.notes):
             raise HmmhumError("once transposed, each note needs a midi of 12 to 127")

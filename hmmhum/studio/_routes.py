@@ -9,6 +9,7 @@ from starlette.middleware import Middleware
 from starlette.responses import Response
 from starlette.routing import Route, WebSocketRoute
 
+from hmmhum.studio import _collections as collections
 from hmmhum.studio import _song_routes as songs
 from hmmhum.studio import _take_routes as takes
 from hmmhum.studio import _views as views
@@ -82,6 +83,7 @@ def create_app(workspace: Workspace, host: str = "127.0.0.1") -> Starlette:
             route("PUT /api/takes/{id}/notes", takes.correct),
             route("GET /api/takes/{id}/notes.{format}", takes.download),
             route("GET /api/takes/{id}/score", takes.score, "drawing"),
+            route("GET /api/takes/{id}/readings", takes.readings, "search"),
             route("GET /api/takes/{id}/analysis", takes.analysis, "drawing"),
             route("GET /api/takes/{id}/matches", takes.matches, "search"),
             route("POST /api/takes/{id}/song", takes.to_song, "search"),
@@ -92,6 +94,8 @@ def create_app(workspace: Workspace, host: str = "127.0.0.1") -> Starlette:
             route("PATCH /api/songs/{id:int}", songs.rename),
             route("DELETE /api/songs/{id:int}", songs.remove),
             route("GET /api/songs/{id:int}/audio", songs.audio),
+            route("GET /api/collections", collections.offers),
+            route("POST /api/collections", collections.add),
             route("POST /api/training", _train),
             route("PUT /api/model", _use_model),
             route("GET /api/intervals", _intervals),
@@ -101,4 +105,5 @@ def create_app(workspace: Workspace, host: str = "127.0.0.1") -> Starlette:
         exception_handlers={HTTPException: http_error},
     )
     app.state.workspace = workspace
+    app.state.adding = None
     return app

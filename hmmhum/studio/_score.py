@@ -1,17 +1,19 @@
 """A take's score as the page shows and prints it: engraved from the MusicXML that is downloaded."""
 
 import re
+from dataclasses import replace
 
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.tables._listings import remarks
+from hmmhum.notes import Transcription
 from hmmhum.pipeline._save import encode
 from hmmhum.plot._score import score_pages
 from hmmhum.studio._disk import Json
 from hmmhum.studio._take import Take
-from hmmhum.transcription.notation._bar_lines import bar_line_times
 
 _UNITS = 2.5  # Verovio's tenths of a millimetre in a pixel.
 _PAPER = (1900, 2500)  # What is left within the margins of both A4 and US Letter.
+_OPENING_NOTES = 48  # More than a line holds.
 _STYLE = re.compile(r"<style[^>]*>(.*?)</style>", re.DOTALL)
 _NOTE_ID = re.compile(r'<g id="n(\d+)-\d+"')
 _OTHER_ID = re.compile(r'(<(?:g|tspan)) id="\w+"(?= class)')
@@ -30,7 +32,6 @@ def score_view(take: Take, pixels: int | None) -> Json:
         "metre": result.metre,
         "remarks": remarks(result),
         "onsets": [row.onset for row in take.draft.notes],
-        "bars": bar_line_times(result),
     }
     try:
         musicxml = encode(result, ".musicxml", title=take.name if pixels is None else "").decode()
@@ -40,6 +41,16 @@ def score_view(take: Take, pixels: int | None) -> Json:
     # The page's security policy allows no style within markup, so it travels apart.
     style = "".join(dict.fromkeys(rules for page in pages for rules in _STYLE.findall(page)))
     return view | {"pages": [_lean(page) for page in pages], "style": style}
+
+
+def opening_view(result: Transcription, pixels: int) -> Json:
+    """The first line of a score, small."""
+    musicxml = encode(replace(result, notes=result.notes[:_OPENING_NOTES]), ".musicxml").decode()
+    try:
+        page = score_pages(musicxml, width=round(1.35 * _UNITS * pixels), height=200, header=False)[0]
+    except HmmhumError:  # Without Verovio a reading is still told in words.
+        return {"page": None, "style": ""}
+    return {"page": _lean(page), "style": "".join(_STYLE.findall(page))}
 
 
 def _lean(page: str) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 
 from hmmhum.errors import HmmhumError
 from hmmhum.notes._metre import METRES
+from hmmhum.plot._paper import PAPERS, usual_paper
 from hmmhum.studio._disk import Json, json_bytes, read, write
 from hmmhum.transcription.notation._rhythm import MAX_TEMPO, MIN_TEMPO
 
@@ -19,7 +20,9 @@ _PAGE: dict[str, tuple[Any, Callable[[Any], bool]]] = {
     "metronome": ("off", lambda value: value in ("off", "count-in", "click")),
     "click_tempo": (100, lambda value: type(value) in (int, float) and MIN_TEMPO <= value <= MAX_TEMPO),
     "click_metre": ("4/4", lambda value: value in list(METRES)),
-    "listen_to": ("both", lambda value: value in ("recording", "notes", "both")),
+    "listen_to": ("both", lambda value: value in ("recording", "notes", "both", "score")),
+    "score_click": (False, lambda value: isinstance(value, bool)),
+    "paper": (usual_paper(), lambda value: value in list(PAPERS)),
     "speed": (1, lambda value: type(value) in (int, float) and 0.25 <= value <= 1),
     "quantize": (False, lambda value: isinstance(value, bool)),
     "bends": (False, lambda value: isinstance(value, bool)),

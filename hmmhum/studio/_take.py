@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmhum._engine._files import is_blank, write_bytes
+from hmmhum._engine._files import is_blank
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import load_audio
 from hmmhum.formats.tables._arrays import load_arrays, save_arrays
@@ -26,14 +26,15 @@ from hmmhum.studio import _limits as limits
 from hmmhum.studio._disk import Json, json_bytes, read, write, writing
 from hmmhum.studio._draft import Draft, Edit, check_choices, parse_rows
 from hmmhum.studio._limits import Refusal
-from hmmhum.studio._writing import written
+from hmmhum.studio._page import Page
+from hmmhum.studio._writing import worked_out, written
 from hmmhum.transcription.notation._revision import as_meant
 from hmmhum.transcription.notation._rewriting import parse_key
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECORD, EDITS, WRITTEN, TAPE, DELETED = "take.json", "edits.jsonl", "written.json", "recording.f32", "deleted"
 
-_HEARD_KIND = "heard take"
+_HEARD_KIND, _HEARD_VERSION = "heard take", 1
 _WAVEFORM_STEP = 160  # samples
 _MOST_WAVEFORM_POINTS = 24_000
 
@@ -56,6 +57,7 @@ class Take:
         recent_edits: The ids of the last of them.
         cut_off: Whether the recording ended without anybody's stopping it.
         recording_rate: The sample rate of its tape, until that has been transcribed.
+        stored_page: None until then, and in format version 1.
     """
 
     folder: Path
@@ -67,6 +69,7 @@ class Take:
     recent_edits: tuple[str, ...] = ()
     cut_off: bool = False
     recording_rate: int | None = None
+    stored_page: Page | None = None
     _working: threading.Lock = field(default_factory=threading.Lock, init=False, repr=False)
 
     @classmethod
@@ -94,6 +97,7 @@ class Take:
                 tuple(values["recent_edits"]),
                 bool(values["cut_off"]),
                 int(values["recording_rate"] or 0) or None,
+                Page.parse(values["page"], len(values["notes"])) if values.get("page") else None,
             )
         except Refusal:
             raise
@@ -106,6 +110,7 @@ class Take:
         """Make this the take's present state."""
         names = ("name", "created", "duration", "revision", "recent_edits", "cut_off", "recording_rate")
         values = {"format_version": FORMAT_VERSION, **{name: getattr(self, name) for name in names}, **vars(self.draft)}
+        values["page"] = self.stored_page and vars(self.stored_page)
         write(self.folder / RECORD, json_bytes(values) + b"\n")
         return self
 
@@ -147,39 +152,54 @@ class Take:
 
     @cached_property
     def _current(self) -> Transcription:
-        """Worked out when first needed, and kept: a later release must not re-bar a finished score."""
-        heard, path = self.heard.result, self.folder / WRITTEN
-        unsaved = {"pitch_track": heard.pitch_track, "_left_out": LeftOut(is_talk=heard._left_out.is_talk)}
-        data = read(path) or b""
+        return written(self.heard.result, self.draft, self.page)
+
+    @cached_property
+    def page(self) -> Page:
+        """How the notes are written. Format version 1 kept the page that was last shown in a file of its own."""
+        if self.stored_page:
+            return self.stored_page
+        data = read(path := self.folder / WRITTEN) or b""
         with suppress(ValueError, TypeError, KeyError, HmmhumError):
             if (kept := json.loads(data))["revision"] == self.revision:
-                return replace(from_dict(kept["transcription"], str(path), parse_key), **unsaved)  # type: ignore[arg-type]
-        values = to_dict(written(heard, self.draft))
-        with suppress(HmmhumError):
-            if Take.read(self.folder).revision == self.revision:
-                write_bytes(path, json_bytes({"revision": self.revision, "transcription": values}) + b"\n")
-        return replace(from_dict(values, str(path), parse_key), **unsaved)  # type: ignore[arg-type]
+                shown = from_dict(kept["transcription"], str(path), parse_key)
+                page = Page.of(shown.rewritten(transpose=-shown._notation.chosen.transpose))
+                return Page.parse(vars(page), len(self.draft.notes))
+        return worked_out(self.heard.result, self.draft)
 
-    def log(self, edit: Edit) -> None:
-        """Record the edit that leads to this revision."""
+    def log(self, edit: Edit, page: Json) -> None:
+        """Record the edit that leads to this revision, and the difference that it makes to the page."""
+        entry = {"revision": self.revision, **vars(edit), "page": page}
         with writing(self.folder), (self.folder / EDITS).open("a+b") as file:
             file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
             torn = file.read(1) not in (b"", b"\n")
-            file.write(b"\n" * torn + json_bytes({"revision": self.revision, **vars(edit)}) + b"\n")
+            file.write(b"\n" * torn + json_bytes(entry) + b"\n")
 
-    def history(self) -> list[Json]:
-        """The latest edits that have not been undone, oldest first."""
-        entries, past = {}, dict[str, Json]()
+    def _logged(self) -> list[tuple[str, str | None, Json]]:
+        """Each edit's id, the id of the one that it undoes, and its entry."""
+        entries = {}
         with suppress(OSError):
             for line in (self.folder / EDITS).read_bytes().splitlines():
                 with suppress(ValueError, TypeError, KeyError):  # A kill may have torn a line, or left one unused.
                     if (entry := json.loads(line))["revision"] <= self.revision:
                         entries[entry["revision"]] = entry["id"], entry["undoes"], entry
-        for name, undoes, entry in entries.values():
+        return list(entries.values())
+
+    def page_change(self, edit: Edit) -> Json | None:
+        """What undoing or redoing an edit does to the page, if that was recorded."""
+        for name, _, entry in reversed(self._logged() if edit.undoes or edit.redoes else []):
+            if name == (edit.undoes or edit.redoes) and "page" in entry:
+                return {key: pair[::-1] if edit.undoes else pair for key, pair in entry["page"].items()}
+        return None
+
+    def history(self) -> list[Json]:
+        """The latest edits that have not been undone, oldest first."""
+        past = dict[str, Json]()
+        for name, undoes, entry in self._logged():
             if undoes:
                 past.pop(undoes, None)
             else:
-                past[name] = entry
+                past[name] = {key: value for key, value in entry.items() if key != "page"}
         return list(past.values())[-limits.UNDO_STEPS :]
 
 
@@ -205,7 +225,7 @@ def write_heard(folder: Path, result: Transcription, samples: np.ndarray) -> Tra
         "waveform": np.rint(100 * peaks / (peaks.max(initial=0) + 1e-4)).astype(np.uint8),
     }
     with writing(folder):
-        save_arrays(_heard_path(folder, result.kind), arrays, kind=_HEARD_KIND, version=FORMAT_VERSION)
+        save_arrays(_heard_path(folder, result.kind), arrays, kind=_HEARD_KIND, version=_HEARD_VERSION)
     return read_heard(folder, result.kind).result
 
 
@@ -220,7 +240,7 @@ def read_heard(folder: Path, kind: str) -> Heard:
 
 @lru_cache(maxsize=16)
 def _read_heard(path: Path, stamp: int) -> Heard:
-    arrays = load_arrays(path, kind=_HEARD_KIND, version=FORMAT_VERSION)
+    arrays = load_arrays(path, kind=_HEARD_KIND, version=_HEARD_VERSION)
     ignored = arrays["ignored_notes"].round(4).tolist()
     result = replace(
         from_dict(json.loads(arrays["transcription"].tobytes()), str(path), parse_key),

@@ -15,8 +15,10 @@ from hmmhum.studio._disk import Json
 from hmmhum.studio._draft import Draft, Edit, Row
 from hmmhum.studio._http import Call, saved_as, wav_response
 from hmmhum.studio._limits import Refusal
+from hmmhum.studio._readings import readings_view
 from hmmhum.studio._score import score_view
 from hmmhum.studio._take import Take
+from hmmhum.studio._writing import trimmed
 
 _DOWNLOADS = {
     "mid": "audio/midi",
@@ -24,6 +26,8 @@ _DOWNLOADS = {
     "csv": "text/csv",
     "json": "application/json",
     "score.svg": "image/svg+xml",
+    "score.pdf": "application/pdf",
+    "wav": "audio/wav",
 }
 _NARROWEST, _WIDEST = 280, 4000  # pixels of a score
 
@@ -63,7 +67,9 @@ def empty_bin(call: Call) -> Json:
 
 def audio(call: Call) -> Response:
     take = call.take
-    return wav_response(take.samples(), RATE, "FLOAT", saved_as(take.name, ".wav", "inline"))
+    ends = (take.draft.choices.get(name) if call.flag("trimmed") else None for name in ("start", "end"))
+    samples = take.samples()[slice(*(seconds and round(seconds * RATE) for seconds in ends))]
+    return wav_response(samples, RATE, "FLOAT", saved_as(take.name, ".wav", "inline"))
 
 
 def original(call: Call) -> Response:
@@ -78,6 +84,7 @@ def edit(call: Call) -> Json:
         "name": take.name,
         "revision": take.revision,
         "draft": vars(take.draft),
+        "written": views.written_view(take.current, take.draft.notes),
         "edit": done and vars(done),
     }
 
@@ -110,8 +117,11 @@ def download(call: Call) -> Response:
         raise Refusal(404, f"the formats are {', '.join(_DOWNLOADS)}")
     take, bends = call.take, call.flag("bends") and kind == "mid"
     result = take.meant if bends else take.current  # A bend to what was sung would undo a correction.
-    if kind == "score.svg":
-        data = drawing(result, f".{kind}", take.name)
+    if kind in ("mid", "wav"):
+        result = trimmed(result, take.draft.choices)
+    if kind.startswith("score."):
+        paper = call.query("paper") or call.workspace.settings.of_page()["paper"]
+        data = drawing(result, f".{kind}", take.name, paper)
     else:
         data = encode(result, f".{kind}", title=take.name, quantize=call.flag("quantize"), bends=bends)
     return Response(data, 200, saved_as(take.name, f".{kind}"), _DOWNLOADS[kind])
@@ -120,6 +130,11 @@ def download(call: Call) -> Response:
 def score(call: Call) -> Json:
     width = min(max(call.number("width", 840), _NARROWEST), _WIDEST)
     return score_view(call.take, None if call.flag("paper") else width)
+
+
+def readings(call: Call) -> Json:
+    width = min(max(call.number("width", 840), _NARROWEST), _WIDEST)
+    return readings_view(call.take, call.workspace.library, width)
 
 
 def analysis(call: Call) -> Json:

@@ -17,16 +17,19 @@ import numpy as np
 import soundfile
 
 from hmmhum.errors import HmmhumError
-from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS, load_audio
+from hmmhum.formats.sound._audio import AUDIO_EXTENSIONS, RATE, load_audio
 from hmmhum.formats.text._decoding import clean_title
 from hmmhum.notes import Transcription
+from hmmhum.pipeline._load import saved_extension
 from hmmhum.pipeline._solo_or_mix import kind_of
 from hmmhum.studio import _limits as limits
 from hmmhum.studio._disk import Json, locked, write, writing
 from hmmhum.studio._draft import Draft, Edit
+from hmmhum.studio._editing import turned
 from hmmhum.studio._limits import Refusal
+from hmmhum.studio._page import Page, difference, patched
 from hmmhum.studio._take import DELETED, RECORD, TAPE, Take, read_heard, read_record, write_heard
-from hmmhum.studio._writing import followed_through, rows_of
+from hmmhum.studio._writing import followed_through, rows_of, worked_out
 
 Hear = Callable[[np.ndarray, bytes | None, str | None], Transcription]  # Of samples, their file and a kind.
 
@@ -95,13 +98,18 @@ class Takes:
         return Take(self.folder / secrets.token_hex(8), name, _now(), Draft([], choices))
 
     def add(self, data: bytes, file_name: str, samples: np.ndarray, heard: Transcription) -> Take:
-        """Keep an upload, byte for byte, under its file's name if it has one."""
+        """Keep an upload, byte for byte, under its file's name if it has one. A file of notes also gets a sound."""
         stem, dot, extension = file_name.rpartition(".")
-        if (suffix := f"{dot}{extension}".lower()) not in AUDIO_EXTENSIONS:
+        if of_notes := saved_extension(data, file_name):
+            stem, suffix = stem or file_name, of_notes
+        elif (suffix := f"{dot}{extension}".lower()) not in AUDIO_EXTENSIONS:
             known = (suffix for start, suffix in _SIGNATURES.items() if data.startswith(start))
             stem, suffix = file_name, next(known, ".m4a" if data[4:8] == b"ftyp" else ".bin")
         take = self._new(clean_title(stem), {})
         try:
+            if of_notes:
+                write(take.folder / f"source{suffix}", data)
+                suffix, data = _packed(samples, RATE)
             write(take.folder / f"audio{suffix}", data)
             return self._first_draft(take, samples, heard)
         except HmmhumError:
@@ -109,9 +117,18 @@ class Takes:
             raise
 
     def _first_draft(self, take: Take, samples: np.ndarray, heard: Transcription) -> Take:
-        heard = write_heard(take.folder, heard, samples)
-        draft = Draft(rows_of(heard), take.draft.choices | {"kind": heard.kind})
-        replace(take, draft=draft, duration=heard.duration, recording_rate=None).save()
+        """A file of notes brings its own choices and its own page."""
+        transpose = heard._notation.chosen.transpose
+        heard = write_heard(take.folder, heard.rewritten(transpose=-transpose), samples)
+        chosen = heard._notation.chosen
+        own: Json = {"key": chosen.key and str(chosen.key), "metre": chosen.metre, "transpose": transpose}
+        own["click" if chosen.click else "tempo"] = chosen.tempo
+        choices = {name: value for name, value in own.items() if value} | take.draft.choices | {"kind": heard.kind}
+        draft = Draft(rows_of(heard), choices)
+        draft.check(heard.duration)
+        page = worked_out(heard, draft) if take.draft.choices else Page.of(heard)
+        Page.parse(vars(page), len(draft.notes))
+        replace(take, draft=draft, stored_page=page, duration=heard.duration, recording_rate=None).save()
         return self._open(take.folder)
 
     @contextmanager
@@ -164,12 +181,13 @@ class Takes:
             draft, clash = take.draft.edited(edit)
             draft = followed_through(draft, edit, read_heard(take.folder, draft.choices["kind"]).result)
             draft.check(take.duration)
+            former, (draft, page) = take.page, _turned(take, draft, edit)
             if clash:
                 copy = self.folder / hashlib.sha256(f"{take.id} {edit.id}".encode()).hexdigest()[:16]
                 if (copy / RECORD).exists():
                     return self._open(copy), None
-                take = _copied(take, copy)
-            return self._revised(take, draft, id=edit.id, undoes=edit.undoes)
+                take = replace(_copied(take, copy), stored_page=former)
+            return self._revised(take, draft, page, id=edit.id, undoes=edit.undoes)
 
     def replace_draft(self, take_id: str, change: Callable[[Take], Draft]) -> Take:
         """Put what `change` makes of the take in place of its draft, as one edit."""
@@ -177,13 +195,14 @@ class Takes:
         with locked(folder, limits.LOCK_SECONDS):
             take = self._open(folder)
             (draft := change(take)).check(take.duration)
-            return self._revised(take, draft)[0] if draft != take.draft else take
+            return self._revised(take, *_turned(take, draft, Edit()))[0] if draft != take.draft else take
 
-    def _revised(self, take: Take, draft: Draft, **names: str | None) -> tuple[Take, Edit]:
+    def _revised(self, take: Take, draft: Draft, page: Page, **names: str | None) -> tuple[Take, Edit]:
         edit = take.draft.edit_to(draft, **names)
         recent = (*take.recent_edits, edit.id)[-_REMEMBERED_EDITS:]
-        take = replace(take, draft=draft, revision=take.revision + 1, recent_edits=recent)
-        take.log(edit)
+        change = difference(take.page.entries(take.draft.notes), page.entries(draft.notes))
+        take = replace(take, draft=draft, stored_page=page, revision=take.revision + 1, recent_edits=recent)
+        take.log(edit, change)
         return self._open(take.save().folder), edit
 
     def rename(self, take_id: str, name: str, was: str | None) -> Take:
@@ -195,7 +214,7 @@ class Takes:
             take = self._open(folder)
             if was is not None and take.name not in (was, name):
                 raise Refusal(409, f"this take has meanwhile been renamed to “{take.name}”")
-            return replace(take, name=name).save()
+            return replace(take, name=name, stored_page=take.page).save()
 
     def delete(self, take_id: str) -> None:
         """Mark a take as deleted. Its files stay until `empty_bin`."""
@@ -215,6 +234,16 @@ class Takes:
             if summary["deleted"]:
                 with writing(self.folder):
                     shutil.rmtree(self.folder / summary["id"])
+
+
+def _turned(take: Take, draft: Draft, edit: Edit) -> tuple[Draft, Page]:
+    """Undoing and redoing bring back the very page that there was, unless another tab has changed that part of it."""
+    change = take.page_change(edit)
+    if change is not None and (page := patched(take.page.entries(take.draft.notes), change, draft.notes)):
+        return draft, page
+    heard = read_heard(take.folder, draft.choices["kind"]).result
+    draft, page = turned(heard, take.draft, take.page, draft, edit.command)
+    return draft, Page.parse(vars(page), len(draft.notes))
 
 
 def _now() -> str:
@@ -243,7 +272,7 @@ def _copied(take: Take, folder: Path) -> Take:
     """The files of a take in another folder, which becomes a take when the result is saved."""
     with writing(folder):
         for path in take.folder.iterdir():
-            if path.name.startswith(("audio.", "heard-", "edits.")):
+            if path.name.startswith(("audio.", "source.", "heard-", "edits.")):
                 write(folder / path.name, path.read_bytes())
     return replace(take, folder=folder, name=clean_title(f"{take.name} (other version)"), created=_now())
 

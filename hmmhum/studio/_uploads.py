@@ -1,11 +1,15 @@
-"""Decoding an upload within the studio's limit."""
+"""Reading an upload within the studio's limit."""
 
 import io
 from collections.abc import Iterator
 
 import numpy as np
 
-from hmmhum.formats.sound._audio import RATE, audio_blocks
+from hmmhum._engine._files import HeldFile
+from hmmhum.formats.sound._audio import RATE, audio_blocks, load_audio
+from hmmhum.formats.sound._wav import playback_bytes
+from hmmhum.notes import Transcription
+from hmmhum.pipeline._load import reopen
 from hmmhum.studio import _limits as limits
 from hmmhum.studio._limits import Refusal
 
@@ -16,8 +20,21 @@ def limited_blocks(data: bytes, name: str) -> Iterator[np.ndarray]:
     file.name = name
     for block in audio_blocks(file):
         count += len(block)
-        if count > limits.MAX_RECORDING_SECONDS * RATE:
-            raise Refusal(
-                413, f"{name}: longer than the studio's limit of {limits.MAX_RECORDING_SECONDS / 60:g} minutes"
-            )
+        _check_length(count / RATE, name)
         yield block
+
+
+def played_notes(data: bytes, name: str) -> tuple[np.ndarray, Transcription]:
+    """The notes of a saved transcription or a MIDI file, after the sound of them that stands in for a recording."""
+    result = reopen(HeldFile.of(name, data))
+    _check_length(result.duration, name)
+    if len(result.notes) > limits.MAX_NOTES:
+        raise Refusal(413, f"{name}: has more than the studio's limit of {limits.MAX_NOTES:,} notes")
+    result = result.rewritten()
+    as_sung = result.rewritten(transpose=-result._notation.chosen.transpose)
+    return load_audio(playback_bytes(as_sung.notes, result.duration)), result
+
+
+def _check_length(seconds: float, name: str) -> None:
+    if seconds > limits.MAX_RECORDING_SECONDS:
+        raise Refusal(413, f"{name}: longer than the studio's limit of {limits.MAX_RECORDING_SECONDS / 60:g} minutes")

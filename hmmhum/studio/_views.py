@@ -6,6 +6,7 @@ import hmmhum
 from hmmhum.formats.tables._listings import remarks, to_dict
 from hmmhum.notes import Note, PitchTrack, Transcription
 from hmmhum.notes._music import hz_to_midi, step_symbol
+from hmmhum.notes._spelling import note_names
 from hmmhum.search import Library, Match, Song
 from hmmhum.search._match import CONFIDENT
 from hmmhum.studio import _limits as limits
@@ -14,6 +15,8 @@ from hmmhum.studio._draft import Row
 from hmmhum.studio._songs import playable
 from hmmhum.studio._take import Take
 from hmmhum.studio._workspace import Workspace
+from hmmhum.studio._writing import DOUBT
+from hmmhum.transcription.notation._bar_lines import bar_line_times
 
 _SECONDS_TO_HEAR = 30
 _DOUBTFUL, _MOST_DOUBTFUL = 0.5, 0.25  # The confidence under which a note is marked, and the share that may be.
@@ -47,9 +50,23 @@ def take_view(take: Take) -> Json:
         "ignored_notes": list(map(Row.of, heard._left_out.notes)),
         "doubtful_under": min(_DOUBTFUL, confidences[round(_MOST_DOUBTFUL * len(confidences))]),
         "sung_tuning": heard.tuning,
+        "written": written_view(result, take.draft.notes),
     }
     facts = {name: getattr(take, name) for name in ("id", "name", "created", "revision", "cut_off")}
     return {**facts, **to_dict(result), "pitch": pitch_view(result.pitch_track), "drawing": drawing}
+
+
+def written_view(result: Transcription, rows: list[Row]) -> Json:
+    """The page, for the roll and the player. A note is [onset, midi, name, beat, value, what is in doubt]."""
+
+    def doubts(note: Note) -> list[str]:
+        return [name for name, doubt in (("pitch", note.pitch_doubt), ("value", note.value_doubt)) if doubt >= DOUBT]
+
+    notes = [
+        [row.onset, note.midi, name, note.beat, note.value, doubts(note)]
+        for row, note, name in zip(rows, result.notes, note_names(result), strict=True)
+    ]
+    return {"tempo": result.tempo, "metre": result.metre, "bars": bar_line_times(result), "notes": notes}
 
 
 def pitch_view(track: PitchTrack) -> list[list[float]]:
@@ -74,7 +91,7 @@ def matches_view(library: Library, query: Transcription) -> Json:
         }
         for match in matches
     ]
-    return {"confident": bool(matches) and matches[0].confidence >= CONFIDENT, "matches": views}
+    return {"confident": bool(matches) and matches[0].confidence >= CONFIDENT, "matches": views, "songs": len(library)}
 
 
 def _song_of(match: Match, plays: set[int]) -> Json:

@@ -15,10 +15,12 @@ import soundfile
 
 from hmmhum._engine._files import StrPath, is_blank
 from hmmhum.errors import HmmhumError, HmmhumWarning
+from hmmhum.formats.collections._archives import is_archive
 from hmmhum.formats.songs._songs import song_format
 from hmmhum.formats.sound._audio import RATE
 from hmmhum.formats.tables._listings import to_csv
 from hmmhum.notes import Transcription
+from hmmhum.pipeline._load import saved_extension
 from hmmhum.pipeline._solo_or_mix import kind_of
 from hmmhum.pipeline._transcribe import transcribe
 from hmmhum.search import Library, Song
@@ -29,7 +31,7 @@ from hmmhum.studio._settings import Settings
 from hmmhum.studio._songs import Catalogue
 from hmmhum.studio._take import Take
 from hmmhum.studio._takes import Takes
-from hmmhum.studio._uploads import limited_blocks
+from hmmhum.studio._uploads import limited_blocks, played_notes
 from hmmhum.training import train
 from hmmhum.training.synthesis._hum import synthesize_hum
 from hmmhum.transcription._transcriber import Transcriber
@@ -104,7 +106,9 @@ class Workspace:
         self.takes.summaries()
 
     def hear(self, data: bytes, name: str, kind: str | None = None) -> tuple[np.ndarray, Transcription]:
-        """The samples and the notes of an uploaded recording."""
+        """The samples and the notes of an uploaded recording, or of a file of notes."""
+        if saved_extension(data, name):
+            return played_notes(data, name)
         samples = np.concatenate(list(limited_blocks(data, name)))
         return samples, self._transcribe(samples, data, kind)
 
@@ -113,16 +117,17 @@ class Workspace:
         return transcribe(data or samples, kind=kind, sample_rate=None if data else RATE, transcriber=self.transcriber)
 
     def add_song_file(self, data: bytes, name: str) -> list[Song]:
-        """Keep an uploaded song and index it; none if it is already in. Nothing is kept of one that fails."""
+        """Keep and index an uploaded song or archive; none if it is already in. Nothing is kept of one that fails."""
         path = self.folder / "songs" / hashlib.sha256(data).hexdigest()[:12] / safe_name(name)
         if new := is_blank(path):
             write(path, data)
         try:
-            if song_format(path) == "audio":
+            if not is_archive(path.name) and song_format(path) == "audio":
                 deque(limited_blocks(data, name), maxlen=0)
             report = self.lasting_library().add(path)
-            for message in (*report.failed.values(), *(f"{name}: no melody found" for _ in report.instrumental)):
-                raise HmmhumError(message)
+            faults = [*report.failed.values(), *(f"{name}: no melody found" for _ in report.instrumental)]
+            if faults and not (is_archive(path.name) and (report.added or not new)):  # One bad member spoils no other.
+                raise HmmhumError(faults[0])
         except HmmhumError as error:
             if new:
                 path.unlink(missing_ok=True)

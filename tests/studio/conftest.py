@@ -11,7 +11,7 @@ import pytest
 import soundfile
 
 from hmmhum import Voice, synthesize_hum
-from hmmhum.notes._notation import LeftOut
+from hmmhum.notes._notation import Choices, LeftOut
 from hmmhum.studio._server import make_server, open_port
 from hmmhum.studio._workspace import Workspace
 
@@ -106,10 +106,20 @@ def take(api, hums):
 
 
 @pytest.fixture
-def doubted(studio, hums):
-    """The id of a take of Twinkle whose last three notes were left out, and whose fourth and seventh are doubtful."""
+def miswritten(studio, hums):
+    """The id of a take of Twinkle whose page has a false pickup and the wrong metre."""
     samples, heard = studio.workspace.hear(hums["Twinkle"], "hum")
-    notes = [replace(note, confidence=0.2 if index in (3, 6) else 0.9) for index, note in enumerate(heard.notes)]
+    heard = heard.rewritten(metre="3/4", pickup=1)._notated(chosen=Choices())
+    return studio.workspace.takes.add(hums["Twinkle"], "miswritten.wav", samples, heard).id
+
+
+@pytest.fixture
+def doubted(studio, hums):
+    """The id of a take of Twinkle whose last three notes were left out, with a doubtful onset, pitch and value."""
+    samples, heard = studio.workspace.hear(hums["Twinkle"], "hum")
+    doubts = {3: {"confidence": 0.2}, 6: {"pitch_doubt": 0.3, "value_doubt": 0.6}}
+    sure = {"confidence": 0.9, "pitch_doubt": 0.2, "value_doubt": 0.2}
+    notes = [replace(note, **sure | doubts.get(index, {})) for index, note in enumerate(heard.notes)]
     heard = replace(
         heard, notes=notes[:11], _left_out=LeftOut(notes[11:]), ignored=[(notes[11].onset, notes[13].offset)]
     )

@@ -9,10 +9,13 @@ from xml.etree import ElementTree
 
 import pytest
 import soundfile
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 from hmmhum import Transcriber, synthesize_hum
 from hmmhum.formats.tables._labels import read_labels
+from hmmhum.plot._paper import PAPERS
+from hmmhum.plot._score_pdf import score_pdf
 
 expect.set_options(timeout=30_000)
 
@@ -129,6 +132,117 @@ def downloaded(page, folder, label="MIDI"):
         page.get_by_role("button", name=label, exact=True).click()
     download.value.save_as(path := folder / download.value.suggested_filename)
     return path
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def tab_to(page, name, key="Tab"):
+    """The number of presses after which the control with that text has the focus."""
+    for presses in range(1, 25):
+        page.keyboard.press(key)
+        if page.evaluate("() => document.activeElement.ariaLabel ?? document.activeElement.textContent") == name:
+            return presses
+    raise AssertionError(f"{key} does not reach {name}")
+
+
+def serious_faults(page):
+    options = {"resultTypes": ["violations"], "rules": {"label-content-name-mismatch": {"enabled": True}}}
+    found = Axe().run(page, options=options).response["violations"]
+    return [one for one in found if one["impact"] in ("serious", "critical") or one["id"] == "page-has-heading-one"]
+
+
+def test_a_wrong_page_is_put_right_by_keyboard_alone_and_taken_away(visit, studio, api, miswritten, tmp_path):
+    for _ in range(5):
+        api.post("/takes", content=api.get(f"/takes/{miswritten}/notes.json").content)
+    page = settled(visit(f"{studio.url}/#{miswritten}"))
+    expect(page.locator("#metre")).to_contain_text("3/4 (auto)")
+    assert tab_to(page, "Notes") < 20
+    press(page, "v")
+    expect(page.locator("#reading-list button").first).to_be_focused()
+    expect(page.locator("#reading-list button").first).to_contain_text(re.compile("As in “Twinkle.*4/4 · no pickup"))
+    assert serious_faults(page) == []
+    press(page, "ArrowDown", "ArrowUp", "Enter", "ArrowRight", "4", ".")
+    expect(page.locator("#note-0")).to_have_attribute("aria-label", re.compile("G3, dotted quarter note"))
+    expect(page.locator("#note-1")).to_have_attribute("aria-label", re.compile("G3, eighth note"))
+
+    files = []
+    for name in ("MusicXML", "Score as PDF"):
+        if not files:
+            tab_to(page, "Download", "Shift+Tab")
+        press(page, "Enter")
+        tab_to(page, name)
+        with page.expect_download() as download:
+            press(page, "Enter")
+        download.value.save_as(path := tmp_path / download.value.suggested_filename)
+        files.append(path)
+    score = ElementTree.parse(files[0])
+    bars = [[int(note.findtext("duration")) for note in bar.iter("note")] for bar in score.iter("measure")]
+    assert (score.findtext(".//beats"), bars[:3]) == ("4", [[18, 6, 12, 12], [12, 12, 24], [12, 12, 12, 12]])
+    paper = PAPERS[page.get_by_label("Paper").input_value()]
+    assert files[1].read_bytes() == score_pdf(
+        re.sub("(?s)<work>.*</work>", "", files[0].read_text()), "miswritten", paper
+    )
+
+
+def test_values_are_edited_with_the_mouse_and_the_score_plays_in_strict_time(opened, api, take):
+    def written():
+        expect(page.locator("#saving")).to_have_text("Saved")
+        return [(note["beat"], note["value"]) for note in api.get(f"/takes/{take['id']}").json()["notes"]]
+
+    page = opened
+    first = written()
+    correct(page, 0)
+    page.get_by_role("button", name="Half note").click()
+    page.get_by_role("button", name="Move the later notes instead").click()
+    expect_notes(page)
+    expect(page.locator("#note-0")).to_have_attribute("aria-label", re.compile("half note"))
+    assert written() == [(0, 2), *((beat + 1, value) for beat, value in first[1:])]
+    page.get_by_role("button", name="Add note").click()
+    press(page, "ArrowDown")
+    expect_notes(page, names=["G3", "F♯3", *TWINKLE[1:]])
+    page.get_by_role("button", name="Halve").click()
+    assert written()[:3] == [(0, 0.5), (0.5, 0.5), (1, 0.5)]
+    correct(page, 2, "i")
+    expect_notes(page, names=TWINKLE[1:])
+    page.get_by_role("button", name="Untrim").click()
+    assert written()[:3] == [(0, 0.5), (0.5, 0.5), (1, 0.5)]
+
+    page.fill("#tempo", "120")
+    press(page, "Enter")
+    correct(page, 0, "k")
+    page.evaluate(
+        """() => { window.starts = {OscillatorNode: [], AudioBufferSourceNode: []};
+        for (const node of [OscillatorNode, AudioBufferSourceNode]) { const start = node.prototype.start;
+            node.prototype.start = function (when) { starts[node.name].push(when); start.call(this, when); }; } }"""
+    )
+    page.get_by_role("button", name="Play the score").click()
+    page.wait_for_function("() => starts.OscillatorNode.length > 5")
+    tones, clicks = page.evaluate("() => Object.values(starts)")
+    assert [time - tones[2] for time in tones[2:6]] == pytest.approx([0, 0.25, 0.5, 0.75], abs=0.02)
+    assert clicks[1:3] == pytest.approx([tones[2], tones[4]], abs=0.02)
+
+
+def test_escape_cancels_a_recording_and_a_lost_connection_is_seen_to_return(page, api):
+    page.evaluate("() => { navigator.mediaDevices.getUserMedia = () => new Promise(() => {}); }")
+    press(page, "r")
+    expect(page.locator("#status")).to_contain_text("Waiting for the microphone")
+    press(page, "Escape")
+    expect(page.locator("body")).to_have_attribute("data-state", "empty")
+    page.evaluate("() => delete navigator.mediaDevices.getUserMedia")
+    press(page, "r")
+    expect(page.locator("#take-list li")).to_have_count(1)
+    press(page, "Escape")
+    expect(page.get_by_role("alert")).to_contain_text("cancelled")
+    assert [take["deleted"] for take in api.get("/takes").json()["takes"]] == [True]
+
+    page.route("**/api/**", lambda route: route.abort())
+    page.get_by_role("button", name="Keep it after all").click()
+    expect(page.get_by_role("alert")).to_contain_text("is lost")
+    page.unroute("**/api/**")
+    expect(page.locator("#notice")).to_be_hidden()
 
 
 def test_humming_shows_notes_at_once_and_finds_the_song(page):
@@ -343,10 +457,14 @@ def test_doubtful_notes_are_marked_and_ignored_ones_come_back(visit, studio, dou
     page = settled(visit(f"{studio.url}/#{doubted}"))
     for marked, count in {"#roll .doubtful": 2, "#staff .doubtful": 2, "#roll .ghost": 3}.items():
         expect(page.locator(marked)).to_have_count(count)
+    expect(page.locator("#note-3")).to_have_attribute("aria-label", re.compile("doubtful onset"))
+    expect(page.locator("#note-6")).to_have_attribute("aria-label", re.compile("doubtful pitch and value"))
     page.get_by_role("button", name="2 to check").click()
     expect(page.locator("#note-3")).to_have_attribute("aria-selected", "true")
     page.keyboard.press("c")
     expect(page.locator("#next-doubt")).to_have_text("1 to check")
+    correct(page, 6, "c")
+    expect(page.locator("#roll .doubtful, #staff .doubtful")).to_have_count(0)
     page.mouse.click(*middle(page, "#roll .ghost"))
     expect_notes(page, {12: None, 13: None})
     page.get_by_role("button", name="Bring back 1 sound").click()
@@ -458,7 +576,7 @@ def test_a_hum_outlives_a_lost_connection(page, studio):
     expect(page.locator("#note-1")).to_be_attached()
     for connection in list(studio.server.server_state.connections):
         connection.loop.call_soon_threadsafe(connection.transport.abort)
-    expect(page.get_by_role("alert")).to_contain_text("connection to the studio is lost")
+    expect(page.get_by_role("alert")).to_contain_text("connection to the studio was lost")
     page.get_by_role("button", name="Try again").click()
     expect(page.locator("#take-list .name")).to_have_text(["Recovered take"])
     assert page.evaluate(NAMES)[:2] == TWINKLE[:2]
@@ -477,3 +595,4 @@ def test_a_phone_reaches_everything_without_sideways_scrolling(visit, studio, ta
         page.get_by_text(text).tap()
     expect(page.locator("#intervals .sung")).to_have_count(11)
     assert page.evaluate("() => document.documentElement.scrollWidth") <= 360
+    assert serious_faults(page) == []

@@ -86,7 +86,7 @@ def test_any_note_can_begin_a_bar(api, take, tempo):
 
 def test_a_finished_score_is_not_written_anew_by_a_later_studio(studio, api, take, monkeypatch):
     chosen = choose(api, take["id"], metre="3/4")
-    monkeypatch.setattr(_take, "written", None)
+    monkeypatch.setattr(_take, "worked_out", None)
     assert [note.beat for note in Workspace(studio.folder).takes[take["id"]].current.notes] == [
         note["beat"] for note in chosen["notes"]
     ]
@@ -204,7 +204,7 @@ def test_what_a_kill_or_a_later_release_leaves_harms_no_other_take(studio, api, 
     assert [one["id"] for one in api.get(f"/takes/{take['id']}").json()["drawing"]["history"]][1:] == ["second"]
 
     record = json.loads((folder / "take.json").read_text())
-    faults = {"a" * 16: ("{", "damaged"), "b" * 16: (json.dumps(record | {"format_version": 2}), "upgrade hmmhum")}
+    faults = {"a" * 16: ("{", "damaged"), "b" * 16: (json.dumps(record | {"format_version": 3}), "upgrade hmmhum")}
     for name, (text, reason) in faults.items():
         shutil.copytree(folder, folder.with_name(name))
         (folder.with_name(name) / "take.json").write_text(text)

@@ -380,7 +380,8 @@ def _read_tune(
                 voice.bars = in_order(path, voice.bars, sorted(reader.part_starts, key=lambda at: at[0]), reader.order)
     staves = [(Part(np.zeros((0, 3)), voice.name, place), voice.bars) for place, voice in enumerate(voices, 1)]
     parts = play(path, staves)
-    return Score(reader.title, parts, all_syllables(parts), ("voice", "staff")), reader.slips
+    score = Score(reader.title, parts, all_syllables(parts), ("voice", "staff"), compound=reader.voice.compound)
+    return score, reader.slips
 
 
 def _natural(letter: str, octaves: str) -> int:

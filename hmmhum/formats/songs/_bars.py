@@ -37,12 +37,14 @@ class Bar:
 
 def play(path: StrPath, staves: list[tuple[Part, list[Bar]]]) -> list[Part]:
     """The parts, filled with the notes of their bars, in seconds. A tempo in any part holds for all."""
-    laid_out, sung, changes, count = [], [], [], 0
+    laid_out, sung, lines, changes, count = [], [], [], [], 0
     for _, bars in staves:
         notes: list[list[float]] = []
         tied: dict[float, list[float]] = {}
         syllables, now = [], 0.0
-        for bar in _unfold(bars):
+        played = _unfold(bars)
+        lines.append(np.cumsum([0.0, *(bar.length for bar in played if bar.length)]))
+        for bar in played:
             syllables += [now + start for start in bar.syllables]
             changes += [(now + start, 60 / tempo) for start, tempo in bar.tempos]
             for start, length, pitch, ties in bar.notes:
@@ -60,8 +62,13 @@ def play(path: StrPath, staves: list[tuple[Part, list[Bar]]]) -> list[Part]:
         rows[:, :2] = to_seconds(rows[:, :2], changes, 60 / DEFAULT_TEMPO)
         check_size(path, count, rows[:, 1].max(initial=0))
     return [
-        replace(part, notes=rows, syllables=to_seconds(times, changes, 60 / DEFAULT_TEMPO) if len(times) else times)
-        for (part, _), rows, times in zip(staves, laid_out, sung, strict=True)
+        replace(
+            part,
+            notes=rows,
+            syllables=to_seconds(times, changes, 60 / DEFAULT_TEMPO) if len(times) else times,
+            bar_lines=np.column_stack([to_seconds(quarters, changes, 60 / DEFAULT_TEMPO), quarters]),
+        )
+        for (part, _), rows, times, quarters in zip(staves, laid_out, sung, lines, strict=True)
     ]
 
 

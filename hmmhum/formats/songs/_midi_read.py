@@ -116,7 +116,9 @@ def read_midi(path: StrPath, *, in_quarters: bool = False) -> Score:
     tempo = next((round(60e6 / pace, 3) for _, pace in tempos), None)
     key = next((track.key for track in tracks if track.key), None)
     score = Score(title, parts, syllables, title_in_doubt=not sure, guessed_encoding=guessed)
-    return replace(score, tempo=tempo, key=key, metres=metres)
+    ticks = np.unique([0, *(tick for tick, _ in tempos), 2.0**40])
+    clock = np.column_stack([to_seconds(ticks, changes, first), ticks / division])
+    return replace(score, tempo=tempo, key=key, metres=metres, clock=clock[:0] if division & 0x8000 else clock)
 
 
 def _track_chunks(data: bytes, position: int) -> tuple[list[bytes], bool]:

@@ -51,7 +51,8 @@ def read_musicxml(path: StrPath) -> Score:
             staves.append((Part(np.zeros((0, 3)), clean_title(names.get(label, "")), number, staff), bars))
     titles = (clean_title(root.findtext(place) or "") for place in ("work/work-title", "movement-title"))
     parts = play(path, staves)
-    return Score(next(filter(may_be_title, titles), ""), parts, all_syllables(parts), ("part", "staff"))
+    title, compound = next(filter(may_be_title, titles), ""), root.findtext(".//time/beats") in ("6", "9", "12")
+    return Score(title, parts, all_syllables(parts), ("part", "staff"), compound=compound)
 
 
 def read_bars(path: StrPath) -> tuple[list[str], list[Bar]]:

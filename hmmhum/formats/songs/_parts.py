@@ -19,6 +19,7 @@ class Part:
         program: The General MIDI instrument, from 0; -1 if none is set.
         volume: The channel's, to 127.
         bends: How many times the pitch wheel moves.
+        bar_lines: In notation only, (lines, 2): the seconds and the quarter notes at which each is played.
     """
 
     notes: np.ndarray
@@ -31,6 +32,7 @@ class Part:
     program: int = -1
     volume: int = 100
     bends: int = 0
+    bar_lines: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,8 @@ class Score:
         guessed_encoding: The title's code page, if it is in doubt and the reader has not said so.
         tempo, key: The first that a MIDI file sets; the tempo in quarter notes a minute.
         metres: A MIDI file's time signatures in order, as (position, numerator, denominator).
+        clock: For a MIDI file, (points, 2): seconds and quarter notes, between which the tempo is steady.
+        compound: For notation, whether its beats divide in three.
     """
 
     title: str
@@ -60,6 +64,8 @@ class Score:
     tempo: float | None = None
     key: Key | None = None
     metres: list[tuple[float, int, int]] = field(default_factory=list)
+    clock: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+    compound: bool = False
 
 
 def all_syllables(parts: list[Part]) -> np.ndarray:

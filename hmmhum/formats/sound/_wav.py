@@ -28,18 +28,33 @@ def check_not_a_recording(path: StrPath) -> None:
 def write_wav(path: StrPath, blocks: Iterable[np.ndarray], frames: int, rate: int) -> None:
     """Write `frames` samples in all, but never over a recording."""
     check_not_a_recording(path)
-    layout = b"WAVEfmt " + struct.pack("<IHHIIHH", 16, 1, 1, rate, 2 * rate, 2, 16) + _MAKER
     with whole_file(path) as file:
-        file.write(b"RIFF" + struct.pack("<I", len(layout) + 8 + 2 * frames) + layout)
-        file.write(b"data" + struct.pack("<I", 2 * frames))
-        for block in blocks:
-            file.write(np.rint(np.clip(block, -1, 1) * 32767).astype("<i2").tobytes())
+        for piece in _pieces(blocks, frames, rate):
+            file.write(piece)
+
+
+def _pieces(blocks: Iterable[np.ndarray], frames: int, rate: int) -> Iterator[bytes]:
+    layout = b"WAVEfmt " + struct.pack("<IHHIIHH", 16, 1, 1, rate, 2 * rate, 2, 16) + _MAKER
+    yield b"RIFF" + struct.pack("<I", len(layout) + 8 + 2 * frames) + layout
+    yield b"data" + struct.pack("<I", 2 * frames)
+    for block in blocks:
+        yield np.rint(np.clip(block, -1, 1) * 32767).astype("<i2").tobytes()
 
 
 def write_playback(path: StrPath, notes: Sequence[Note], seconds: float) -> None:
     """Play the written notes on a plain, soft tone, for at least `seconds`."""
-    frames = round(max(seconds, notes[-1].offset + 0.1 if notes else 0.1) * _PLAYBACK_RATE)
+    frames = _frames(notes, seconds)
     write_wav(path, _played(notes, frames), frames, _PLAYBACK_RATE)
+
+
+def playback_bytes(notes: Sequence[Note], seconds: float) -> bytes:
+    """The file that `write_playback` writes."""
+    frames = _frames(notes, seconds)
+    return b"".join(_pieces(_played(notes, frames), frames, _PLAYBACK_RATE))
+
+
+def _frames(notes: Sequence[Note], seconds: float) -> int:
+    return round(max(seconds, notes[-1].offset + 0.1 if notes else 0.1) * _PLAYBACK_RATE)
 
 
 def _played(notes: Sequence[Note], frames: int) -> Iterator[np.ndarray]:

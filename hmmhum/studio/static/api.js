@@ -1,6 +1,19 @@
 // The studio's routes.
 
-export const LOST = "The connection to the studio is lost. Check that “hmmhum serve” is still running.";
+import { $, notify } from "./dom.js";
+
+const PROBE_MILLISECONDS = 1500;
+
+const LOST = "The connection to the studio is lost. Check that “hmmhum serve” is still running.";
+
+let probe = null;
+
+/** The error for a studio that does not answer. It is then asked again and again, so that the notice goes when it is back. */
+export function lost() {
+  clearTimeout(probe);
+  probe = setTimeout(() => request("GET", "status").catch(() => {}), PROBE_MILLISECONDS);
+  return new Error(LOST);
+}
 
 /** The response to a request whose body is a file or a JSON value. A failure has the server's own words and `status`. */
 export async function request(method, path, body) {
@@ -10,8 +23,9 @@ export async function request(method, path, body) {
     // A small change gets through even if its tab is closed meanwhile.
     response = await fetch(`/api/${path}`, { method, body: sent, keepalive: sent?.length < 8000 });
   } catch {
-    throw new Error(LOST);
+    throw lost();
   }
+  if ($("notice-text").textContent === LOST) notify();
   if (response.ok) return response;
   const { error } = await response.json().catch(() => ({}));
   const { status } = response;

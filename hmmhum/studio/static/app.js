@@ -1,13 +1,16 @@
 // The page's states (empty, starting, recording, working, take) and what moves it between them.
 
 import { Analysis } from "./analysis.js";
+import { showGuess } from "./answer.js";
 import { call, download, upload } from "./api.js";
+import { offerCollections } from "./collections.js";
 import { $, all, clamp, clock, guarded, notify } from "./dom.js";
 import { Editor } from "./editor.js";
 import { Finder } from "./finder.js";
 import { press } from "./keys.js";
 import { setUpLibrary } from "./library.js";
 import * as player from "./player.js";
+import { Readings } from "./readings.js";
 import { record } from "./recorder.js";
 import { EMPTY } from "./roll.js";
 import { Score } from "./score.js";
@@ -19,6 +22,7 @@ import { Teacher } from "./teach.js";
 const INVITATION = $("status").textContent;
 const LISTENING = "Listening. About ten seconds is enough to find a song.";
 const NO_NOTES = "No notes were heard. Check that the level meter moves, come closer, and hum on “da da da”.";
+const SONG_FILE = /\.(kar|musicxml|mxl|xml|abc|snippet|zip|tar|tgz|tar\.(gz|bz2|xz))$/i;
 const STILL = 300; // Milliseconds without an edit, after which the score and the songs are worked out again.
 
 const state = () => document.body.dataset.state;
@@ -28,18 +32,21 @@ const limits = async () => (teacher.status ?? (await teacher.refresh())).limits;
 const otherTabs = new BroadcastChannel("takes");
 
 const editor = new Editor({
-  decor: () => ({ overlay: finder.chosen?.aligned_notes, bars: score.facts?.bars, flats: score.facts?.fifths < 0 }),
+  decor: () => ({ overlay: finder.chosen?.aligned_notes, flats: score.facts?.fifths < 0 }),
   drawn: () => score.draw(),
   time: (time) => score.follow(time),
 });
 const score = new Score(editor);
+const readings = new Readings(editor);
 const analysis = new Analysis(session);
 const teacher = new Teacher(() => session().saved());
 const libraryChanged = () => teacher.refresh().then(() => finder.refresh());
 const finder = new Finder({ session, limits, choose: () => editor.draw(), added: libraryChanged });
 const takes = new TakeList({ open: reopen, leave, listed, changed: () => otherTabs.postMessage("") });
 setUpLibrary(libraryChanged);
+guarded(offerCollections)(libraryChanged);
 let recording = null;
+let cancelling = null;
 let opening = 0;
 let shownKind = null;
 
@@ -49,6 +56,7 @@ async function workOut(milliseconds) {
   await firstList; // Searching and engraving would hold it up.
   finder.refresh(3 * milliseconds); // After an edit it is the score that somebody waits for.
   score.refresh(milliseconds);
+  readings.refresh(milliseconds);
   analysis.refresh(milliseconds);
 }
 
@@ -178,6 +186,7 @@ async function hum() {
   const onProgress = (progress) => {
     if (!id) takes.refresh();
     id = progress.id;
+    showGuess(progress.guess);
     live.notes.push(...progress.notes);
     live.pitch.push(...progress.pitch);
     if (!drawing) requestAnimationFrame(draw);
@@ -189,18 +198,40 @@ async function hum() {
   enter("starting", "Waiting for the microphone…");
   $("show-takes").ariaExpanded = false;
   scrollTo(0, 0);
+  const { signal } = (cancelling = new AbortController());
   try {
     editor.roll.fit(EMPTY);
-    recording = await record({ onSamples, onProgress, onCount });
+    recording = await record({ onSamples, onProgress, onCount, signal });
     enter("recording", setting("metronome") === "off" ? LISTENING : "Counting in");
     const { take, reached_limit } = await recording.done;
+    if (signal.aborted) return await discard(take);
     welcome(take);
     if (reached_limit) notify(`The recording stopped at the limit of ${clock(take.duration)}.`);
   } catch (error) {
     welcome();
+    if (signal.aborted) return;
     if (!error.recording) throw error;
     offerRetry(error, error.recording, id);
   }
+}
+
+/** Call off a recording, or the wait for the microphone. */
+function cancelRecording() {
+  cancelling.abort();
+  if (state() !== "recording") return;
+  enter("working", "Cancelling…");
+  recording.stop();
+}
+
+/** A cancelled recording goes among the deleted takes, in case the key was pressed by mistake. */
+async function discard({ id }) {
+  await call("DELETE", `takes/${id}`);
+  welcome();
+  notify("The recording was cancelled.", "Keep it after all", async () => {
+    await call("POST", `takes/${id}/restore`);
+    takes.refresh();
+    await reopen(id);
+  });
 }
 
 /** The page has all of a recording that was broken off; the studio has only as much as reached it, as take `partial`. */
@@ -250,7 +281,8 @@ async function open(files) {
 
 $("record").onclick = guarded(toggleRecording);
 $("open").onclick = () => $("open-file").click();
-$("open-file").onchange = guarded(({ target }) => open([...target.files]).finally(() => (target.value = "")));
+$("open-file").onchange = guarded(({ target }) => receive([...target.files]).finally(() => (target.value = "")));
+$("skip").onclick = () => $("roll").focus();
 $("notice-close").onclick = () => notify();
 
 $("take-name").onchange = guarded(async ({ target }) => {
@@ -269,9 +301,10 @@ $("take-name").onkeydown = ({ key, target }) => {
 };
 
 for (const button of all("[data-download]")) {
-  button.onclick = guarded(async () => {
+  button.onclick = guarded(async ({ detail }) => {
     $("downloads").open = false;
-    const query = new URLSearchParams({ quantize: setting("quantize"), bends: setting("bends") });
+    if (!detail) $("downloads").firstElementChild.focus(); // The keyboard must not be left on a hidden button.
+    const query = new URLSearchParams({ quantize: setting("quantize"), bends: setting("bends"), paper: setting("paper"), trimmed: true });
     await download(`takes/${(await session().saved()).id}/${button.dataset.download}?${query}`);
   });
 }
@@ -286,7 +319,7 @@ addEventListener("pointerdown", ({ target }) => {
 addEventListener("click", ({ detail, target }) => {
   const pressed = target.closest("button, summary");
   if (!detail || !pressed || pressed.closest("dialog") || pressed.matches(".danger")) return;
-  if (pressed.closest("#hum")) $("roll").focus({ preventScroll: true, focusVisible: false });
+  if (pressed.closest("#hum, #score")) $("roll").focus({ preventScroll: true, focusVisible: false });
   else pressed.blur();
 });
 addEventListener("change", ({ target }) => byPointer && target.matches("select, [type=checkbox]") && target.blur());
@@ -300,6 +333,7 @@ addEventListener("keydown", (event) => {
     $("show-takes").ariaExpanded = false;
     if (!menus.length && !player.holding() && state() === "take") editor.selectAll([]);
     if (!menus.length) editor.transport.stop();
+    if (!menus.length && ["starting", "recording"].includes(state())) cancelRecording();
   }
   if (target.matches("input, select") || $("library").open) return;
   if (key === " ") {
@@ -308,12 +342,12 @@ addEventListener("keydown", (event) => {
     if (!repeat) guarded(player.holding() && state() !== "recording" ? player.pauseOrResume : toggleRecording)();
   } else if (key.toLowerCase() === "r" && !(ctrlKey || metaKey || altKey)) {
     if (!repeat) guarded(toggleRecording)();
-  } else if (state() === "take" && press(editor, event)) {
+  } else if (state() === "take" && press(editor, readings, event)) {
     event.preventDefault();
   }
 });
 
-// Files dropped on the songs, and scores dropped anywhere, join the library; anything else becomes a take.
+// Files dropped on the songs, and archives and song files that cannot be takes, join the library; anything else becomes a take.
 const dropZone = (event) => (event.target.closest?.("#find, #library") ? $("find") : $("hum"));
 const highlight = (zone) => ["find", "hum"].forEach((id) => $(id).classList.toggle("dragged-over", $(id) === zone));
 addEventListener("dragover", (event) => {
@@ -324,11 +358,14 @@ addEventListener("dragleave", () => highlight(null));
 addEventListener("drop", guarded(async (event) => {
   event.preventDefault();
   highlight(null);
-  const files = [...event.dataTransfer.files];
-  const isSong = (file) => dropZone(event) === $("find") || /\.(midi?|kar|musicxml|mxl|xml|abc|snippet)$/i.test(file.name);
+  await receive([...event.dataTransfer.files], dropZone(event) === $("find"));
+}));
+
+async function receive(files, asSongs) {
+  const isSong = (file) => asSongs || SONG_FILE.test(file.name);
   const songs = files.filter(isSong);
   await Promise.all([songs.length && finder.addFiles(songs), open(files.filter((file) => !isSong(file)))]);
-}));
+}
 
 async function openFromAddress() {
   if (!/^#[0-9a-f]+$/.test(location.hash)) return isIdle() && session() && close();

@@ -3,12 +3,15 @@
 import { $, all, clamp, clock, count, guarded } from "./dom.js";
 import * as edits from "./edits.js";
 import { watchGestures } from "./gestures.js";
+import { nameOf, valueName, withSigns } from "./music.js";
 import * as player from "./player.js";
 import { Roll } from "./roll.js";
 import { toNote } from "./session.js";
 import { Transport } from "./transport.js";
+import { Values } from "./values.js";
 
 const NUDGE = 0.02; // seconds
+const MARGIN = 0.1; // Seconds that trimming leaves beside a note.
 const SAME_SOUND = 0.7; // Seconds of pause within which ignored notes count as one sound.
 
 const isAdding = (event) => event.ctrlKey || event.metaKey || $("several").ariaPressed === "true";
@@ -22,12 +25,13 @@ export class Editor {
   #dragged = null; // The notes and the selection as a drag in progress has them.
   #on;
 
-  /** `on` has decor() for the roll's `overlay`, `bars` and `flats`; drawn(); and time(seconds or null) while playing. */
+  /** `on` has decor() for the roll's `overlay` and `flats`; drawn(); and time(seconds or null) while playing. */
   constructor(on) {
     this.#on = on;
     const bringBack = (sound) => this.#apply(edits.insert(this.notes, sound));
     this.roll = new Roll(bringBack);
     this.transport = new Transport(this, on.time);
+    this.values = new Values(this);
     watchGestures(this.roll, {
       pick: (index, time, event) => this.#pick(index, time, event),
       picked: (index, event) => this.#picked(index, event),
@@ -44,6 +48,8 @@ export class Editor {
     });
     for (const button of all("[data-edit]")) button.onclick = () => this.edit(button.dataset.edit);
     for (const button of all("[data-zoom]")) button.onclick = () => this.zoom(...button.dataset.zoom.split(" "));
+    for (const button of all("[data-trim]")) button.onclick = guarded(() => this.trim(button.dataset.trim));
+    $("untrim").onclick = () => this.#untrim();
     $("fit").onclick = () => this.roll.fit();
     $("undo").onclick = guarded(() => this.session.undo());
     $("redo").onclick = () => this.session.redo();
@@ -75,7 +81,29 @@ export class Editor {
   }
 
   #indexOf = (onset) => this.notes.findIndex((note) => note.onset === onset);
-  isDoubtful = ({ confidence }) => confidence < this.session.take.drawing.doubtful_under;
+  isDoubtful = (note) => this.#doubtsOf(note).length > 0;
+
+  /** What is in doubt about a note that nobody has corrected or checked. */
+  #doubtsOf({ onset, confidence }) {
+    if (confidence === 1) return [];
+    return [...(confidence < this.session.take.drawing.doubtful_under ? ["onset"] : []), ...(this.session.written.notes.get(onset)?.doubts ?? [])];
+  }
+
+  /** A note's `name` as the score spells it, its `value` and its `doubt` in words. A new pitch has a plain name until it is saved. */
+  describe = (note) => {
+    const [written, midi, doubts] = [this.session.written.notes.get(note.onset), note.midi + this.#transpose, this.#doubtsOf(note)];
+    return {
+      name: written?.midi === midi ? withSigns(written.name) : nameOf(midi, this.roll.view.flats),
+      value: written && valueName(written.value),
+      doubt: doubts.length ? `doubtful ${new Intl.ListFormat("en").format(doubts)}` : "",
+    };
+  };
+
+  /** The seconds between which the take is kept. */
+  get ends() {
+    const [{ notes, choices: { start, end } }, { duration }] = [this.session.now, this.session.take];
+    return [Math.min(start ?? 0, notes[0]?.onset ?? Infinity), Math.max(end ?? duration, notes.at(-1)?.offset ?? 0)];
+  }
 
   open(session) {
     [this.session, this.selected, this.#active, this.#anchor] = [session, new Set(), null, null];
@@ -93,8 +121,8 @@ export class Editor {
   #ignoredSounds() {
     const [{ notes }, rows] = [this, this.session.take.drawing.ignored_notes];
     if (this.#ignored.notes === notes && this.#ignored.rows === rows) return this.#ignored.sounds;
-    const sounds = [];
-    for (const note of rows.map(toNote).filter((ghost) => !edits.overlaps(ghost, notes))) {
+    const [sounds, [start, end]] = [[], this.ends];
+    for (const note of rows.map(toNote).filter((ghost) => ghost.offset > start && ghost.onset < end && !edits.overlaps(ghost, notes))) {
       const pause = { onset: sounds.at(-1)?.at(-1).offset, offset: note.onset };
       if (pause.offset - pause.onset < SAME_SOUND && !edits.overlaps(pause, notes)) sounds.at(-1).push(note);
       else sounds.push([note]);
@@ -106,7 +134,9 @@ export class Editor {
   #view(notes, selected = this.selected) {
     const { pitch, duration, drawing: { waveform } } = this.session.take;
     const [ignored, active, transpose] = [this.#ignoredSounds(), this.#indexOf(this.#active), this.#transpose];
-    return { notes, pitch, waveform, duration, ignored, selected, active, transpose, isDoubtful: this.isDoubtful, editable: true, ...this.#on.decor() };
+    const { isDoubtful, describe, ends, session: { written } } = this;
+    const page = { written, bars: written.bars, ends, isDoubtful, describe };
+    return { notes, pitch, waveform, duration, ignored, selected, active, transpose, editable: true, ...page, ...this.#on.decor() };
   }
 
   draw() {
@@ -127,6 +157,10 @@ export class Editor {
     const none = !notes.some(({ onset }) => this.selected.has(onset));
     for (const button of all("[data-edit], #bar-start")) button.disabled = none;
     [$("undo").disabled, $("redo").disabled] = [!past.length, !future.length];
+    $("untrim").hidden = (choices.start ?? choices.end ?? null) === null;
+    const chosen = this.selected.size === 1 && this.chosenNotes[0];
+    set("chosen", chosen ? Object.values(this.describe(chosen)).filter(Boolean).join(", ") : none ? "Select a note to change it." : "");
+    this.values.draw();
     this.#on.drawn();
   }
 
@@ -204,7 +238,7 @@ export class Editor {
     this.roll.draw();
   }
 
-  edit(kind, by = 1) {
+  edit(kind, by = 1, command = kind === "add" ? { do: "add", ripple: this.values.ripple } : undefined) {
     const [{ notes }, chosen, { duration }] = [this, this.#chosen, this.session.take];
     if (!chosen.length) return;
     const result = {
@@ -215,6 +249,7 @@ export class Editor {
       split: () => edits.split(notes, chosen, this.transport.cursor),
       merge: () => edits.merge(notes, chosen),
       remove: () => edits.remove(notes, chosen),
+      add: () => edits.addAfter(notes, chosen, this.ends[1]),
       confirm: () => edits.confirm(notes, chosen),
     }[kind]();
     if (kind === "up" || kind === "down") {
@@ -222,7 +257,7 @@ export class Editor {
       this.roll.port.reveal(this.roll.port.start, midi);
       player.audition(midi + this.#transpose);
     }
-    this.#apply(result);
+    this.#apply(result, command);
   }
 
   #drag(part, seconds, semitones, done) {
@@ -239,10 +274,40 @@ export class Editor {
     return this.#apply([notes, moved]);
   }
 
-  #apply(result) {
+  #apply(result, command) {
     if (!result || this.#isRehearing) return;
-    this.session.change({ notes: result[0] });
+    this.session.change({ notes: result[0], command });
     this.#select(result[1]);
+  }
+
+  /** Cut off what comes before ("start") or after ("end") the selected notes, or else the cursor. The recording stays whole. */
+  trim(side) {
+    const [{ notes, chosenNotes: chosen }, isStart, { duration }] = [this, side === "start", this.session.take];
+    if (!chosen.length && !this.transport.cursor) throw new Error("Select a note, or click the roll, at the place to trim.");
+    const at = (isStart ? chosen[0]?.onset : chosen.at(-1)?.offset) ?? this.transport.cursor;
+    const kept = notes.filter(({ onset, offset }) => (onset + offset) / 2 > at === isStart);
+    const [before, after] = [notes[notes.length - kept.length - 1]?.offset ?? 0, notes[kept.length]?.onset ?? duration];
+    const time = isStart ? Math.max(Math.min(at, (kept[0]?.onset ?? at) - MARGIN), before) : Math.min(Math.max(at, (kept.at(-1)?.offset ?? at) + MARGIN), after);
+    this.session.change({ notes: kept, choices: { [side]: Math.round(time * 1e4) / 1e4 } });
+    this.draw();
+  }
+
+  /** Bring back both ends, with the notes that trimming took. */
+  #untrim() {
+    let { notes } = this;
+    const [start, end] = this.ends;
+    for (const { remove } of this.session.past.toReversed().filter(({ choices }) => choices.start || choices.end)) {
+      const back = remove.map(toNote).filter((note) => (note.onset < start || note.offset > end) && !edits.overlaps(note, notes));
+      notes = [...notes, ...back].sort((a, b) => a.onset - b.onset);
+    }
+    this.session.change({ notes, choices: { start: null, end: null } });
+    this.draw();
+  }
+
+  /** Have the server do something to the whole page. */
+  command(command, choices = {}) {
+    this.session.change({ choices, command });
+    this.draw();
   }
 
   /** Change the kind, the key or another of the take's choices. */

@@ -109,6 +109,16 @@ export function insert(notes, added) {
   return [[...notes, ...added].sort((a, b) => a.onset - b.onset), added];
 }
 
+/** A note of the same pitch after the last chosen one: in the silence that follows it, or else in its second half. */
+export function addAfter(notes, chosen, duration) {
+  const note = notes[chosen.at(-1)];
+  const free = (notes[chosen.at(-1) + 1]?.onset ?? duration) - note.offset;
+  if (free > Math.max(length(note) / 2, SHORTEST)) return insert(notes, [{ ...note, onset: note.offset, offset: note.offset + Math.min(free, length(note)) }]);
+  if (length(note) < SHORTEST) return null;
+  const middle = rounded(note.onset + length(note) / 2);
+  return insert(notes.with(chosen.at(-1), { ...note, offset: middle }), [{ ...note, onset: middle }]);
+}
+
 /** A short note at a time, if there is room. */
 export function add(notes, time, midi, duration) {
   const index = firstAfter(notes, time);

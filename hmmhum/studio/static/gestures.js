@@ -126,8 +126,8 @@ export function watchGestures(roll, on) {
     } else if (roll.view.editable) {
       const [note, ghost] = [roll.view.notes, roll.view.ignored.flat()].map((notes) => hit(notes, to, 3));
       surface.style.cursor = to.y < RULER ? "col-resize" : note ? (note.part === "body" ? "grab" : "ew-resize") : ghost ? "copy" : "";
-      const doubt = note && roll.view.isDoubtful(note.note) ? "Doubtful: listen to it, then correct it or mark it as right" : "";
-      $("roll-area").title = doubt || (ghost && !note ? "Left out as not the singer's; click to bring it back" : "");
+      const doubt = note && roll.view.describe(note.note).doubt;
+      $("roll-area").title = doubt ? `Has a ${doubt}: listen to it, then correct it or mark it as right` : ghost && !note ? "Left out as not the singer's; click to bring it back" : "";
     }
   };
   surface.onpointerup = surface.onpointercancel = (event) => {

@@ -1,12 +1,12 @@
 // The keys that act on the open take.
 
-import { $, guarded } from "./dom.js";
+import { $, all, guarded } from "./dom.js";
 
 /** Handle a key; false if it means nothing here. */
-export function press(editor, { key, shiftKey, ctrlKey, metaKey, altKey, target }) {
+export function press(editor, readings, { key, shiftKey, ctrlKey, metaKey, altKey, target }) {
   const { transport } = editor;
   // With nothing selected and the focus elsewhere, the arrows are left to scroll the page.
-  const onNotes = target === $("roll") || (editor.chosenNotes.length > 0 && !target.closest("#takes, #find, .menu"));
+  const onNotes = target === $("roll") || (editor.chosenNotes.length > 0 && !target.closest("#takes, #find, #readings, .menu"));
   const withControl = {
     z: () => $(shiftKey ? "redo" : "undo").click(),
     y: () => $("redo").click(),
@@ -19,6 +19,14 @@ export function press(editor, { key, shiftKey, ctrlKey, metaKey, altKey, target 
     p: () => transport.toggle("recording"),
     n: () => transport.toggle("notes"),
     b: () => transport.toggle("both"),
+    t: () => transport.toggle("score"),
+    k: () => $("score-click").click(),
+    v: () => readings.toggle(),
+    q: () => editor.command({ do: "halve" }),
+    w: () => editor.command({ do: "double" }),
+    e: () => $("ripple").click(),
+    i: () => editor.trim("start"),
+    o: () => editor.trim("end"),
     l: () => transport.toggleLoop(),
     d: () => editor.nextDoubt(),
     "+": () => editor.zoom("time", "in"),
@@ -35,6 +43,11 @@ export function press(editor, { key, shiftKey, ctrlKey, metaKey, altKey, target 
       s: () => editor.edit("split"),
       m: () => editor.edit("merge"),
       c: () => editor.edit("confirm"),
+      a: () => editor.edit("add"),
+      x: () => editor.edit("remove"),
+      "/": () => $("bar-start").click(),
+      ".": () => editor.values.dot(),
+      ...Object.fromEntries(all("[data-value]").map((button) => [button.ariaKeyShortcuts, () => button.click()])),
       delete: () => editor.edit("remove"),
       backspace: () => editor.edit("remove"),
     }),

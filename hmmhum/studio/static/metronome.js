@@ -19,12 +19,12 @@ export function metronomeChoices() {
 }
 
 /** A burst of noise: it has no pitch that could be taken for a note. */
-function tick(context, time, strong) {
+export function tick(context, time, strong, output = context.destination) {
   const buffer = context.createBuffer(1, Math.round(0.02 * context.sampleRate), context.sampleRate);
   buffer.getChannelData(0).forEach((_, i, samples) => (samples[i] = (2 * Math.random() - 1) * Math.exp((-6 * i) / samples.length)));
   const source = new AudioBufferSourceNode(context, { buffer });
   const colour = new BiquadFilterNode(context, { type: "highpass", frequency: strong ? 3500 : 1500 });
-  source.connect(colour).connect(new GainNode(context, { gain: strong ? 0.9 : 0.35 })).connect(context.destination);
+  source.connect(colour).connect(new GainNode(context, { gain: strong ? 0.9 : 0.35 })).connect(output);
   source.start(time);
 }
 

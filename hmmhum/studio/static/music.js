@@ -7,7 +7,12 @@ const modulo = (number, size) => ((number % size) + size) % size;
 
 export const nameOf = (midi, flats) => (flats ? FLATS : SHARPS)[modulo(midi, 12)] + (Math.floor(midi / 12) - 1);
 export const isBlack = (midi) => SHARPS[modulo(midi, 12)].length > 1;
-export const withSigns = (key) => key.replace("#", "♯").replace(/(?<=^[A-G])b/, "♭");
+export const withSigns = (name) => name.replaceAll("#", "♯").replace(/(?<=^[A-G])b+/, (flats) => "♭".repeat(flats.length));
+
+const VALUES = { 3: "sixteenth", 4: "triplet eighth", 6: "eighth", 8: "triplet quarter", 9: "dotted eighth", 12: "quarter", 18: "dotted quarter", 24: "half", 36: "dotted half", 48: "whole" };
+
+/** The name of a length in quarter notes. */
+export const valueName = (value) => VALUES[Math.round(12 * value)]?.concat(" note") ?? `${Number(value.toFixed(2))} quarter notes`;
 
 /** The name of the key with so many sharps, or flats if negative. */
 function keyName(fifths, mode) {

@@ -3,6 +3,7 @@
 
 import { $ } from "./dom.js";
 import { firstAfter } from "./edits.js";
+import { tick as click } from "./metronome.js";
 
 const LOOK_AHEAD = 0.3; // Seconds of notes that are scheduled at once.
 const SCRAP = 0.12; // Seconds; a note that reaches less far into a loop is left out of it.
@@ -18,13 +19,18 @@ const audio = () => (context ??= new AudioContext());
 export const holding = () => current?.name ?? null;
 export const isPaused = () => Boolean(current?.paused);
 
+/** Like an electric piano: struck, so that repeated notes are heard apart, and mellower as it is held. */
 function tone(output, pitch, start, end) {
-  wave ??= context.createPeriodicWave(new Float32Array(6), new Float32Array([0, 1, 0.45, 0.25, 0.1, 0.05]));
+  wave ??= context.createPeriodicWave(new Float32Array(9), new Float32Array([0, 1, 0.5, 0.3, 0.2, 0.1, 0.06, 0.03, 0.02]));
   const oscillator = new OscillatorNode(context, { frequency: 440 * 2 ** ((pitch - 69) / 12), periodicWave: wave });
   const envelope = new GainNode(context, { gain: 0 });
-  envelope.gain.setTargetAtTime(0.3, start, 0.006);
-  envelope.gain.setTargetAtTime(0, Math.max(end - 0.05, start + 0.02), 0.015);
-  oscillator.connect(envelope).connect(output);
+  const brightness = (partials) => Math.min(partials * oscillator.frequency.value + 300, context.sampleRate / 2);
+  const filter = new BiquadFilterNode(context, { type: "lowpass", Q: 0, frequency: brightness(8) });
+  filter.frequency.setTargetAtTime(brightness(2.5), start, 0.3);
+  envelope.gain.setTargetAtTime(0.36, start, 0.004);
+  envelope.gain.setTargetAtTime(0.16, start + 0.015, 0.4);
+  envelope.gain.setTargetAtTime(0, Math.max(end - 0.05, start + 0.02), 0.025);
+  oscillator.connect(filter).connect(envelope).connect(output);
   oscillator.start(start);
   oscillator.stop(end + 0.15);
 }
@@ -43,7 +49,7 @@ function silence() {
 
 function run(from) {
   const playing = current;
-  const { url, speed, notes, pitchOf, loop, end, onTime } = playing;
+  const { url, speed, notes, clicks, pitchOf, loop, end, onTime } = playing;
   silence();
   audio().resume();
   playing.output = new GainNode(context, { gain: url ? 0.55 : 1 });
@@ -72,6 +78,7 @@ function run(from) {
       if ((scheduled !== null && onset < scheduled) || within < Math.min(SCRAP, (offset - onset) / 2)) continue;
       tone(playing.output, pitchOf(list[index]), at(Math.max(onset, from)), at(Math.min(offset, stretch?.[1] ?? Infinity)));
     }
+    for (const [time, strong] of clicks(scheduled ?? from, until)) click(context, at(time), strong, playing.output);
     scheduled = Math.max(until, scheduled ?? 0);
     playing.time = Math.max(now, from);
     return onTime(playing.time);
@@ -88,12 +95,13 @@ function fail() {
 
 /**
  * Play a recording's `url`, `notes`, or both, from `from` seconds. `notes` and `loop` are asked for all along, so that an
- * edit is heard the next time round. `onState` is told "playing", "paused" and "stopped".
+ * edit is heard the next time round. `clicks` gives [time, strong] for the beats between two times.
+ * `onState` is told "playing", "paused" and "stopped".
  */
 export function play({ from = 0, ...given }) {
   stop();
   const idle = () => null;
-  const usual = { speed: 1, end: Infinity, notes: () => [], pitchOf: ({ pitch }) => pitch };
+  const usual = { speed: 1, end: Infinity, notes: () => [], clicks: () => [], pitchOf: ({ pitch }) => pitch };
   current = { ...usual, loop: idle, onTime: idle, onState: idle, onError: idle, ...given };
   run(from);
 }

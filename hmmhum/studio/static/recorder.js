@@ -1,6 +1,6 @@
 // One recording: the microphone, through a WebSocket, into the streaming transcriber.
 
-import { LOST } from "./api.js";
+import { lost } from "./api.js";
 import { beat, metronomeChoices } from "./metronome.js";
 
 const BREATH = 0.35; // Seconds before the first click.
@@ -32,10 +32,15 @@ function wavFile(chunks, rate) {
 
 /**
  * Start recording. Resolves to `stop` and `done`, a promise of the server's last message. If `done` fails, its
- * error has the sound so far as `recording`, so that nothing is lost.
+ * error has the sound so far as `recording`, so that nothing is lost. `signal` calls off the wait for the microphone.
  */
-export async function record({ onSamples, onProgress, onCount }) {
-  const microphone = await openMicrophone();
+export async function record({ onSamples, onProgress, onCount, signal }) {
+  const asking = openMicrophone();
+  const calledOff = new Promise((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
+  const microphone = await Promise.race([asking, calledOff]).catch((error) => {
+    asking.then((late) => late.getTracks().forEach((track) => track.stop()), () => {}); // Permission may yet be given.
+    throw error;
+  });
   const context = new AudioContext();
   // A closing tab ends the microphone too, which must not pass for a finished take.
   const hangUp = () => socket.close();
@@ -45,14 +50,14 @@ export async function record({ onSamples, onProgress, onCount }) {
     if (context.state !== "closed") context.close();
   };
   const metronome = metronomeChoices();
-  const query = new URLSearchParams({ rate: context.sampleRate, ...metronome });
+  const query = new URLSearchParams({ rate: context.sampleRate, guess: true, ...metronome });
   const socket = new WebSocket(`${location.origin.replace("http", "ws")}/api/listen?${query}`);
   addEventListener("pagehide", hangUp);
   const opened = new Promise((resolve, reject) => Object.assign(socket, { onopen: resolve, onerror: reject }));
-  await Promise.all([opened, context.resume(), context.audioWorklet.addModule("/static/capture.js")]).catch(() => {
+  await Promise.race([calledOff, Promise.all([opened, context.resume(), context.audioWorklet.addModule("/static/capture.js")])]).catch(() => {
     release();
     socket.close();
-    throw new Error(LOST);
+    throw signal.reason ?? lost();
   });
 
   const chunks = [];
@@ -79,7 +84,7 @@ export async function record({ onSamples, onProgress, onCount }) {
 
   const done = new Promise((resolve, reject) => {
     const fail = (message) => reject(Object.assign(new Error(message), { recording: wavFile(chunks, context.sampleRate) }));
-    socket.onclose = () => fail(LOST);
+    socket.onclose = () => fail("The connection to the studio was lost during the recording.");
     socket.onmessage = ({ data }) => {
       const message = JSON.parse(data);
       if (message.type === "progress") return onProgress(message);

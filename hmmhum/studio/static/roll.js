@@ -55,7 +55,8 @@ export class Roll {
 
   /**
    * `view` has notes, pitch, waveform and duration. A finished take adds `editable`, `selected` (a set of onsets),
-   * `active`, `ignored` (lists of notes), `overlay`, `bars`, `transpose`, `flats` and `isDoubtful`.
+   * `active`, `ignored` (lists of notes), `overlay`, `bars`, `transpose`, `flats`, `written`, `ends`, `isDoubtful`
+   * and `describe`.
    */
   draw(view = this.view) {
     this.view = view;
@@ -68,12 +69,12 @@ export class Roll {
     part("paper", [place, view.waveform, view.bars, view.transpose], () => paintPaper(port, view));
     part("curve", [place, view.pitch], () => paintCurve(port, view.pitch));
     part("ignored", [place, view.ignored], () => this.#offerIgnored());
-    part("notes", [place, view.notes, view.ignored, view.selected, view.overlay, view.transpose, view.flats], () => this.#notes());
+    part("notes", [place, view.notes, view.ignored, view.selected, view.overlay, view.transpose, view.written, view.ends?.join()], () => this.#notes());
     const overview = Boolean(view.editable) && (view.duration > LONG_SECONDS || port.span < port.duration - 1e-6);
     $("overview").hidden = !overview;
     if (overview) {
       const range = () => bodyOf(view.notes.map(({ midi }) => midi));
-      part("overview", [view.notes], () => paintOverview(port.width, view.notes, port.duration, range(), view.isDoubtful));
+      part("overview", [view.notes, view.written], () => paintOverview(port.width, view.notes, port.duration, range(), view.isDoubtful));
       const share = (seconds) => `${(100 * seconds) / port.duration}%`;
       Object.assign($("overview-window").style, { left: share(port.start), width: share(port.span) });
     }
@@ -96,7 +97,7 @@ export class Roll {
 
   #notes() {
     const { port, view } = this;
-    const { selected, transpose = 0, flats, isDoubtful, ignored = [], overlay = [] } = view;
+    const { selected, describe = ({ midi }) => ({ name: nameOf(midi) }), ends, ignored = [], overlay = [] } = view;
     const [shapes, labels] = [[], []];
     for (const sound of ignored) {
       const [left, right] = [port.x(sound[0].onset), port.x(sound.at(-1).offset)];
@@ -104,15 +105,19 @@ export class Roll {
       shapes.push(svg("rect", { class: "ignored", x: left, y: RULER, width: right - left, height: port.height - RULER }));
       shapes.push(...sound.map((note) => svg("rect", { class: "ghost", rx: 3, ...this.box(note) })));
     }
+    for (const span of ends ? [[0, ends[0]], [ends[1], view.duration]] : []) {
+      const [left, right] = span.map((time) => clamp(port.x(time), 0, port.width));
+      if (right > left) shapes.push(svg("rect", { class: "trimmed", x: left, y: 0, width: right - left, height: port.height }));
+    }
     const labelled = {}; // How far each row's labels reach.
     for (const [note, index] of this.inSight(view.notes)) {
       const { far, ...box } = this.box(note);
-      const [name, doubtful, middle] = [nameOf(note.midi + transpose, flats), isDoubtful?.(note), box.x + box.width / 2];
+      const [{ name, value, doubt }, middle] = [describe(note), box.x + box.width / 2];
       const common = {
-        class: `note${doubtful ? " doubtful" : ""}${box.width < 6 ? " tiny" : ""}${far ? " far" : ""}`,
+        class: `note${doubt ? " doubtful" : ""}${box.width < 6 ? " tiny" : ""}${far ? " far" : ""}`,
         id: `note-${index}`,
         role: "option",
-        "aria-label": `${name}${doubtful ? ", doubtful" : ""}, from ${note.onset.toFixed(2)} to ${note.offset.toFixed(2)} seconds`,
+        "aria-label": `${[name, value, doubt].filter(Boolean).join(", ")}, from ${note.onset.toFixed(2)} to ${note.offset.toFixed(2)} seconds`,
         "aria-selected": selected?.has(note.onset) ?? false,
       };
       const above = note.midi > port.high;

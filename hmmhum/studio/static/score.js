@@ -11,7 +11,7 @@ const REACH = 28; // Pixels from a note within which a click selects it.
 const styles = { staff: new CSSStyleSheet(), paper: new CSSStyleSheet() };
 document.adoptedStyleSheets = Object.values(styles);
 
-function pageOf(markup) {
+export function pageOf(markup) {
   const drawing = new DOMParser().parseFromString(markup, "image/svg+xml").documentElement;
   const [width, height] = ["width", "height"].map((side) => parseFloat(drawing.getAttribute(side)));
   drawing.setAttribute("viewBox", `0 0 ${width} ${height}`);
@@ -38,8 +38,8 @@ export class Score {
     $("metre").onchange = () => editor.choose({ metre: $("metre").value || null });
     $("tempo").onchange = () => editor.choose({ tempo: number($("tempo")) });
     $("transpose").onchange = () => editor.choose({ transpose: Math.round(number($("transpose"))) || null });
-    $("bar-start").onclick = () => editor.choose({ bar_start: editor.chosenNotes[0].onset });
-    $("reset-choices").onclick = () => editor.choose(Object.fromEntries(WRITING.map((name) => [name, null])));
+    $("bar-start").onclick = () => editor.command({ do: "bar" }, { bar_start: editor.chosenNotes[0].onset });
+    $("reset-choices").onclick = () => editor.command({ do: "rework" }, Object.fromEntries(WRITING.map((name) => [name, null])));
     for (const field of [$("tempo"), $("transpose")]) field.onblur = () => this.draw();
     $("print").onclick = guarded(() => this.#print());
     $("staff").onclick = (event) => this.#click(event);

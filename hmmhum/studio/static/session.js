@@ -10,6 +10,8 @@ const newId = () => Array.from(crypto.getRandomValues(new Uint32Array(2)), (word
 const toRow = ({ onset, offset, midi, velocity, confidence }) => [onset, offset, midi, velocity, confidence];
 const textOf = (note) => toRow(note).join();
 export const toNote = ([onset, offset, midi, velocity, confidence]) => ({ onset, offset, midi, velocity, confidence });
+const toWritten = ({ notes, ...facts }) =>
+  ({ ...facts, notes: new Map(notes.map(([onset, midi, name, beat, value, doubts]) => [onset, { midi, name, beat, value, doubts }])) });
 const toDraft = ({ notes, choices }) => ({ notes: notes.map(toNote), choices });
 
 /** The edit from one draft to another, or null if they are the same. */
@@ -52,6 +54,7 @@ export class Session {
   take;
   now;
   revision;
+  written; // The page as the server has it: `tempo`, `metre`, `bars`, and its `notes` by their onsets.
   past;
   future = [];
   fault = null; // Why the pending edits have not been saved.
@@ -86,6 +89,7 @@ export class Session {
 
   #adopt(take) {
     [this.take, this.revision, this.#base] = [take, take.revision, toDraft(take.drawing.draft)];
+    this.written = toWritten(take.drawing.written);
     this.#replay();
   }
 
@@ -102,17 +106,17 @@ export class Session {
     });
   }
 
-  /** Put other notes, or some other choices, in place of the present ones. */
-  change({ notes = this.now.notes, choices = {} }) {
+  /** Put other notes, or some other choices, in place of the present ones. A `command` tells the server what to do to the page. */
+  change({ notes = this.now.notes, choices = {}, command }) {
     const change = difference(this.now, { notes, choices: { ...this.now.choices, ...choices } });
-    if (!change) return;
+    if (!change && !command) return;
     this.future = [];
-    this.past.push(this.#push(change));
+    this.past.push(this.#push({ remove: [], add: [], choices: {}, ...change, command }));
   }
 
   async undo() {
-    // The server decides which notes go with a kind or a key, so those can be taken back only once it has.
-    if (this.#pending.some(({ exact, choices }) => !exact && (choices.kind || choices.key))) await this.saved();
+    // The server decides which notes go with a kind, a key or a command, so those can be taken back only once it has.
+    if (this.#pending.some(({ exact, choices, command }) => !exact && (choices.kind || choices.key || command))) await this.saved();
     const edit = this.past.pop();
     if (!edit) return;
     this.future.push(edit);
@@ -121,8 +125,8 @@ export class Session {
   }
 
   redo() {
-    const { remove, add, choices } = this.future.pop() ?? {};
-    if (choices) this.past.push(this.#push({ remove, add, choices, exact: true }));
+    const { id, remove, add, choices } = this.future.pop() ?? {};
+    if (choices) this.past.push(this.#push({ remove, add, choices, redoes: id, exact: true }));
     this.#on.changed(this);
   }
 
@@ -167,8 +171,9 @@ export class Session {
   async #deliver(edit) {
     const former = this.take;
     try {
-      const { id, name, revision, draft, edit: done } = await call("POST", `takes/${former.id}/edits`, edit);
+      const { id, name, revision, draft, written, edit: done } = await call("POST", `takes/${former.id}/edits`, edit);
       [this.take, this.revision, this.#base] = [{ ...this.take, id, name }, revision, toDraft(draft)];
+      this.written = toWritten(written);
       Object.assign(edit, done);
     } catch (error) {
       if (![400, 404, 413].includes(error.status)) throw error;

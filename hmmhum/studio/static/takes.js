@@ -51,6 +51,14 @@ export class TakeList {
     };
     $("more-takes").onclick = more;
     new IntersectionObserver(([{ isIntersecting }]) => isIntersecting && more()).observe($("more-takes"));
+    $("take-list").onkeydown = (event) => {
+      const [rows, row] = [[...$("take-list").children], event.target.closest("li")];
+      const index = { ArrowDown: rows.indexOf(row) + 1, ArrowUp: rows.indexOf(row) - 1, Home: 0, End: rows.length - 1 }[event.key];
+      if (index === undefined || event.target.matches("input")) return;
+      event.preventDefault();
+      rows[index]?.querySelector(".face").focus();
+    };
+    $("take-list").addEventListener("focusin", () => this.#rove());
     $("bin").ontoggle = () => this.#draw();
     askTwice($("empty-bin"), "Erase for good? There is no undo", guarded(() => this.#change("DELETE", "deleted-takes")));
     $("show-takes").onclick = () => ($("show-takes").ariaExpanded = $("show-takes").ariaExpanded !== "true");
@@ -60,6 +68,13 @@ export class TakeList {
   point(id) {
     this.#current = id;
     this.#draw();
+  }
+
+  /** Tab stops at one take only: that with the focus, or else the open one. The arrows lead to the others. */
+  #rove() {
+    const rows = [...$("take-list").children];
+    const stop = rows.find((row) => row.contains(document.activeElement)) ?? rows.find((row) => row.querySelector("[aria-current=true]")) ?? rows[0];
+    for (const row of rows) for (const button of row.querySelectorAll("button")) button.tabIndex = row === stop ? 0 : -1;
   }
 
   #show({ takes }) {
@@ -107,6 +122,7 @@ export class TakeList {
     const [list, rows] = [$("take-list"), new Set(this.#rows.values())];
     for (const row of [...list.children]) if (!rows.has(row)) row.remove();
     for (const [index, row] of [...rows].entries()) if (list.children[index] !== row) list.insertBefore(row, list.children[index]);
+    this.#rove();
     $("take-count").textContent = kept.length ? kept.length.toLocaleString("en") : "";
     $("take-filter").hidden = kept.length < FILTER_FROM && !$("take-filter").value;
     $("more-takes").hidden = found.length <= this.#shown;
@@ -128,9 +144,10 @@ export class TakeList {
     const face = html("button", { class: "face", title: take.error ?? take.name }, outline(take.outline), words);
     const row = html("li", { class: "entry" }, face);
     face.disabled = Boolean(take.recording);
-    face.onclick = guarded(() => {
+    face.onclick = guarded(async ({ detail }) => {
       $("show-takes").ariaExpanded = false;
-      return this.#on.open(take.id);
+      await this.#on.open(take.id);
+      if (!detail) $("roll").focus(); // It was chosen with the keyboard.
     });
     const actions = [
       iconButton("rename", "Rename", guarded(async () => {

@@ -4,6 +4,7 @@ import { request } from "./api.js";
 import { $, guarded, icon, notify } from "./dom.js";
 import * as player from "./player.js";
 import { choose, setting, watchSettings } from "./settings.js";
+import { strictTime } from "./strict.js";
 
 const SHORTEST_LOOP = 0.15; // seconds
 const AROUND = 0.08; // Seconds that a loop of selected notes begins before them and ends after them.
@@ -13,6 +14,7 @@ export class Transport {
   #time = 0;
   #loop = null;
   #sound = null;
+  #strict = null;
   #asked = 0;
   #editor;
   #onTime;
@@ -21,6 +23,7 @@ export class Transport {
   constructor(editor, onTime) {
     [this.#editor, this.#onTime] = [editor, onTime];
     $("play").onclick = guarded(() => this.toggle());
+    $("play-score").onclick = guarded(() => this.toggle("score"));
     $("loop").onclick = () => this.toggleLoop();
     watchSettings(guarded(async (name) => {
       if (!["listen_to", "speed"].includes(name) || player.holding() !== "take") return;
@@ -43,20 +46,43 @@ export class Transport {
     player.stop();
   }
 
-  /** Play or pause; or, given "recording", "notes" or "both", change to that. */
+  /** Play or pause; or, given "recording", "notes", "both" or "score", change to that. */
   async toggle(what = setting("listen_to")) {
     const [holding, other] = [player.holding() === "take", what !== setting("listen_to")];
     if (holding && (!other || player.isPaused())) player.pauseOrResume();
     if (other) choose("listen_to", what);
     if (holding) return;
-    const [start, end] = this.#loop ?? [0, this.#editor.session.take.duration - 0.3];
-    await this.#play(this.#loop || this.cursor > end ? start : this.cursor);
+    const [start, end] = this.#loop ?? this.#editor.ends;
+    await this.#play(this.#loop || this.cursor > end - 0.3 ? start : Math.max(this.cursor, start));
+  }
+
+  /** The score in strict time, as it was last saved. */
+  get #score() {
+    const { written, now } = this.#editor.session;
+    if (this.#strict?.written !== written) this.#strict = { written, ...strictTime(written, now.notes) };
+    return this.#strict;
+  }
+
+  /** How the player is to play the score. Its time is not the recording's, which the cursor and the loop keep to. */
+  #scorePlaying(from, onTime) {
+    return {
+      from: this.#score.fromSung(from),
+      end: this.#score.end,
+      loop: () => this.#loop && this.#score.loop(this.#loop),
+      notes: () => this.#score.notes,
+      pitchOf: ({ pitch }) => pitch,
+      clicks: (...span) => (setting("score_click") ? this.#score.clicks(...span) : []),
+      onTime: (time) => onTime(this.#score.toSung(time)),
+    };
   }
 
   /** Move the cursor; with `jump`, also what is playing. */
   place(time, jump) {
     this.cursor = time;
-    if (player.holding() === "take" && (jump || player.isPaused())) player.seek((this.#time = time));
+    if (player.holding() === "take" && (jump || player.isPaused())) {
+      this.#time = time;
+      player.seek(setting("listen_to") === "score" ? this.#score.fromSung(time) : time);
+    }
     if (player.holding() !== "take" || player.isPaused()) this.#editor.roll.mark(time);
   }
 
@@ -82,7 +108,8 @@ export class Transport {
   async #play(from) {
     const [asked, { session, roll }, what] = [++this.#asked, this.#editor, setting("listen_to")];
     let url;
-    if (what !== "notes") {
+    if (what === "score") await session.saved().catch(() => {});
+    if (what === "recording" || what === "both") {
       this.#sound ??= request("GET", `takes/${session.take.id}/audio`).then(async (sound) => URL.createObjectURL(await sound.blob()));
       url = await this.#sound.catch((error) => {
         this.#sound = null;
@@ -91,11 +118,11 @@ export class Transport {
     }
     if (asked !== this.#asked) return;
     let followed = true; // The roll turns its page with the cursor, unless somebody has moved it away.
-    player.play({
+    const playing = {
       name: "take",
       url,
       from: (this.#time = from),
-      end: session.take.duration,
+      end: this.#editor.ends[1],
       speed: setting("speed"),
       loop: () => this.#loop,
       notes: () => (what === "recording" ? [] : session.now.notes),
@@ -111,9 +138,11 @@ export class Transport {
         const playing = state === "playing";
         Object.assign($("play"), { ariaPressed: playing, ariaLabel: playing ? "Pause" : "Play" });
         $("play").replaceChildren(icon(playing ? "pause" : "play"));
+        $("play-score").ariaPressed = playing && what === "score";
         if (state === "stopped") this.#show(null);
       },
       onError: () => notify("The browser could not play this recording."),
-    });
+    };
+    player.play({ ...playing, ...(what === "score" && this.#scorePlaying(from, playing.onTime)) });
   }
 }

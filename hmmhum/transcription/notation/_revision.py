@@ -9,8 +9,6 @@ import numpy as np
 from hmmhum.errors import HmmhumError
 from hmmhum.notes import Note, PitchTrack, Transcription
 from hmmhum.notes._music import hz_to_midi, midi_to_hz, step_symbols
-from hmmhum.transcription.notation._key import find_key
-from hmmhum.transcription.notation._rhythm import with_rhythm
 
 ROUNDING = 1e-3  # Seconds that two writings of one time may differ by.
 
@@ -33,10 +31,8 @@ def check_rows(rows: Sequence[tuple[float, float, int, int]], duration: float) -
         free_from = offset
 
 
-def revise(
-    original: Transcription, notes: Iterable[tuple[float, float, int, int]], *, tempo: float | None = None
-) -> Transcription:
-    """Put (onset, offset, midi, velocity) rows in place of the notes, and work out again all that follows from them.
+def revise(original: Transcription, notes: Iterable[tuple[float, float, int, int]]) -> Transcription:
+    """Put (onset, offset, midi, velocity) rows in place of the notes. They have no rhythm yet, and the key stays.
 
     A note that is as it was keeps its confidence; any other is somebody's word, and has 1.
     """
@@ -56,11 +52,9 @@ def revise(
         revised.append(
             Note(onset, offset, pitch, midi, symbol, velocity, confidence=confidences.get((span, midi), 1.0))
         )
-    fixed = original.key if original._notation.key_changes else original._notation.chosen.key
-    key = (fixed or find_key(revised)) if revised else None
     tuning = 100 * float(np.median([note.pitch + shift - note.midi for note in revised] or [0]))
-    result = replace(original, notes=revised, key=key, tuning=tuning)._notated(fixed_pitches=True)
-    return with_rhythm(_still_ignored(result), tempo=tempo)
+    result = replace(original, notes=revised, tuning=tuning)._notated(fixed_pitches=True)
+    return _still_ignored(result)
 
 
 def _span(onset: float, offset: float) -> tuple[float, float]:
