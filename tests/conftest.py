@@ -16,6 +16,15 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN and threading.current_threa
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def away_from_the_user(tmp_path_factory):
+    """No test, and no process that one starts, uses the real data folder or opens a real browser."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("HMMHUM_HOME", str(tmp_path_factory.mktemp("home")))
+        patch.setenv("BROWSER", "true")
+        yield
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of public recordings that HMMHUM_DATA names."""

@@ -14,8 +14,14 @@ from hmmhum.cli._report import Report, ReportOption, print_csv, print_table
 from hmmhum.errors import HmmhumError
 from hmmhum.formats.text._decoding import clock_time
 from hmmhum.search import IndexReport, Library, Song
+from hmmhum.search.own._home import own_library
+from hmmhum.search.own._sources import place_of
 
+OWN = "your library"
 LibraryArgument = Annotated[str, typer.Argument(metavar="LIBRARY", help="The library file, such as songs.db.")]
+OptionalLibrary = Annotated[
+    str | None, typer.Argument(metavar="[LIBRARY]", help="A library file, such as songs.db; else your own library.")
+]
 
 
 def index(
@@ -64,12 +70,14 @@ def index(
         total = len(songs)
         if total:
             mention_outdated(library, songs)
-    _summarise(library, "added", reports, total)
+    summarise(library, "added", reports, total)
 
 
 def reindex(
-    library: LibraryArgument,
-    paths: Annotated[list[str] | None, typer.Argument(metavar="PATH", help="Only these files or folders.")] = None,
+    arguments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[LIBRARY] [PATH]...", help="A library, or none for your own; then only these files."),
+    ] = None,
     outdated: Annotated[bool, typer.Option("--outdated", help="Only files that an older analysis read.")] = False,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
@@ -79,27 +87,27 @@ def reindex(
     Songs keep their ids and settings, and removed ones stay out. The songs of a file that is gone are kept; 'hmmhum
     prune' takes them out.
     """
-    check_library_first("reindex", library, paths or [])
-    with Library(library) as songs, progress_bar() as progress:
+    library, paths = _library_and_rest("reindex", arguments or [])
+    with open_library(library) as songs, progress_bar() as progress:
         report = songs.reindex(paths or None, outdated=outdated, jobs=jobs, scheduler=scheduler, progress=progress)
         total = len(songs)
-    _summarise(library, "read again", [report], total)
+    summarise(library or OWN, "read again", [report], total)
 
 
 def list_songs(
-    library: LibraryArgument,
+    library: OptionalLibrary = None,
     report: ReportOption = Report.TABLE,
     parts: Annotated[
         bool, typer.Option("--parts", help="Show which tracks or voices were taken for the tune.")
     ] = False,
 ) -> None:
     """List the songs of a library."""
-    with Library(library) as opened:
+    with open_library(library, create=False) as opened:
         _print_songs(library, opened.songs(), report, parts)
         mention_outdated(library, opened)
 
 
-def _print_songs(library: str, songs: list[Song], report: Report, parts: bool) -> None:
+def _print_songs(library: str | None, songs: list[Song], report: Report, parts: bool) -> None:
     if report is Report.JSON:
         print(json.dumps([asdict(song) for song in songs]))
     elif report is Report.CSV:
@@ -118,37 +126,56 @@ def _print_songs(library: str, songs: list[Song], report: Report, parts: bool) -
         print_columns(columns, numeric=3)
     if missing := sum(song.missing for song in songs):
         say(
-            f"{library}: the file is missing for {_count(missing, 'song')}; 'hmmhum index' recognises files that have "
-            "moved, and 'hmmhum prune' drops the rest"
+            f"{library or OWN}: the file is missing for {_count(missing, 'song')}; "
+            f"'hmmhum {'index' if library else 'add'}' recognises files that have moved, and 'hmmhum prune' drops the rest"
         )
 
 
 def remove(
-    library: LibraryArgument,
-    which: Annotated[
-        list[str], typer.Argument(metavar="SONG", help="Ids from 'hmmhum list', titles, or the files or folders added.")
+    arguments: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="[LIBRARY] SONG...",
+            help="A library, or none for your own; then ids from 'hmmhum list', titles, or whatever was added.",
+        ),
     ],
 ) -> None:
     """Take songs out of a library.
 
     Their files are not touched. A bare number is an id: write ./1999 for a folder of that name.
     """
-    check_library_first("remove", library, which)
-    with Library(library) as songs:
+    library, which = _library_and_rest("remove", arguments)
+    if not which:
+        raise typer.BadParameter("give the songs to remove: hmmhum remove [LIBRARY] SONG.")
+    with open_library(library) as songs:
         removed = songs.remove([int(one) if one.isdecimal() and len(one) < 19 else one for one in which])
         total = len(songs)
     _show_removed(library, removed, total)
 
 
-def prune(library: LibraryArgument) -> None:
+def prune(library: OptionalLibrary = None) -> None:
     """Take out the songs whose files are gone.
 
     'hmmhum list' marks them. First plug in every disk, and index the new place of any files that have moved.
     """
-    with Library(library) as songs:
+    with open_library(library) as songs:
         removed = songs.prune()
         total = len(songs)
     _show_removed(library, removed, total)
+
+
+def open_library(library: str | None, *, create: bool = True) -> Library:
+    """The library that is named, or else the user's own."""
+    return own_library(create=create) if library is None else Library(library)
+
+
+def _library_and_rest(command: str, arguments: list[str]) -> tuple[str | None, list[str]]:
+    """In the user's own library, a collection's name or an address stands for what it brought."""
+    if arguments:
+        check_library_first(command, arguments[0], arguments[1:])
+        if is_meant_as_library(arguments[0]):
+            return arguments[0], arguments[1:]
+    return None, list(map(place_of, arguments))
 
 
 def print_columns(columns: dict[str, list[str]], *, numeric: int) -> None:
@@ -162,20 +189,21 @@ def marked(source: str, missing: bool) -> str:
     return f"{source} (missing)" if missing else source
 
 
-def mention_outdated(name: str, library: Library) -> None:
+def mention_outdated(name: str | None, library: Library) -> None:
     """Say so if reading some files again would improve their songs."""
     if count := library._store.count_outdated():
-        command = f"hmmhum reindex {shlex.quote(name)} --outdated"
-        say(f"{name}: the analysis of {_count(count, 'file')} is out of date; to improve it, run: {command}")
+        command = f"hmmhum reindex {shlex.quote(name)} --outdated" if name else "hmmhum reindex --outdated"
+        say(f"{name or OWN}: the analysis of {_count(count, 'file')} is out of date; to improve it, run: {command}")
 
 
-def _show_removed(library: str, removed: list[Song], total: int) -> None:
+def _show_removed(library: str | None, removed: list[Song], total: int) -> None:
     for song in removed:
         print(printable(f"removed {song.id}: {song.title}"))
-    say(f"{library} holds {_count(total, 'song')}")
+    say(f"{library or OWN} holds {_count(total, 'song')}")
 
 
-def _summarise(library: str, verb: str, reports: list[IndexReport], total: int) -> None:
+def summarise(library: str, verb: str, reports: list[IndexReport], total: int) -> None:
+    """Print what came of indexing, and exit with 1 if a file could not be read."""
     added, unchanged, instrumental, failed, moved = (
         sum(len(getattr(report, field.name)) for report in reports) for field in fields(IndexReport)
     )

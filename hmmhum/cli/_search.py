@@ -11,7 +11,8 @@ import typer
 from hmmhum.cli import _options as options
 from hmmhum.cli._console import complain, printable, progress_bar, say
 from hmmhum.cli._hints import check_library_first, is_meant_as_library, is_sound
-from hmmhum.cli._index import marked, mention_outdated, print_columns
+from hmmhum.cli._hum import hear_until_sure
+from hmmhum.cli._index import marked, mention_outdated, open_library, print_columns
 from hmmhum.cli._outputs import check_outputs
 from hmmhum.cli._report import Report, ReportOption, print_csv, print_table
 from hmmhum.errors import HmmhumError
@@ -24,6 +25,7 @@ from hmmhum.plot import match_overlay, roc_curve
 from hmmhum.plot._saving import picture_format, save_picture
 from hmmhum.search import Library, Match
 from hmmhum.search._match import CONFIDENT
+from hmmhum.search.own._home import BUILTIN_COUNT, library_path
 from hmmhum.search.representation._line_table import MIN_NOTES
 from hmmhum.search.store._origins import BUILTIN_TUNES
 from hmmhum.training.synthesis._hum import Voice, synthesize_hum
@@ -31,6 +33,7 @@ from hmmhum.transcription._transcriber import Transcriber
 
 _FIELDS = ("title", "source", "score", "confidence", "start", "end", "transposition", "song_id", "missing", "artist")
 _COPIES_SHOWN = 3
+_LARGE_LIBRARY = 17_000  # A smaller library cannot have all of the pop collection.
 _DEMO_TUNE, _DEMO_NOTES = "Ode to Joy", 15
 
 
@@ -43,12 +46,14 @@ class Matcher(StrEnum):
 
 def search(
     arguments: Annotated[
-        list[str],
+        list[str] | None,
         typer.Argument(
             metavar="[LIBRARY] QUERY...",
-            help="A library, or none for the built-in tunes; then hummed recordings. - is standard input.",
+            help="A library, or none for your own; then hummed recordings. - is standard input.",
         ),
-    ],
+    ] = None,
+    listen: Annotated[bool, typer.Option("--listen", help="Hum into the microphone, until it is sure.")] = False,
+    device: Annotated[str | None, typer.Option(metavar="NAME", help="The microphone, by name or number.")] = None,
     top: Annotated[int, typer.Option("--top", "-n", min=1, help="How many songs to list.")] = 10,
     method: Annotated[
         Matcher, typer.Option(help="cascade is the most accurate; the others are the published matchers.")
@@ -65,29 +70,33 @@ def search(
     Hum any part of it, in any key, for about ten seconds. Confidence is the probability that a song is the one.
 
     \b
-    hmmhum search songs.db hum.m4a
+    hmmhum search --listen
     hmmhum search hum.m4a
+    hmmhum search songs.db hum.m4a
     """
-    library, queries = _library_and_queries(arguments)
+    if device is not None and not listen:
+        raise typer.BadParameter("--device is for --listen.")
+    library, queries = _library_and_queries(arguments or [], listen)
     if plot:
         picture_format(plot)
-        check_outputs([plot], [library, *queries, model])
+        check_outputs([plot], [library or str(library_path()), *queries, model])
         if len(queries) > 1:
             raise typer.BadParameter("--plot takes one query at a time.")
     transcriber = options.Hearing(model=model, pitch_range=pitch_range, foreground=foreground).transcriber()
     failures = 0
-    with Library(library) as songs:
-        if library is None:
-            songs.add_builtin()
-            say(f"No library was given, so the {len(songs)} built-in tunes are searched.")
-        else:
-            songs.search(Transcription([]))  # A library that cannot be read is one error, not one for each query.
-            mention_outdated(library, songs)
+    with open_library(library, create=False) as songs:
+        songs.search(Transcription([]))  # A library that cannot be read is one error, not one for each query.
+        mention_outdated(library, songs)
+        if bare := library is None and len(songs) <= BUILTIN_COUNT and _has_only_builtin(songs):
+            say(f"Your library has only the {len(songs)} built-in tunes; 'hmmhum add pop' adds 17,000 pop songs.")
         if report is Report.CSV:
             print_csv([("query", "rank", *_FIELDS, "copies")])
-        for query in queries:
+        for query in ["the hum"] if listen else queries:
             try:
-                hum = transcribe(options.audio_argument(query), kind=kind and kind.value, transcriber=transcriber)
+                if listen:
+                    hum = hear_until_sure(songs, transcriber, device)
+                else:
+                    hum = transcribe(options.audio_argument(query), kind=kind and kind.value, transcriber=transcriber)
             except HmmhumError as error:
                 complain(error)
                 failures += 1
@@ -95,14 +104,36 @@ def search(
             matches = songs.search(hum, top=top, method=method.value)
             if report is Report.TABLE and len(queries) > 1:
                 print(printable(query))
-            _show(query, hum, matches, report, sources=library is not None)
+            _show(query, hum, matches, report, _advice(library, len(songs)), sources=not bare)
             if plot and matches:
                 save_picture(match_overlay(matches[0]), plot)
     if failures:
         raise typer.Exit(1)
 
 
-def _library_and_queries(arguments: list[str]) -> tuple[str | None, list[str]]:
+def _has_only_builtin(songs: Library) -> bool:
+    return all(song.source == str(BUILTIN_TUNES) for song in songs.songs())
+
+
+def _advice(library: str | None, count: int) -> str:
+    """What to say when no song is a confident match."""
+    searched = f"no confident match among {count:,} song{'s' * (count != 1)}; those listed are the nearest"
+    if library is not None:
+        more = "add songs with 'hmmhum index'"
+    elif count < _LARGE_LIBRARY:
+        more = "add songs with 'hmmhum add pop', 'hmmhum add folk' or 'hmmhum add FOLDER'"
+    else:
+        more = "add your own music with 'hmmhum add FOLDER'"
+    return f"{searched}. Hum ten seconds of the part that you know best, or {more}"
+
+
+def _library_and_queries(arguments: list[str], listen: bool) -> tuple[str | None, list[str]]:
+    if listen:
+        if len(arguments) > 1 or any(map(is_sound, arguments)):
+            raise typer.BadParameter("--listen takes the hum from the microphone, so give no recording.")
+        return next(iter(arguments), None), []
+    if not arguments:
+        raise typer.BadParameter("give a recording of the hum, or --listen: hmmhum search [LIBRARY] hum.m4a.")
     first, *rest = arguments
     check_library_first("search", first, rest)
     if is_sound(first) or (not rest and os.path.exists(first) and not is_meant_as_library(first)):  # noqa: PTH110
@@ -131,7 +162,7 @@ def demo(
     with Library() as songs:
         songs.add_builtin()
         print(f"The nearest of the {len(songs)} built-in tunes:\n")
-        _show(file or "the hum", hum, songs.search(hum, top=3), Report.TABLE, sources=False)
+        _show(file or "the hum", hum, songs.search(hum, top=3), Report.TABLE, _advice(None, len(songs)), sources=False)
 
 
 def evaluate_retrieval(
@@ -157,7 +188,7 @@ def evaluate_retrieval(
         raise typer.Exit(1)
 
 
-def _show(query: str, hum: Transcription, matches: list[Match], report: Report, *, sources: bool = True) -> None:
+def _show(query: str, hum: Transcription, matches: list[Match], report: Report, advice: str, *, sources: bool) -> None:
     confident = bool(matches) and matches[0].confidence >= CONFIDENT
     if report is Report.JSON:
         listed = [_values(match) | {"copies": list(map(_values, match.copies))} for match in matches]
@@ -184,7 +215,7 @@ def _show(query: str, hum: Transcription, matches: list[Match], report: Report, 
     elif not matches:
         say(f"{query}: the library has no songs to match")
     elif not confident:
-        say(f"{query}: no confident match; those listed are the nearest")
+        say(f"{query}: {advice}")
 
 
 def _print_matches(matches: list[Match], sources: bool) -> None:

@@ -1,6 +1,7 @@
 """The WebSocket that records and transcribes a microphone."""
 
 import asyncio
+import threading
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 
@@ -12,12 +13,44 @@ from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import RATE, Converter
 from hmmhum.formats.tables._listings import note_fields
 from hmmhum.formats.text._decoding import parse_number
+from hmmhum.notes import Note, Transcription
+from hmmhum.search._listening import RunningSearch
+from hmmhum.search._match import CONFIDENT
 from hmmhum.studio import _limits as limits
 from hmmhum.studio._disk import Json
 from hmmhum.studio._draft import check_choices
 from hmmhum.studio._take import Take
 from hmmhum.studio._views import pitch_view, take_view
 from hmmhum.studio._workspace import Workspace
+
+
+class _Guesses:
+    """Searches in another thread, one search at a time, so that the notes are never held up."""
+
+    def __init__(self, running: RunningSearch) -> None:
+        self._running = running
+        self._thread: threading.Thread | None = None
+
+    def after(self, notes: list[Note]) -> Json:
+        """The field `guess` if a search has just ended: the likely song, or None if there is none."""
+        self._running.notes += notes
+        if self._thread and self._thread.is_alive():
+            return {}
+        news: Json = {"guess": self._guess()} if self._thread else {}
+        self._thread = None
+        if (query := self._running.next_query()) is not None:
+            self._thread = threading.Thread(target=self._search, args=(query,), daemon=True)
+            self._thread.start()
+        return news
+
+    def _search(self, query: Transcription) -> None:
+        with suppress(HmmhumError):  # The search for the finished take reports a fault of the library.
+            self._running.search(query)
+
+    def _guess(self) -> Json | None:
+        if (best := self._running.best) is None or best.confidence < CONFIDENT:
+            return None
+        return {name: getattr(best, name) for name in ("title", "artist", "song_id", "confidence")}
 
 
 class _Recording(ExitStack):
@@ -33,6 +66,8 @@ class _Recording(ExitStack):
         self._stream = workspace.transcriber.stream(RATE)
         self._tape: tuple[Take, Callable[[bytes], None]] | None = None
         self._sent_until = 0.0
+        guessing = query.get("guess") in ("1", "true")
+        self._guesses = _Guesses(RunningSearch(workspace.library, self._stream)) if guessing else None
 
     @property
     def seconds(self) -> float:
@@ -60,6 +95,7 @@ class _Recording(ExitStack):
             "seconds": round(self.seconds, 3),
             "notes": [note_fields(note) for note in notes],
             "pitch": pitch_view(curve),
+            **(self._guesses.after(notes) if self._guesses else {}),
         }
 
     def finish(self, cut_off: bool) -> Json:

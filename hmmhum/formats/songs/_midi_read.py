@@ -6,13 +6,13 @@ cut-off track. Mending a file for it would take the same parser.
 
 import struct
 import warnings
-from collections import defaultdict, deque
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hmmhum._engine._files import StrPath, read_bytes
 from hmmhum.errors import HmmhumError, HmmhumWarning
+from hmmhum.formats.songs._midi_events import track_events
 from hmmhum.formats.songs._parts import Part, Score
 from hmmhum.formats.songs._tune import MAX_NOTES, check_size, to_seconds
 from hmmhum.formats.text._code_pages import guess_encoding
@@ -23,8 +23,7 @@ from hmmhum.notes import Key
 MAX_MIDI_BYTES = 16 * 2**20
 
 _DRUM_CHANNEL = 9
-_TEXT, _NAME, _LYRIC, _END, _TEMPO, _METRE, _KEY = 0x01, 0x03, 0x05, 0x2F, 0x51, 0x58, 0x59
-_SYSTEM_DATA_BYTES = {0xF1: 1, 0xF2: 2, 0xF3: 1}
+_TEXT, _NAME, _LYRIC, _TEMPO, _METRE, _KEY = 0x01, 0x03, 0x05, 0x51, 0x58, 0x59
 
 
 @dataclass
@@ -32,7 +31,7 @@ class _Track:
     """Times are in ticks."""
 
     name: str = ""
-    notes: dict[int, list[list[int]]] = field(default_factory=lambda: defaultdict(list))  # by channel
+    notes: dict[int, np.ndarray] = field(default_factory=dict)  # by channel
     tempos: list[tuple[int, int]] = field(default_factory=list)
     metres: list[tuple[int, int, int]] = field(default_factory=list)
     key: Key | None = None
@@ -84,7 +83,7 @@ def read_midi(path: StrPath, *, in_quarters: bool = False) -> Score:
         first = 0.5 / division
         changes = [(float(tick), pace / 1e6 / division) for tick, pace in tempos]
     keys = [(number, channel) for number, track in enumerate(tracks) for channel in sorted(track.notes)]
-    rows = np.array([note for number, channel in keys for note in tracks[number].notes[channel]], float).reshape(-1, 4)
+    rows = np.concatenate([np.zeros((0, 4)), *(tracks[number].notes[channel] for number, channel in keys)])
     rows[:, :2] = to_seconds(rows[:, :2], changes, first)
     check_size(path, notes, rows[:, 1].max(initial=0))
     pieces = np.split(rows, np.cumsum([len(tracks[number].notes[channel]) for number, channel in keys], dtype=int))
@@ -140,82 +139,36 @@ def _track_chunks(data: bytes, position: int) -> tuple[list[bytes], bool]:
     return chunks, whole
 
 
-def _number(data: bytes, position: int) -> tuple[int, int]:
-    """A variable-length quantity, and the position after it."""
-    value = 0
-    for after in range(position + 1, position + 5):
-        value = value << 7 | data[after - 1] & 0x7F
-        if data[after - 1] < 0x80:
-            return value, after
-    raise IndexError("a number of more than four bytes")
-
-
 def _parse(data: bytes, track: _Track, tick: int) -> bool:
     """Fill `track` from its events. False if they break off; what came before is kept."""
-    held: dict[tuple[int, int], deque[list[int]]] = defaultdict(deque)
-    position, running, whole = 0, 0, True
-    try:
-        while position < len(data) and track.note_count <= MAX_NOTES:
-            delta, position = _number(data, position)
-            status = data[position]
-            if status >= 0x80:
-                position += 1
-            elif not (status := running):
-                raise IndexError("data without a status byte")
-            tick += delta
-            if status < 0xF0:
-                running, command, channel = status, status >> 4, status & 15
-                position += 1 if command in (0xC, 0xD) else 2
-                key, value = min(data[position - 2], 127), data[position - 1]
-                if command == 0x9 and value:
-                    note = [tick, -1, key, value]
-                    held[channel, key].append(note)
-                    track.notes[channel].append(note)
-                    track.note_count += 1
-                elif command in (0x8, 0x9) and (sounding := held[channel, key]):
-                    # A key struck again just before its release is a repeat; much before, a lost note-off.
-                    while len(sounding) > 1 and tick - sounding[1][0] > (sounding[1][0] - sounding[0][0]) / 4 > 0:
-                        sounding.popleft()
-                    sounding.popleft()[1] = tick
-                elif command == 0xB and key == 0 and value in (120, 127) and channel in (8, 10):
-                    track.drum_channels.add(channel)  # A second drum kit, chosen by bank.
-                elif command == 0xB and key == 7:
-                    track.volumes[channel] = max(track.volumes.get(channel, 0), min(value, 127))
-                elif command == 0xC:
-                    track.programs.setdefault(channel, min(value, 127))
-                elif command == 0xE:
-                    track.bends[channel] += value != 64
-            elif status == 0xFF:
-                kind = data[position]
-                if kind == _END:
-                    break
-                size, position = _number(data, position + 1)
-                _read_meta(track, tick, kind, data[position : position + size])
-                position += size
-            elif status in (0xF0, 0xF7):
-                size, position = _number(data, position)
-                position += size
-            else:
-                position += _SYSTEM_DATA_BYTES.get(status, 0)
-    except IndexError:
-        whole = False
-    track.end = tick
-    for notes in track.notes.values():
-        _end_open_notes(notes, tick)
+    values = np.frombuffer(data, np.uint8).astype(np.int16)
+    notes, metas, channels, track.end, whole = track_events(values, tick, MAX_NOTES)
+    for when, kind, start, size in metas.tolist():
+        _read_meta(track, when, kind, data[start : start + size])
+    for channel, (program, volume, bends, is_drums) in enumerate(channels.tolist()):
+        track.bends[channel] = bends
+        if program >= 0:
+            track.programs[channel] = program
+        if volume >= 0:
+            track.volumes[channel] = volume
+        if is_drums:
+            track.drum_channels.add(channel)
+    for channel in set(notes[:, 4].tolist()):
+        track.notes[channel] = notes[notes[:, 4] == channel, :4]
+        _end_open_notes(track.notes[channel], track.end)
+    track.note_count = len(notes)
     return whole
 
 
-def _end_open_notes(notes: list[list[int]], end: int) -> None:
+def _end_open_notes(notes: np.ndarray, end: int) -> None:
     """A note with no note-off lasts until the next one begins."""
-    if all(offset > onset for onset, offset, _, _ in notes):
+    unended = notes[:, 1] <= notes[:, 0]
+    if not unended.any():
         return
-    onsets = np.unique([note[0] for note in notes])
+    onsets = np.unique(notes[:, 0])
     usual = int(np.median(np.diff(onsets))) if len(onsets) > 1 else 96
     last = min(end, onsets[-1] + 8 * usual) if end > onsets[-1] else onsets[-1] + usual
-    following = dict(zip(onsets.tolist(), [*onsets[1:].tolist(), int(last)], strict=True))
-    for note in notes:
-        if note[1] <= note[0]:
-            note[1] = following[note[0]]
+    notes[unended, 1] = np.append(onsets[1:], last)[onsets.searchsorted(notes[unended, 0])]
 
 
 def _read_meta(track: _Track, tick: int, kind: int, body: bytes) -> None:

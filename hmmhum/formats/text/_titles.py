@@ -50,6 +50,7 @@ _PLACEHOLDER = re.compile(
     r"((audio ?)?track|piste|pista|titel|spur|untitled|unknown( artist| title)?|no (artist|title))?[\W_]*\d*",
     re.IGNORECASE,
 )
+_LAKH_PATH = re.compile(r"(?:^|[/\\])clean_midi[/\\]([^/\\]+)[/\\]([^/\\]+?)(?:\.\d{1,2})?\.mid\Z", re.IGNORECASE)
 
 
 def without_credits(text: str) -> str:
@@ -76,6 +77,12 @@ def is_plainly_title(text: str, *, names_notes: bool) -> bool:
 def is_placeholder(tag: str) -> bool:
     """Whether an audio tag is what a ripper writes when it knows nothing, such as "Track 07"."""
     return bool(_PLACEHOLDER.fullmatch(tag)) and not (tag.isdecimal() and len(tag) > 2)
+
+
+def artist_and_title(path: str) -> tuple[str, str] | None:
+    """Those of a file of the Lakh collection, which is named `clean_midi/ARTIST/TITLE.mid` or `TITLE.2.mid`."""
+    found = _LAKH_PATH.search(path)
+    return (found[1], found[2]) if found else None
 
 
 def says_more(name: str, title: str) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 from hmmhum.formats.songs._songs import file_title, song_format
 from hmmhum.formats.text._decoding import clean_title
-from hmmhum.formats.text._titles import says_more
+from hmmhum.formats.text._titles import artist_and_title, says_more
 from hmmhum.melody.symbolic._song_melodies import Tune, read_tunes
 from hmmhum.search.indexing._recordings import read_recording
 from hmmhum.search.representation._songs import StoredSong, track_of
@@ -30,6 +30,9 @@ def _written(tune: Tune) -> StoredSong:
 
 def titled(origin: Origin, contents: list[StoredSong]) -> list[StoredSong]:
     """With the title asked for, else the file's own, else its name."""
+    if named := artist_and_title(origin.source):  # The titles inside these files are less reliable than their paths.
+        artist, title = map(clean_title, named)
+        contents = [replace(content, title=title, artist=artist, named_by_file=False) for content in contents]
     songs, given = [], "title" in origin.options
     name = origin.options.get("title") or file_title(origin.source)
     for number, content in enumerate(contents, 1):

@@ -1,5 +1,6 @@
 // The list of matching songs, and adding songs to the library.
 
+import { answer } from "./answer.js";
 import { call, upload } from "./api.js";
 import { $, clock, count, guarded, html, icon, whenStill } from "./dom.js";
 import * as player from "./player.js";
@@ -31,21 +32,30 @@ export class Finder {
   clear(verdict = "The ten nearest songs appear here.") {
     this.chosen = this.#shown = null;
     $("verdict").textContent = verdict;
+    if (document.body.dataset.state === "take") answer(verdict);
     $("matches").replaceChildren();
   }
 
   async #search() {
     const session = this.#on.session();
     if (!session?.isSaved) return;
-    const { matches, confident } = await call("GET", `takes/${session.take.id}/matches`);
+    const { matches, confident, songs } = await call("GET", `takes/${session.take.id}/matches`);
+    if (session === this.#on.session()) this.#answer(matches, confident, songs);
     if (session !== this.#on.session() || JSON.stringify(matches) === this.#shown) return;
     this.#shown = JSON.stringify(matches);
-    const verdict = confident ? "Choose one to hear and compare it." : "No confident match; the nearest:";
+    const verdict = confident ? "Choose one to hear and compare it." : `No confident match among ${count(songs, "song")}. Hum the part that you know best, or add songs. The nearest:`;
     const none = session.now.notes.length < 4 ? "Too few notes to search with. Hum a longer stretch." : "No song matches.";
     $("verdict").textContent = matches.length ? verdict : none;
     this.chosen = matches.find((match) => match.song_id === this.chosen?.song_id) ?? null;
     $("matches").replaceChildren(...matches.map((match, rank) => this.#row(match, confident && !rank)));
     this.#on.choose();
+  }
+
+  #answer([best], confident, songs) {
+    if (document.body.dataset.state !== "take") return;
+    if (confident) answer(`${Math.min(Math.round(100 * best.confidence), 99)}% sure`, best);
+    else if (best) answer(`No confident match among ${count(songs, "song")}. Hum the part that you know best, or add songs below.`);
+    else answer("There is too little to search with. Hum for about ten seconds.");
   }
 
   /** A button that plays and pauses; `start` is given the handler of the player's state. */

@@ -1,0 +1,1 @@
+"""The library that a user has without naming one, and the collections that can be added to it."""
