@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from hmmhum.cli._console import say
 from hmmhum.cli._outputs import save_each
 from hmmhum.cli._shell import is_keyboard
 from hmmhum.errors import HmmhumError
@@ -157,6 +158,9 @@ class Writing:
 
     def save(self, result: Transcription, paths: list[str]) -> bool:
         """Write the outputs, and return whether all were written."""
+        for path in paths:
+            if path.lower().endswith(".pdf") and not path.lower().endswith(".score.pdf"):
+                say(f"hmmhum: {path} is the piano roll; for the engraved score, end the name in .score.pdf")
         save = partial(result.save, quantize=self.quantize, bends=self.bends, paper=self.paper)
         return save_each(dict.fromkeys(paths, save))
 

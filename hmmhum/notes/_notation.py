@@ -32,6 +32,7 @@ class Notation:
         fixed_pitches: Whether the written notes stay as they are when a key is given.
         key_changes: The time from which each later key holds, and that key.
         band: The beat of a mix, which its score follows.
+        opening_rest: Quarter notes of rest that are written before the first note, where one was taken away.
     """
 
     compound: bool = False
@@ -40,6 +41,7 @@ class Notation:
     fixed_pitches: bool = field(default=False, compare=False)
     key_changes: "tuple[tuple[float, Key], ...]" = field(default=(), compare=False)
     band: Beats | None = field(default=None, compare=False)
+    opening_rest: float = field(default=0.0, compare=False)
 
 
 @dataclass(frozen=True)

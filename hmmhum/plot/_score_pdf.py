@@ -24,7 +24,8 @@ _MARGIN = 100  # Tenths of a millimetre, to which Verovio adds 50 of its own.
 _INCH = 2540  # In the units of Verovio's drawing, which are hundredths of a millimetre.
 _TITLE_POINTS, _TITLE_ROOM = 18, 120
 _FONTS = ("STIXGeneral", "DejaVu Sans")  # Both come with matplotlib.
-_SIGNS = str.maketrans({"\ueca5": "♩", "\uecb7": "."})  # SMuFL's signs for a metronome mark.
+# SMuFL's signs for a metronome mark, of which Verovio 5 uses the first pair.
+_SIGNS = str.maketrans({"\ue1d5": " ♩", "\ue1e7": ".", "\ueca5": " ♩", "\uecb7": "."})
 _CODES = {"moveTo": Path.MOVETO, "lineTo": Path.LINETO, "qCurveTo": Path.CURVE3, "curveTo": Path.CURVE4}
 _HREF = "{http://www.w3.org/1999/xlink}href"
 
@@ -152,7 +153,7 @@ def _draw_text(figure: Figure, element: Element, transform: Affine2D, classes: s
         figure,
         x,
         y,
-        "".join(span.text or "" for span in spans).translate(_SIGNS),
+        re.sub(r"\s+\.", ".", "".join(span.text or "" for span in spans).translate(_SIGNS)).strip(),
         size=min(_numbers(span.get("font-size", "405"))[0] for span in spans) * 72 / _INCH,
         ha={"middle": "center", "end": "right"}.get(element.get("text-anchor", ""), "left"),
         style="italic" if "mNum" in classes else "normal",

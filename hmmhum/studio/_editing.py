@@ -46,7 +46,13 @@ def turned(heard: Transcription, old: Draft, page: Page, new: Draft, command: Js
         result = scaled(result, 2 if do == "double" else 0.5)
         if result.tempo and new.choices.keys() & {"tempo", "click"}:
             new = replace(new, choices=new.choices | {"tempo": result.tempo})
-    return new, Page.of(result, page.by_hand or do in ("value", "add"))
+    after = Page.of(result, page.by_hand or do in ("value", "add"))
+    if do not in ("halve", "double", "bar") and not changed & {"metre", "bar_start", "start"} and after.places:
+        # A first note that is taken away leaves a rest, and does not turn its bar into a pickup.
+        opening = page.places[0][0] if page.opening is None else page.opening
+        if opening < after.places[0][0] and (page.opening is not None or new.notes[0].onset > old.notes[0].onset):
+            after = replace(after, opening=opening)
+    return new, after
 
 
 def _differs(old: Draft, new: Draft, name: str) -> bool:

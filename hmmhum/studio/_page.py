@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 from hmmhum.errors import HmmhumError
-from hmmhum.notes import Transcription
+from hmmhum.notes import Note, Transcription
 from hmmhum.notes._metre import METRES, TICKS
 from hmmhum.studio._disk import Json
 from hmmhum.studio._draft import Row
@@ -24,6 +24,7 @@ class Page:
     Attributes:
         places: For each note: its start and its end in ticks, its pitch doubt and its value doubt.
         by_hand: Whether somebody has chosen values, which a new metre or tempo then leaves alone.
+        opening: The tick at which the page begins, if that is with a rest and not with its first note.
     """
 
     tempo: float | None
@@ -33,13 +34,14 @@ class Page:
     beat_at_start: float
     by_hand: bool
     places: list[list[Any]]
+    opening: int | None = None
 
     @classmethod
     def of(cls, result: Transcription, by_hand: bool = False) -> "Page":
         """Of a transcription that has a rhythm and is not transposed."""
-        starts = [*map(start_of, result.notes), _MOST_TICKS]
+        starts = [*accumulate(map(start_of, result.notes), lambda last, start: max(start, last + 1)), _MOST_TICKS]
         places = [
-            [start, min(end_of(note), following), round(float(note.pitch_doubt), 3), round(float(note.value_doubt), 3)]
+            [start, min(max(end_of(note), start + 1), following), *_doubts(note)]
             for note, (start, following) in zip(result.notes, pairwise(starts), strict=True)
         ]
         changes = [[round(float(time), 4), str(key)] for time, key in result._notation.key_changes]
@@ -57,6 +59,7 @@ class Page:
                 _check(0 <= time < 1e9)
             _check(page.metre in METRES and 0 <= page.beat_at_start <= 4 and len(page.places) == count)
             _check(bool(page.tempo) or not count)
+            _check(page.opening is None or (type(page.opening) is int and 0 <= page.opening <= _MOST_TICKS))
             free_from = 0
             for start, end, pitch_doubt, value_doubt in page.places:
                 _check(type(start) is type(end) is int and free_from <= start < end <= _MOST_TICKS)
@@ -77,6 +80,7 @@ class Page:
             compound=self.metre == "6/8",
             key_changes=tuple((time, parse_key(key)) for time, key in self.key_changes),
             beat_at_start=self.beat_at_start,
+            opening_rest=0.0 if self.opening is None or not notes else max(self.places[0][0] - self.opening, 0) / TICKS,
         )
 
     def entries(self, rows: Sequence[Row]) -> Json:
@@ -100,6 +104,10 @@ def patched(entries: Json, changes: dict[str, list[Any]], rows: Sequence[Row]) -
         return Page.parse(facts | {"places": [entries.get(str(row.onset)) for row in rows]}, len(rows))
     except HmmhumError:
         return None
+
+
+def _doubts(note: Note) -> list[float]:
+    return [round(float(doubt), 3) for doubt in (note.pitch_doubt, note.value_doubt)]
 
 
 def _check(holds: bool) -> None:

@@ -18,7 +18,7 @@ def readings_view(take: Take, library: Library, pixels: int) -> Json:
     choices = take.draft.choices
     clicked = choices.get("tempo") in (None, choices.get("click")) and "click" in choices
     free = {name: choices[name] for name in ("kind", *(("click", "metre") if clicked else ())) if name in choices}
-    shown = take.page.onto(unwritten(take.heard.result, replace(take.draft, choices=free)))
+    shown = replace(take.page, opening=None).onto(unwritten(take.heard.result, replace(take.draft, choices=free)))
     readings = [*_of_song(take, shown, library), *(("", other) for other in shown.alternatives())]
     views, seen = [], [_look(shown)]
     for song, reading in readings:

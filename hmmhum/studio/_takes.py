@@ -125,9 +125,7 @@ class Takes:
         own["click" if chosen.click else "tempo"] = chosen.tempo
         choices = {name: value for name, value in own.items() if value} | take.draft.choices | {"kind": heard.kind}
         draft = Draft(rows_of(heard), choices)
-        draft.check(heard.duration)
         page = worked_out(heard, draft) if take.draft.choices else Page.of(heard)
-        Page.parse(vars(page), len(draft.notes))
         replace(take, draft=draft, stored_page=page, duration=heard.duration, recording_rate=None).save()
         return self._open(take.folder)
 

@@ -2,16 +2,24 @@
 
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from hmmhum._engine._files import HeldFile
+from hmmhum.errors import HmmhumError
 from hmmhum.formats.sound._audio import RATE, audio_blocks, load_audio
 from hmmhum.formats.sound._wav import playback_bytes
 from hmmhum.notes import Transcription
 from hmmhum.pipeline._load import reopen
 from hmmhum.studio import _limits as limits
+from hmmhum.studio._draft import Row
 from hmmhum.studio._limits import Refusal
+from hmmhum.studio._page import Page
+from hmmhum.transcription.notation._revision import check_rows
+from hmmhum.transcription.notation._rhythm import with_rhythm
+
+_SHORTEST = 0.011  # Seconds. A shorter note in a MIDI file is a slip, and could not be edited.
 
 
 def limited_blocks(data: bytes, name: str) -> Iterator[np.ndarray]:
@@ -30,8 +38,15 @@ def played_notes(data: bytes, name: str) -> tuple[np.ndarray, Transcription]:
     _check_length(result.duration, name)
     if len(result.notes) > limits.MAX_NOTES:
         raise Refusal(413, f"{name}: has more than the studio's limit of {limits.MAX_NOTES:,} notes")
-    result = result.rewritten()
+    result = replace(result, notes=[note for note in result.notes if note.duration > _SHORTEST])
+    if not result.tempo or not all(note.value and note.beat is not None for note in result.notes):
+        result = with_rhythm(result, tempo=result.tempo)
     as_sung = result.rewritten(transpose=-result._notation.chosen.transpose)
+    try:
+        check_rows([Row.of(note)[:4] for note in as_sung.notes], result.duration)
+        Page.parse(vars(Page.of(as_sung)), len(result.notes))
+    except HmmhumError as error:
+        raise HmmhumError(f"{name}: {error}") from None
     return load_audio(playback_bytes(as_sung.notes, result.duration)), result
 
 

@@ -8,6 +8,7 @@ import zipfile
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
+from xml.etree import ElementTree
 
 import mido
 import pytest
@@ -130,6 +131,14 @@ def test_the_routes_change_only_what_is_edited_and_undo_brings_back_the_very_pag
         ({"do": "page", "page": {"tempo": 1}}, "does not fit"),
     ]:
         assert reason in api.post(f"{path}/edits", json={"command": command}).json()["error"]
+
+
+def test_a_first_note_that_is_deleted_leaves_a_rest_and_no_pickup(api, take):
+    for row in take["drawing"]["draft"]["notes"][:2]:
+        edit(api, take, remove=[row])
+    bar = ElementTree.fromstring(api.get(f"/takes/{take['id']}/notes.musicxml").content).find(".//measure")
+    signs = [(note.find("rest") is not None, note.findtext("type")) for note in bar.iter("note")]
+    assert (bar.get("implicit"), signs) == (None, [(True, "half"), (False, "quarter"), (False, "quarter")])
 
 
 def test_key_changes_and_a_bands_beats_outlast_edits_and_readings(studio, api, hums):

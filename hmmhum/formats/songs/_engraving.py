@@ -88,6 +88,7 @@ def engrave(result: Transcription) -> Staff:
     if swing:  # A beat that is divided in three stays a triplet.
         edges -= 2 * ((edges % TICKS == 8) & ~np.isin(edges // TICKS, edges[edges % TICKS == 4] // TICKS))
     now = int(edges[0, 0]) if result.notes else 0
+    now -= min(round(result._notation.opening_rest * TICKS), now % bar)
     now -= now % (6 if now % 3 == 0 else TICKS)
     for index, (start, end) in enumerate(edges.tolist()):
         start = max(start, now)
