@@ -127,7 +127,8 @@ def _print_songs(library: str | None, songs: list[Song], report: Report, parts: 
     if missing := sum(song.missing for song in songs):
         say(
             f"{library or OWN}: the file is missing for {_count(missing, 'song')}; "
-            f"'hmmhum {'index' if library else 'add'}' recognises files that have moved, and 'hmmhum prune' drops the rest"
+            f"'hmmhum {'index' if library else 'add'}' recognises files that have moved, "
+            "and 'hmmhum prune' drops the rest"
         )
 
 

@@ -47,4 +47,8 @@ export async function offerCollections(changed) {
   if (panel.open) $("answer").after(panel);
   else $("find").append(panel);
   show(first);
+  // A take needs the top of the page, so the offer then moves to the list of songs.
+  const giveWay = () => document.body.dataset.state === "take" && !$("find").contains(panel) && $("find").append(panel);
+  new MutationObserver(giveWay).observe(document.body, { attributeFilter: ["data-state"] });
+  giveWay();
 }
