@@ -53,7 +53,7 @@ NEEDS = (
     "search/songs/*.mid",
     require_fluidsynth,
 )
-LEARNS_FROM = ("parts", "tune", "transcriber", "foreground", "melody", "lead")
+LEARNS_FROM = ("parts", "tune", "rhythm", "transcriber", "foreground", "melody", "lead")
 
 MISLABELLED = 0.002  # The probability left to every outcome, since some queries are not of the song that is listed.
 RENDERINGS = 40

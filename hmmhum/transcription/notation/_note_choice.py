@@ -23,6 +23,7 @@ class Settings(NamedTuple):
         onset_weight, scale_weight: Of an onset's log odds and of a pitch's fit to the scale, against the rhythm.
         bonus, heard: The log odds that every note gains, and those by which the HMM's own onsets are preferred.
         quick: What is added for each doubling of the take's rate of notes, since quick syllables are easily missed.
+        repeat: The cost of cutting a note in two at one pitch.
         outside: The cost of a note where the HMM heard none, since most such sounds are consonants.
         certain: The log odds from which one of the HMM's onsets is kept without question.
         brief: The cost of a note for each halving of its length below 120 ms.
@@ -31,13 +32,14 @@ class Settings(NamedTuple):
 
     onset_weight: float = 2.4
     scale_weight: float = 0.7
-    bonus: float = 0.7
+    bonus: float = 0.8
     heard: float = 0.5
     quick: float = 1.5
+    repeat: float = 0.8
     outside: float = 2.0
     certain: float = 1.5
     brief: float = 0.8
-    rhythm: search.Settings = search.USUAL._replace(paths=60, beam=10.0)
+    rhythm: search.Settings = search.USUAL._replace(paths=80, beam=10.0)
 
 
 USUAL = Settings()
@@ -66,11 +68,16 @@ def chosen_notes(lattice: OnsetLattice, settings: Settings = USUAL) -> list[Segm
     starts, stops, lengths, pitches = map(np.array, zip(*found, strict=True))
     tonics = follow_scale(sung)[np.maximum.accumulate(lattice.heard)[starts]]
     odds = np.append(settings.onset_weight * lattice.odds + settings.heard * np.sign(lattice.heard + 0.5), 0)
+    # A split that leaves the pitch as it was always suits the scale, and often the beat, so those say little for it.
+    splits = (lattice.heard[starts] < 0) & (
+        np.abs(pitches - sung[np.maximum.accumulate(lattice.heard)[starts], 2]) < 0.5
+    )
     arcs = np.full((count, _REACH), -np.inf)
     arcs[:, 0] = _NO_NOTE
     arcs[starts, stops - starts - 1] = (
         odds[stops]
         + settings.bonus
+        - settings.repeat * splits
         + settings.quick * np.log2(np.clip(0.3 / np.median(np.diff(sung[:, 0])), 0.6, 1.8))
         - settings.outside * lattice.outside[starts]
         + settings.scale_weight * scale_fit(pitches, lengths, np.nan_to_num(tonics)) * np.isfinite(tonics)

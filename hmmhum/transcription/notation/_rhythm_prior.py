@@ -65,7 +65,7 @@ class RhythmPrior:
         The `weights` are those of the trees and of loudness, which the trees cannot learn from written melodies.
         """
         by_trees = self.accent_trees.logits(accent_cues(notes, key)).T
-        stress = weights[1] * (1 if np.ptp(notes[:, 2]) else 3)  # A monotone has nothing else to show its bars by.
+        stress = weights[1] * (1 if np.ptp(notes[:, 2]) else 5)  # A monotone has nothing else to show its bars by.
         return np.ascontiguousarray(weights[0] * by_trees + stress * np.outer(loudness(notes[:, 3]), _STRESSES * 2))
 
     def to_arrays(self) -> Arrays:

@@ -24,6 +24,23 @@ from hmmhum.transcription.notation._timing import (
 )
 
 
+class Habits(NamedTuple):
+    """What goes with a way of keeping time: those who sing freely mostly sing simple tunes from their start.
+
+    Attributes:
+        plain, triple: The log odds by which such a singer prefers plain styles, and 3/4 or 6/8.
+        downbeat: Those by which their tunes, but for waltzes, begin on a downbeat more often than written ones.
+        triplet: The cost of each note on a triplet, which loose timing would otherwise pass for.
+        fermata: The chance that the end of a phrase in a plain style is held for extra whole beats.
+    """
+
+    plain: float
+    downbeat: float
+    triple: float
+    triplet: float
+    fermata: float
+
+
 class Settings(NamedTuple):
     """The search's hand-set numbers, chosen on held-out training tunes and on the tuning half of the real singers.
 
@@ -32,10 +49,8 @@ class Settings(NamedTuple):
         pull: The share of that prior which every note pays again; otherwise small values would always win.
         accent_weight, loudness_weight: Of the accent trees, and of each decibel by which a note stands out.
         echo_weight: Of a tune's repeating itself after whole bars.
-        plain: For each `Timing`, the log odds by which such a singer prefers plain styles.
-        downbeat: The log odds by which hummed tunes in 2/4 or 4/4 begin on a downbeat more often than written ones.
-        fermata: The chance that the end of a phrase is held for extra whole beats, in other styles and in plain ones.
-        triplet: The cost of each note on a triplet, which loose timing would otherwise pass for.
+        habits: Those of the singers of each of the prior's `timings`.
+        softening: The least `Timing.softening` in a plain style, whose dotted rhythms few people sing sharply.
         beam, paths: Paths this far below the best are dropped, and all but about this many.
     """
 
@@ -44,13 +59,16 @@ class Settings(NamedTuple):
     pull: float = 0.025
     accent_weight: float = 0.5
     loudness_weight: float = 0.08
-    echo_weight: float = 0.1
-    plain: tuple[float, ...] = (-2.0, 0.0, 1.0)
-    downbeat: float = 1.0
-    fermata: tuple[float, float] = (0.01, 0.08)
-    triplet: float = 0.1
+    echo_weight: float = 0.3
+    habits: tuple[Habits, ...] = (
+        Habits(plain=-1.0, downbeat=0.5, triple=-0.5, triplet=0.0, fermata=0.1),
+        Habits(plain=-1.0, downbeat=0.7, triple=-0.5, triplet=0.0, fermata=0.15),
+        Habits(plain=0.0, downbeat=1.2, triple=0.0, triplet=0.6, fermata=0.12),
+        Habits(plain=1.0, downbeat=1.2, triple=0.0, triplet=0.6, fermata=0.12),
+    )
+    softening: float = 1.4
     beam: float = 12.0
-    paths: int = 140
+    paths: int = 200
 
 
 class Lattice(NamedTuple):
@@ -106,13 +124,14 @@ class _Model(NamedTuple):
     trust: np.ndarray
     parallel: np.ndarray
     fermatas: np.ndarray
+    triplets: np.ndarray
+    softenings: np.ndarray
     bars: np.ndarray
     accent_classes: np.ndarray
     timings: np.ndarray
     usual_pace: float
     pull: float
     echo_weight: float
-    triplet: float
     beam: float
 
 
@@ -146,14 +165,15 @@ def find_rhythm(prior: RhythmPrior, lattice: Lattice, given: Given, settings: Se
         prior.first,
         prior.trust,
         np.ascontiguousarray(prior.parallel[prior.plain.astype(int)]),
-        np.array(settings.fermata)[prior.plain.astype(int)],
+        np.outer(np.where(prior.plain, 1, 0.02), [one.fermata for one in settings.habits]),
+        np.array([one.triplet for one in settings.habits]),
+        settings.softening * prior.plain,
         prior.bars,
         prior.accent_classes,
         timings,
         60 / TICKS / (given.tempo if given.click and given.tempo else settings.usual_tempo),
         settings.pull / settings.tempo_spread**2 / 2,
         settings.echo_weight,
-        settings.triplet,
         settings.beam,
     )
     if given.tempo and not given.click:
@@ -191,16 +211,19 @@ def _first_paths(prior: RhythmPrior, model: _Model, lattice: Lattice, given: Giv
     tempi = np.ones(1) if given.tempo else _FIRST_TEMPI
     choices = allowed[:, :, None, None] & np.ones((len(model.timings), len(tempi)), bool)
     style, place, timing, speed = np.nonzero(choices)
+    plain, downbeat, triple, *_ = np.array(settings.habits)[timing].T
     paths, duple = np.zeros(len(style), _PATH), model.bars[style] % (2 * TICKS) == 0
     paths["style"], paths["timing"], paths["anchor"], paths["tick"] = style, timing, place, place
     paths["gap"], paths["parent"], paths["rival"], paths["scale"] = LONGEST_GAP, -1, -1, 1
     paths["due"], paths["pace"] = lattice.onsets[0], model.usual_pace / tempi[speed]
     paths["due_variance"] = model.timings[timing, Timing._fields.index("jitter")] ** 2
     paths["pace_variance"] = (paths["pace"] * (0 if given.click else 0.04 if given.tempo else 0.075)) ** 2
-    paths["score"] = np.log(prior.shares[style] * prior.first[style, place]) - settings.downbeat * (place > 0) * duple
+    paths["score"] = np.log(prior.shares[style] * prior.first[style, place]) - downbeat * (place > 0) * (
+        prior.metres[style] != "3/4"
+    )
     paths["score"] += lattice.accents[0, model.accent_classes[style, place]]
     paths["score"] -= 0.5 * (np.log(tempi[speed]) / settings.tempo_spread) ** 2
-    paths["score"] += np.array(settings.plain)[timing] * (prior.plain[style] - 0.5)
+    paths["score"] += plain * (prior.plain[style] - 0.5) + triple * ~duple
     if given.click:
         bars = model.bars[style]
         paths["tick"] += bars * np.maximum(np.rint((lattice.onsets[0] / model.usual_pace - place) / bars), 0).astype(
@@ -314,7 +337,7 @@ def _extend(
 ) -> tuple[int, float]:
     """Offer every gap that could lead a path to onset `n`. Returns how many are now on offer, and the best score."""
     before, style, bar, row = steps[step].onset, path.style, model.bars[path.style], model.timings[path.timing]
-    timing = Timing(row[0], row[1], row[2], row[3], row[4], row[5])
+    timing = Timing(row[0], row[1], row[2], max(row[3], model.softenings[style]), row[4], row[5])
     clock = Clock(path.due, path.pace, path.due_variance, path.covariance, path.pace_variance, path.scale)
     echo, echoed, one_bar, two_bars = expectations(
         steps, step, bar, lattice.echoes[before, 0], lattice.echoes[before, 1]
@@ -350,10 +373,10 @@ def _extend(
         chance += model.trust[echo, one, two, 2] * (gap == one_bar) + model.trust[echo, one, two, 3] * (gap == two_bars)
         chance *= 1 - parallel + parallel * (after == path.anchor) * bar / TICKS
         density, freely = onset_density(
-            clock, timing, onset, gap, after, breathes, free, model.fermatas[style] * (ending == ENDS)
+            clock, timing, onset, gap, after, breathes, free, model.fermatas[style, path.timing] * (ending == ENDS)
         )
         result = score + math.log(chance * density + 1e-300) + lattice.accents[n, model.accent_classes[style, after]]
-        result -= model.triplet * (after % 3 > 0)
+        result -= model.triplets[path.timing] * (after % 3 > 0)
         if result < best - model.beam:
             continue
         best = max(best, result)

@@ -52,12 +52,14 @@ _TIGHTEST, _LOOSEST = 0.15, 2.0  # The limits of `scale`; a singer beyond them h
 
 
 @jit
-def _expected(clock: Clock, timing: Timing, gap: int, place: int, breathes: bool) -> tuple[float, float, float]:
-    """For a note `gap` ticks on, at `place` in the bar: when it is due, its usual delay, and the time's variance."""
+def _expected(clock: Clock, timing: Timing, gap: int, place: int, breathes: bool) -> tuple[float, float, float, float]:
+    """For a note `gap` ticks on, at `place` in the bar: when it is due and its delay, each with its variance."""
     dotted = (gap == 9 and place % TICKS == 9) or (gap == 18 and place % TICKS == 6)
-    late = timing.breath * breathes - timing.softening * clock.pace * dotted * (9 / gap) ** 2
+    early = timing.softening * clock.pace * dotted * (9 / gap) ** 2
     variance = clock.due_variance + gap * (2 * clock.covariance + gap * clock.pace_variance)
-    return clock.due + gap * clock.pace, late, variance + timing.rubato**2 * gap * clock.pace
+    variance += timing.rubato**2 * gap * clock.pace
+    # Some soften a dotted rhythm twice as much, and some not at all.
+    return clock.due + gap * clock.pace, variance, timing.breath * breathes - early, timing.jitter**2 + early * early
 
 
 @jit
@@ -75,8 +77,8 @@ def onset_density(
 
     `free` is the chance of a free gap here, and `counted` that of a fermata which adds one to three whole beats.
     """
-    due, late, variance = _expected(clock, timing, gap, place, breathes)
-    variance = clock.scale * (variance + timing.jitter**2)
+    due, variance, late, noise = _expected(clock, timing, gap, place, breathes)
+    variance = clock.scale * (variance + noise)
     in_time = (1 - free) * _student(onset - due - late, variance)
     if not free:
         return in_time, False
@@ -98,8 +100,8 @@ def advanced(
     pace_variance = clock.pace_variance + (timing.drift * clock.pace) ** 2
     if freely:
         return Clock(onset, clock.pace, timing.jitter**2, 0.0, pace_variance, clock.scale)
-    due, late, variance = _expected(clock, timing, gap, place, breathes)
-    error, total = onset - due - late, variance + timing.jitter**2
+    due, variance, late, noise = _expected(clock, timing, gap, place, breathes)
+    error, total = onset - due - late, variance + noise
     surprise = error * error / total
     total *= 1 + max(surprise / clock.scale - 4, 0.0) / 4  # A slip moves the filter little.
     linked = clock.covariance + gap * clock.pace_variance
