@@ -7,6 +7,7 @@ import shutil
 import zipfile
 from dataclasses import replace
 from importlib import resources
+from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -89,6 +90,19 @@ def test_after_any_edit_of_a_note_the_others_keep_their_beats_and_the_tempo_stay
         if kind in ("raise", "value"):
             assert now[row.onset] == [was[row.onset][0], reach or was[row.onset][1]]
         old, page = new, after
+
+
+def test_a_bar_line_within_a_triplet_keeps_the_tempo_and_a_new_metre_keeps_chosen_values():
+    beats = [0, 1, 5 / 3, 2, 3, 4, 5, 6]
+    notes = [Note(0.6 * a, 0.6 * b - 0.05, 60, 60, beat=a, value=b - a) for a, b in pairwise(beats)]
+    heard = Transcription(notes, 4, key=Key(0), tempo=100)
+    old, page = Draft(rows_of(heard), {"kind": "solo"}), Page.of(heard, by_hand=True)
+    barred = turned(heard, old, page, replace(old, choices=old.choices | {"bar_start": 1.0}), {})[1]
+    assert (barred.tempo, barred.metre, barred.places[2][0] % 48) == (100, "4/4", 0)
+    assert all(place[0] % 3 == 0 for place in barred.places)
+    assert turned(heard, old, page, replace(old, choices=old.choices | {"metre": "3/4"}), {})[1] == replace(
+        page, metre="3/4"
+    )
 
 
 def edit(api, take, **body):
