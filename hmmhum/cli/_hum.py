@@ -43,7 +43,9 @@ def hear_until_sure(songs: Library, transcriber: Transcriber, device: str | None
                 named = running.best.title
                 say(f"It sounds like {named}...")
             deadline = running.notes[-1].offset + _PAUSE_SECONDS if running.notes else _WAIT_SECONDS
-            if running.is_sure or running.has_heard_enough or seconds > deadline:
+            if running.is_sure and running.best:
+                return running.best.query
+            if running.has_heard_enough or seconds > deadline:
                 break
     return stream.finish()
 

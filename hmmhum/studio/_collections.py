@@ -4,12 +4,13 @@ import os
 import threading
 
 from hmmhum.errors import HmmhumError
-from hmmhum.search import Library
 from hmmhum.search.own._home import BUILTIN_COUNT
 from hmmhum.search.own._sources import COLLECTIONS, fetched
 from hmmhum.studio._disk import Json
 from hmmhum.studio._http import Call
 from hmmhum.studio._limits import Refusal
+from hmmhum.studio._warm_up import warm_up
+from hmmhum.studio._workspace import Workspace
 
 
 class Adding:
@@ -19,23 +20,26 @@ class Adding:
         self._lock = threading.Lock()
         self.status: Json = {"state": "idle"}
 
-    def start(self, library: Library, source: str) -> None:
+    def start(self, workspace: Workspace, source: str) -> None:
         """Begin with a collection's name or a folder's absolute path."""
         with self._lock:
             if self.status["state"] == "running":
                 raise Refusal(409, "songs are being added already")
             self._report("starting", 0.0)
-        threading.Thread(target=self._add, args=(library, source), daemon=True).start()
+        threading.Thread(target=self._add, args=(workspace, source), daemon=True).start()
 
     def _report(self, stage: str, fraction: float) -> None:
         self.status = {"state": "running", "stage": stage, "fraction": round(fraction, 3)}
 
-    def _add(self, library: Library, source: str) -> None:
+    def _add(self, workspace: Workspace, source: str) -> None:
         outcome: Json = {"state": "failed", "error": "adding stopped unexpectedly; see the terminal"}
         try:
+            library = workspace.lasting_library()
             report = library.add(fetched(source, self._report), jobs=None, progress=self._report)
             if report.failed and not (report.added or report.unchanged or report.moved):
                 raise HmmhumError(next(iter(report.failed.values())))
+            self._report("preparing to search", 1.0)
+            warm_up(workspace)  # A large library is searched by loops of its own.
             outcome = {"state": "done", "added": len(report.added), "unreadable": len(report.failed)}
         except HmmhumError as error:
             outcome["error"] = str(error)
@@ -64,5 +68,5 @@ def add(call: Call) -> Json:
             raise HmmhumError(f"{source}: no such folder; give its whole path, such as ~/Music")
     elif (source := call.text("collection")) not in COLLECTIONS:
         raise HmmhumError(f"the collections are {' and '.join(COLLECTIONS)}")
-    adding.start(call.workspace.lasting_library(), source)
+    adding.start(call.workspace, source)
     return offers(call)
