@@ -106,7 +106,7 @@ def _lead_sheet(path: Path) -> Written | None:
 
 def require_music21() -> ModuleType:
     """The package that ships the Essen collection."""
-    return cast(ModuleType, require("music21", "models", "Counting folk songs"))
+    return cast(ModuleType, require("music21", "folk", "Counting folk songs"))
 
 
 def _essen_songs(every: int) -> Iterator[Written]:
