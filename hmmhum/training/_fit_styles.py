@@ -7,8 +7,8 @@ import numpy as np
 from hmmhum.notes._metre import LONGEST_BAR, METRES, TICKS
 from hmmhum.training.datasets._written_melodies import Written
 from hmmhum.transcription.notation._phrasing import ENDS, echoes, phrase_ends
+from hmmhum.transcription.notation._rhythm_beam import STEP, expectations
 from hmmhum.transcription.notation._rhythm_prior import ECHOES, GAP_KINDS, LONGEST_GAP
-from hmmhum.transcription.notation._rhythm_search import STEP, expectations
 
 _SMOOTHING = (12.0, 25.0, 15.0)  # Gaps' worth of the broader table that each narrower one starts from.
 _SHAPE = (LONGEST_BAR, GAP_KINDS.max() + 1, LONGEST_GAP + 1)

@@ -11,7 +11,8 @@ from hmmhum.notes._metre import METRES, TICKS, beat_ticks
 from hmmhum.transcription.notation._key import ranked_keys
 from hmmhum.transcription.notation._rewriting import rewritten
 from hmmhum.transcription.notation._rhythm import MAX_TEMPO, MIN_TEMPO, in_rhythm, searcher
-from hmmhum.transcription.notation._rhythm_search import USUAL, Given, Rhythm
+from hmmhum.transcription.notation._rhythm_search import Given, Rhythm
+from hmmhum.transcription.notation._rhythm_settings import USUAL
 
 _MOST = 5
 _DIFFERENT = 0.3  # The share of the notes that must stand elsewhere in the bar for a reading to be another.

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from hmmhum.notes._beats import Beats
 from hmmhum.notes._metre import METRES
-from hmmhum.transcription.notation._rhythm_search import Given, Lattice, Rhythm
+from hmmhum.transcription.notation._rhythm_beam import Lattice
+from hmmhum.transcription.notation._rhythm_search import Given, Rhythm
 
 _SAME_TEMPO = 0.08  # Octaves within which a chosen tempo is the band's, or half or twice it.
 _METRES_OF = {"4/4": ("4/4", "2/4"), "3/4": ("3/4",)}  # Those that keep a band's bar lines.

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmhum.transcription.notation import _rhythm_search as search
+from hmmhum.transcription.notation import _rhythm_settings
 from hmmhum.transcription.notation._modulation import follow_scale, scale_fit
 from hmmhum.transcription.notation._phrasing import echoes, gaps_before
+from hmmhum.transcription.notation._rhythm_beam import Lattice
 from hmmhum.transcription.notation._rhythm_prior import RHYTHM_MODEL, STRENGTHS
+from hmmhum.transcription.notation._rhythm_search import Given, find_rhythm
 from hmmhum.transcription.segmentation._onset_lattice import OnsetLattice
 from hmmhum.transcription.segmentation._segments import Segment
 
@@ -39,7 +41,7 @@ class Settings(NamedTuple):
     outside: float = 2.0
     certain: float = 1.5
     brief: float = 0.8
-    rhythm: search.Settings = search.USUAL._replace(paths=80, beam=10.0)
+    rhythm: _rhythm_settings.Settings = _rhythm_settings.USUAL._replace(paths=80, beam=10.0)
 
 
 USUAL = Settings()
@@ -93,6 +95,6 @@ def chosen_notes(lattice: OnsetLattice, settings: Settings = USUAL) -> list[Segm
     repeats[:, 0] = heard[repeats[:, 0]]
     # The accents compare a note with its neighbours, which are not known yet.
     evidence = np.zeros((count, 2 * STRENGTHS)), at_heard(repeats), at_heard(ends), at_heard(breaths)
-    graph = search.Lattice(lattice.times, arcs, *evidence)
-    path = search.find_rhythm(RHYTHM_MODEL.shipped(), graph, search.Given(), settings.rhythm).onsets.tolist()
+    graph = Lattice(lattice.times, arcs, *evidence)
+    path = find_rhythm(RHYTHM_MODEL.shipped(), graph, Given(), settings.rhythm).onsets.tolist()
     return [note for span in zip(path, [*path[1:], count], strict=True) if (note := lattice.note(*span))]

@@ -15,8 +15,10 @@ from hmmhum.transcription.notation._band_rhythm import rhythm_over
 from hmmhum.transcription.notation._key import find_key
 from hmmhum.transcription.notation._note_values import written_lengths
 from hmmhum.transcription.notation._phrasing import echoes, gaps_before
+from hmmhum.transcription.notation._rhythm_beam import Lattice
 from hmmhum.transcription.notation._rhythm_prior import RHYTHM_MODEL, RhythmPrior
-from hmmhum.transcription.notation._rhythm_search import USUAL, Given, Lattice, Rhythm, Settings, find_rhythm
+from hmmhum.transcription.notation._rhythm_search import Given, Rhythm, find_rhythm
+from hmmhum.transcription.notation._rhythm_settings import USUAL, Settings
 
 MIN_TEMPO, MAX_TEMPO = 20, 400
 
