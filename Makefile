@@ -20,7 +20,7 @@ lint: .venv/.test
 
 # Refits the shipped models, each after those that it learns from: make models DATA=path [NAMES="kind search"]
 # Without NAMES, it passes over those that are up to date.
-models: .venv/.core
+models: .venv/.test
 	$(BIN)/python -m hmmhum.training "$(DATA)" models $(NAMES)
 
 clean:

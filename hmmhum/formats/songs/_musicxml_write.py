@@ -68,7 +68,10 @@ def _add_opening(measure: Element, staff: Staff, tempo: float | None) -> None:
         return
     direction = SubElement(measure, "direction", placement="above")
     if staff.swing:
-        SubElement(SubElement(direction, "direction-type"), "words", {"font-weight": "bold"}).text = "Swing"
+        # It has a direction of its own, or engravers print it over the metronome mark.
+        words = SubElement(SubElement(direction, "direction-type"), "words", {"font-weight": "bold"})
+        words.text = "Swing"
+        direction = SubElement(measure, "direction", placement="above") if tempo else direction
     if tempo:
         dotted = {"beat_unit_dot": ""} if staff.metre == "6/8" else {}
         beats = round(tempo / (1.5 if dotted else 1))
