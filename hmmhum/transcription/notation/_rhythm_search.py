@@ -55,7 +55,7 @@ _LEAST_DOUBT = 6.0  # The margin, as log odds, beyond which a rival casts no dou
 
 def find_rhythm(prior: RhythmPrior, lattice: Lattice, given: Given, settings: Settings = USUAL) -> Rhythm:
     """The likeliest onsets and their places in the bar."""
-    timings = np.array([TO_A_CLICK]) if given.click else prior.timings
+    timings = np.array([_click_timing(lattice.onsets, given.tempo)]) if given.click and given.tempo else prior.timings
     model = Model(
         prior.gaps,
         prior.first,
@@ -63,7 +63,7 @@ def find_rhythm(prior: RhythmPrior, lattice: Lattice, given: Given, settings: Se
         np.ascontiguousarray(prior.parallel[prior.plain.astype(int)]),
         np.outer(np.where(prior.plain, 1, 0.02), [one.fermata for one in settings.habits]),
         np.array([one.triplet for one in settings.habits]),
-        settings.softening * prior.plain,
+        settings.softening * prior.plain * (not given.click),
         prior.bars,
         prior.accent_classes,
         timings,
@@ -97,6 +97,12 @@ def find_rhythm(prior: RhythmPrior, lattice: Lattice, given: Given, settings: Se
     doubts = _doubts(steps, taken, final_steps[close], scores[best] - scores[close])
     metre = str(prior.metres[finals["style"][best]])
     return Rhythm(taken["onset"], taken["tick"].astype(int), taken["pace"].astype(float), doubts, metre, scores[best])
+
+
+def _click_timing(onsets: np.ndarray, tempo: float) -> Timing:
+    """Onsets that lie exactly on sixteenths or triplets come from a score, so no prior may move them."""
+    misses = np.abs((onsets[:, None] * tempo / 60 * TICKS + 1) % (3, 4) - 1).min(axis=1)
+    return TO_A_CLICK._replace(jitter=0.006) if np.mean(misses < 0.03) > 0.7 else TO_A_CLICK
 
 
 def _first_paths(prior: RhythmPrior, model: Model, lattice: Lattice, given: Given, settings: Settings) -> np.ndarray:

@@ -136,3 +136,10 @@ def test_a_value_that_could_be_another_is_in_doubt():
     values = [1, 1, 1, 1, 0.6, 0.4, 1, 2, 1, 1, 1, 1, 1, 1, 2]
     doubts = [note.value_doubt for note in with_rhythm(sung(values, jitter=0.02)).notes]
     assert min(doubts[4:6]) > 0.05 > max(doubts[:3] + doubts[8:])
+
+
+@given(st.lists(st.sampled_from([0.25, 0.5, 0.75, 1, 1.5, 2, 3]), min_size=4, max_size=24), st.sampled_from([80, 150]))
+def test_notes_exactly_on_a_click_keep_their_places(values, tempo):
+    beats = np.cumsum([4, *values[:-1]])
+    notes = [Note(beat * 60 / tempo, (beat + 0.2) * 60 / tempo, 60.0, 60) for beat in beats]
+    assert [note.beat for note in Transcription(notes).rewritten(tempo=tempo, click=True).notes] == beats.tolist()
