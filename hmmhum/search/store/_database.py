@@ -15,6 +15,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 from hmmhum._engine._files import StrPath, is_blank
 from hmmhum.errors import HmmhumError
@@ -23,6 +24,8 @@ from hmmhum.search.store import _schema
 
 _BUSY_SECONDS = 60
 _FOREIGN = "not an hmmhum library"
+_LOCKS: "WeakValueDictionary[tuple[int, str], threading.RLock]" = WeakValueDictionary()
+_LOCKS_GUARD = threading.Lock()
 
 
 class Damage(Exception):
@@ -33,13 +36,24 @@ class BlankLibrary(HmmhumError):
     """The file holds nothing but zeros."""
 
 
+def _lock_of(path: Path) -> "threading.RLock":
+    """The lock that all of this process's connections to one file share.
+
+    If one thread closes its connection just as another begins a transaction, SQLite can drop the second's file lock,
+    and two processes then write at once.
+    """
+    name = str(path) if "\0" in str(path) else os.path.realpath(path)
+    with _LOCKS_GUARD:
+        return _LOCKS.setdefault((os.getpid(), name), threading.RLock())
+
+
 class Database:
     """A library file, or with no path one in memory. The first write creates it. Any thread may call any method."""
 
     def __init__(self, path: StrPath | None) -> None:
         self.name = "library" if path is None else str(path)
         self._path = None if path is None else Path(path).absolute()
-        self._lock = threading.RLock()
+        self._lock = threading.RLock() if self._path is None else _lock_of(self._path)
         self._connection: sqlite3.Connection | None = None
         self._closed = self._checked = False
         self._writes = self._format = 0
