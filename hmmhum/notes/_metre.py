@@ -23,6 +23,11 @@ def strengths(metre: str) -> np.ndarray:
     return np.select([place == 0, middle, on_beat, place % 6 == 0], [0, 1, 2, 3], 4)
 
 
+def off_grid(ticks: np.ndarray) -> np.ndarray:
+    """The ticks by which each position misses a sixteenth or a triplet. It is exact for misses of up to one tick."""
+    return np.asarray(np.abs((ticks[:, None] + 1) % (3, 4) - 1).min(axis=1))
+
+
 def is_swung(ticks: np.ndarray) -> bool:
     """Whether notes that begin at these places divide the beat long-short, again and again, and never evenly."""
     beats, places = np.divmod(ticks, TICKS)

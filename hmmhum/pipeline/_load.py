@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmhum._engine._files import HeldFile, StrPath
 from hmmhum.notes import Transcription
-from hmmhum.notes._metre import METRES, TICKS
+from hmmhum.notes._metre import METRES, TICKS, off_grid
 from hmmhum.notes._notation import Choices, Notation
 from hmmhum.transcription.notation._key import find_key
 from hmmhum.transcription.notation._rewriting import parse_key
@@ -51,8 +51,8 @@ def reopen(path: StrPath) -> Transcription:
     notes = [replace(note, velocity=velocities.get((note.onset, note.pitch), note.velocity)) for note in notes]
     tempo = score.tempo or _SEQUENCERS_TEMPO
     metre = next((f"{upper}/{lower}" for _, upper, lower in score.metres), None)
-    ticks = np.array([note.onset for note in notes])[:, None] * tempo / 60 * TICKS
-    quantised = bool(np.all(np.abs((ticks + 1) % (3, 4) - 1).min(axis=1) < _ON_THE_GRID))
+    ticks = np.array([note.onset for note in notes]) * tempo / 60 * TICKS
+    quantised = bool(np.all(off_grid(ticks) < _ON_THE_GRID))
     chosen = Choices()
     if MIN_TEMPO <= tempo <= MAX_TEMPO and (quantised or tempo != _SEQUENCERS_TEMPO):
         chosen = Choices(metre=metre if metre in METRES else None, tempo=tempo, click=quantised)

@@ -9,7 +9,7 @@ from hmmhum.formats.collections._archives import archive_of, members
 from hmmhum.formats.songs._parts import Score
 from hmmhum.formats.songs._songs import read_scores, song_format
 from hmmhum.notes import Transcription
-from hmmhum.notes._metre import METRES, TICKS
+from hmmhum.notes._metre import METRES, TICKS, off_grid
 from hmmhum.search._match import Match
 from hmmhum.search.store._origins import Origin
 from hmmhum.transcription.notation._bar_lines import on_beats
@@ -71,6 +71,5 @@ def _grid(score: Score, onsets: np.ndarray, time: float) -> tuple[str, np.ndarra
     else:
         return None
     metre = "6/8" if compound and bar == 3 else f"{bar:g}/4"
-    ticks = beats[:, None] * TICKS
-    in_time = np.mean(np.abs((ticks + 1) % (3, 4) - 1).min(axis=1) < 0.75) >= _MOST
+    in_time = np.mean(off_grid(beats * TICKS) < 0.75) >= _MOST
     return (metre, beats) if metre in METRES and in_time else None

@@ -4,7 +4,7 @@ import numpy as np
 
 from hmmhum._engine._viterbi import Graph, decode
 from hmmhum.features._frames import FRAME_RATE
-from hmmhum.transcription.segmentation._topology import NOTE_STATES, REST, note_edges
+from hmmhum.transcription.segmentation._topology import NOTE_STATES, REST, note_chain
 
 _FINEST_ROUGH_GRID = 0.024  # Seconds.
 _GROUP = 40  # Notes aligned at a time.
@@ -37,16 +37,13 @@ def _align_group(spans: np.ndarray, scores: np.ndarray) -> np.ndarray:
     final_rest = stride * len(spans)
     observed = scores[:, [REST, *NOTE_STATES] * len(spans) + [REST]]
     frames = np.arange(len(scores))
-    edges = [(final_rest, final_rest, 0.0)]
     for rest, (onset, offset) in zip(range(0, final_rest, stride), spans, strict=True):
         last = rest + stride - 1
-        edges += [(rest, rest, 0.0), (rest, rest + 1, 0.0), *note_edges(rest + 1), (last, last + 1, 0.0)]
-        edges += [(last, last + 2, 0.0)] if last + 1 < final_rest else []
         observed[:, rest + 1] -= _MOVE_COST * (frames - onset - 3) ** 2
         for state, frame, (earlier, later) in ((rest + 1, onset, _ONSET_LEEWAY), (last, offset, _OFFSET_LEEWAY)):
             observed[(frames < frame - earlier) | (frames > frame + later), state] -= 100
     states = np.arange(final_rest + 1)
-    graph = Graph.from_edges(edges, np.where(states <= 1, 0, -np.inf))
+    graph = Graph.from_edges(note_chain(len(spans)), np.where(states <= 1, 0, -np.inf))
     path = decode(graph, observed, end=np.where(states >= final_rest - 1, 0, -np.inf))
     if path[0] > 1 or path[-1] < final_rest - 1:  # More notes than the frames can hold.
         return spans

@@ -20,7 +20,7 @@ from hmmhum.transcription.segmentation._topology import (
     RELEASE,
     REST,
     SUSTAIN,
-    note_edges,
+    note_chain,
 )
 
 _TRANSPOSITIONS = np.arange(0, 12, 0.5)
@@ -96,18 +96,13 @@ def _find_passage(
 ) -> tuple[int, np.ndarray, float]:
     """The first sung note, the frames of each sung note, and the transposition, by Viterbi in every key."""
     stride = len(NOTE_STATES) + 1  # A rest, then the states of a note.
-    edges = [(stride * len(midi), stride * len(midi), 0.0)]
-    for rest in range(0, stride * len(midi), stride):
-        last = rest + stride - 1
-        edges += [(rest, rest, 0.0), (rest, rest + 1, 0.0), *note_edges(rest + 1), (last, last + 1, 0.0)]
-        edges += [(last, last + 2, 0.0)] * (last + 1 < stride * len(midi))
     kinds = np.append(np.tile([REST, *NOTE_STATES], len(midi)), REST)
     states = np.arange(len(kinds))
     # Sustained states read the column of their pitch class, which follow those of the frame classes.
     held = classes.shape[1] + np.append(np.repeat(midi.astype(int) % 12, stride), 0)
     columns = np.where(kinds == SUSTAIN, held, kinds)
     start = np.where((states % stride < 2) & (anywhere | (states < 2)), 0, -np.inf)
-    graph = Graph.from_edges(edges, start, columns)
+    graph = Graph.from_edges(note_chain(len(midi)), start, columns)
 
     def decoded(transposition: float) -> tuple[float, float, np.ndarray]:
         scores = np.c_[classes, classes[:, [SUSTAIN]] + _pitch_scores(pitch[:, None], np.arange(12) + transposition)]

@@ -68,12 +68,11 @@ def chosen_notes(lattice: OnsetLattice, settings: Settings = USUAL) -> list[Segm
             if certain[following]:
                 break
     starts, stops, lengths, pitches = map(np.array, zip(*found, strict=True))
-    tonics = follow_scale(sung)[np.maximum.accumulate(lattice.heard)[starts]]
+    within = np.maximum.accumulate(lattice.heard)[starts]  # The heard note in or after which each begins.
+    tonics = follow_scale(sung)[within]
     odds = np.append(settings.onset_weight * lattice.odds + settings.heard * np.sign(lattice.heard + 0.5), 0)
     # A split that leaves the pitch as it was always suits the scale, and often the beat, so those say little for it.
-    splits = (lattice.heard[starts] < 0) & (
-        np.abs(pitches - sung[np.maximum.accumulate(lattice.heard)[starts], 2]) < 0.5
-    )
+    splits = (lattice.heard[starts] < 0) & (np.abs(pitches - sung[within, 2]) < 0.5)
     arcs = np.full((count, _REACH), -np.inf)
     arcs[:, 0] = _NO_NOTE
     arcs[starts, stops - starts - 1] = (

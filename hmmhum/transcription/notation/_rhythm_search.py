@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmhum.notes._metre import LONGEST_BAR, TICKS
+from hmmhum.notes._metre import LONGEST_BAR, TICKS, off_grid
 from hmmhum.transcription.notation._rhythm_beam import PATH, STEP, TEMPO_BINS, Lattice, Model, beam_search
 from hmmhum.transcription.notation._rhythm_prior import LONGEST_GAP, RhythmPrior
 from hmmhum.transcription.notation._rhythm_settings import USUAL, Settings
@@ -56,6 +56,7 @@ _LEAST_DOUBT = 6.0  # The margin, as log odds, beyond which a rival casts no dou
 def find_rhythm(prior: RhythmPrior, lattice: Lattice, given: Given, settings: Settings = USUAL) -> Rhythm:
     """The likeliest onsets and their places in the bar."""
     timings = np.array([_click_timing(lattice.onsets, given.tempo)]) if given.click and given.tempo else prior.timings
+    spread = _GIVEN_TEMPO_SPREAD if given.tempo and not given.click else settings.tempo_spread
     model = Model(
         prior.gaps,
         prior.first,
@@ -67,13 +68,11 @@ def find_rhythm(prior: RhythmPrior, lattice: Lattice, given: Given, settings: Se
         prior.bars,
         prior.accent_classes,
         timings,
-        60 / TICKS / (given.tempo if given.click and given.tempo else settings.usual_tempo),
-        settings.pull / settings.tempo_spread**2 / 2,
+        60 / TICKS / (given.tempo or settings.usual_tempo),
+        settings.pull / spread**2 / 2,
         settings.echo_weight,
         settings.beam,
     )
-    if given.tempo and not given.click:
-        model = model._replace(usual_pace=60 / TICKS / given.tempo, pull=settings.pull / _GIVEN_TEMPO_SPREAD**2 / 2)
     first = _first_paths(prior, model, lattice, given, settings)
     most = (settings.paths * (1 + (_FIRST_PATHS - 1) * 0.8 ** np.arange(len(lattice.onsets)))).astype(int)
     most[0] = len(first)
@@ -101,7 +100,7 @@ def find_rhythm(prior: RhythmPrior, lattice: Lattice, given: Given, settings: Se
 
 def _click_timing(onsets: np.ndarray, tempo: float) -> Timing:
     """Onsets that lie exactly on sixteenths or triplets come from a score, so no prior may move them."""
-    misses = np.abs((onsets[:, None] * tempo / 60 * TICKS + 1) % (3, 4) - 1).min(axis=1)
+    misses = off_grid(onsets * tempo / 60 * TICKS)
     return TO_A_CLICK._replace(jitter=0.006) if np.mean(misses < 0.03) > 0.7 else TO_A_CLICK
 
 

@@ -29,6 +29,21 @@ def note_edges(first: int, states: tuple[int, ...] = NOTE_STATES) -> list[tuple[
     return [*chain, (first + held_state(states), first + held_state(states), 0.0)]
 
 
+def note_chain(count: int) -> list[tuple[int, int, float]]:
+    """The edges for forced alignment: so many notes in turn, with a rest before each and one at the end.
+
+    A rest between two notes may be passed over.
+    """
+    stride = len(NOTE_STATES) + 1
+    final_rest = stride * count
+    edges = [(final_rest, final_rest, 0.0)]
+    for rest in range(0, final_rest, stride):
+        last = rest + stride - 1
+        edges += [(rest, rest, 0.0), (rest, rest + 1, 0.0), *note_edges(rest + 1), (last, last + 1, 0.0)]
+        edges += [(last, last + 2, 0.0)] if last + 1 < final_rest else []
+    return edges
+
+
 def note_loop(states: tuple[int, ...] = NOTE_STATES) -> Graph:
     """Rest (state 0) and a note in a loop. The edge from the note's end to its start is for legato and repeats."""
     last = len(states)
