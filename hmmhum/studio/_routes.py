@@ -1,4 +1,4 @@
-"""The studio's HTTP routes; docs/studio.md describes them."""
+"""The studio's HTTP routes; docs/studio-server.md describes them."""
 
 from importlib import resources
 

@@ -1,4 +1,4 @@
-"""One take, and the files in its folder. docs/studio.md describes the form.
+"""One take, and the files in its folder. docs/studio-files.md describes them.
 
 `take.json` is replaced whole at each change, and is written after whatever it relies on. So a studio that is killed at
 any moment leaves a take as it was before the change, or as it is after.
