@@ -1,1 +1,1 @@
-"""From files to what the store keeps of them."""
+"""Reading song files and recordings into the form that a library stores."""

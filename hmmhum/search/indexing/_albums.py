@@ -1,7 +1,7 @@
-"""Which recordings a cue sheet divides into tracks.
+"""Finding the cue sheets that divide recordings into tracks.
 
-The recording is the library's file, and its tracks are one of the options that it is read with. So an edited sheet
-has it read again, it is followed when it moves, and a worker needs nothing but its bytes.
+The library stores the recording as the file, and the track list as one of that file's options. Editing the sheet thus
+causes the recording to be read again, a moved recording keeps its tracks, and a worker needs only the audio.
 """
 
 import os
@@ -39,7 +39,7 @@ class Albums:
 
     @classmethod
     def in_archive(cls, archive: str, on_error: OnError) -> "Albums":
-        """This takes a pass of its own, since a sheet may be stored after its recording."""
+        """Read an archive's cue sheets. This needs a separate pass, because a sheet may come after its recording."""
         names, sheets = defaultdict[str, list[str]](list), list[HeldFile]()
         for member in members(archive, lambda *_: None):
             folder, _, name = member.path.rpartition(os.sep)
@@ -58,7 +58,10 @@ class Albums:
         return albums
 
     def add(self, sheet: str, *, named: bool = False, quiet: bool = False) -> list[str]:
-        """Take in a sheet, and return its recordings. One that was `named` overrules others, and must have some."""
+        """Read a sheet and return the paths of its recordings.
+
+        A sheet that the user `named` takes precedence over other sheets, and it is an error if it has no recordings.
+        """
         files, found, lacking = read_cue_sheet(sheet, words_matter=False), [], []
         for name, tracks in files.items():
             paths = recordings_named(absolute(sheet), name, self._recordings, alone=len(files) == 1)
@@ -81,18 +84,18 @@ class Albums:
         return found
 
     def option(self, recording: str) -> dict[str, Any]:
-        """The tracks of a recording as an option, in the form that JSON keeps; nothing if no sheet names it."""
+        """A recording's track list as a JSON-compatible option. The result is empty if no sheet refers to it."""
         for folder in Path(recording).parents[:2] if recording not in self._tracks else ():
             if folder not in self._searched:
                 self._searched.add(folder)
                 for name in filter(is_cue_sheet, self._listing(str(folder))):
-                    with suppress(HmmhumError):  # It may have nothing to do with this recording.
+                    with suppress(HmmhumError):  # A broken sheet may be unrelated to this recording.
                         if (folder / name).is_file():
                             self.add(str(folder / name), quiet=True)
         return {"tracks": self._tracks[recording]} if recording in self._tracks else {}
 
     def warn_of_encoding(self, recording: str) -> None:
-        """Say, once a sheet, if the code page of a recording's titles is in doubt."""
+        """Warn, once for each sheet, if the code page of a recording's cue sheet is uncertain."""
         if (sheet := self._sheet_of.get(recording)) and sheet not in self._checked:
             self._checked.add(sheet)
             with suppress(HmmhumError):

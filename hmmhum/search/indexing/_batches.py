@@ -1,4 +1,4 @@
-"""The songs of an archive on their way into a library, as many at a time as may be held in memory."""
+"""Reading the songs of an archive in batches that fit in memory."""
 
 import os
 import warnings
@@ -21,10 +21,10 @@ class Batch:
     """Files to read together.
 
     Attributes:
-        held: The bytes of those that are in an archive, by source.
-        archive: That archive's path.
-        span: The stretch of it, from 0 to 1, that they are from.
-        unsupported: The members in that stretch that hold music in a format that cannot be read.
+        held: The contents of the files that are archive members, by source path.
+        archive: The path of their archive.
+        span: Where the batch begins and ends in the archive, as fractions, for reporting progress.
+        unsupported: The members in that span whose music format cannot be read.
     """
 
     origins: list[Origin] = field(default_factory=list)
@@ -37,7 +37,7 @@ class Batch:
 def member_batches(
     archive: Origin, wanted: Callable[[str], bool], needs_bytes: Callable[[Origin], bool], on_error: OnError
 ) -> Iterator[Batch]:
-    """The songs among the members whose paths are `wanted`. Only those that `needs_bytes` are unpacked."""
+    """Yield batches of the song files whose paths are `wanted`. A member is unpacked only if `needs_bytes` says so."""
     try:
         status = Path(archive.source).stat()
     except OSError:
@@ -76,7 +76,7 @@ def member_batches(
 
 
 def is_under(path: str, places: set[str]) -> bool:
-    """Whether a path is one of some places, or within one."""
+    """Whether a path is in `places`, or lies inside a folder that is."""
     while path not in places:
         path, separator, _ = path.rpartition(os.sep)
         if not separator:

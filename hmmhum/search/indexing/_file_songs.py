@@ -29,7 +29,7 @@ def _written(tune: Tune) -> StoredSong:
 
 
 def titled(origin: Origin, contents: list[StoredSong]) -> list[StoredSong]:
-    """With the title asked for, else the file's own, else its name."""
+    """Give each song a title: the one that the user gave, or else the one in the file, or else the file's name."""
     if named := artist_and_title(origin.source):  # The titles inside these files are less reliable than their paths.
         artist, title = map(clean_title, named)
         contents = [replace(content, title=title, artist=artist, named_by_file=False) for content in contents]

@@ -1,4 +1,4 @@
-"""Bringing files into a library: which need reading, reading them in parallel, and storing them as they come."""
+"""Adding files to a library: deciding which need reading, reading them in parallel, and storing the results."""
 
 import inspect
 import os
@@ -39,21 +39,21 @@ from hmmhum.transcription._transcriber import Transcriber
 
 Progress = Callable[[str, float], None]
 
-_COMMIT_SECONDS = 1.0  # The most work that a kill can lose, beyond the files being read.
-_SCORES_WORTH_WORKERS = 1000  # Fewer are read before a second process could start.
+_COMMIT_SECONDS = 1.0  # If the process is killed, at most this much finished work is lost.
+_SCORES_WORTH_WORKERS = 1000  # Fewer scores than this can be read in the time that a worker takes to start.
 _SCORE_WORK = 20_000  # A score takes about as long as this many bytes of audio, for estimating the time left.
 
 
 @dataclass
 class IndexReport:
-    """What came of adding or re-indexing.
+    """The result of adding or re-indexing files.
 
     Attributes:
-        added: The songs stored, new or read anew.
-        unchanged: Files that were already in, as they are now.
+        added: The songs that were stored, whether new or read again.
+        unchanged: Files that were already in the library and have not changed.
         instrumental: Recordings in which no melody was found.
-        failed: The message for each file that could not be read.
-        moved: Files that were already in under another path, at their new one.
+        failed: The error message for each file that could not be read.
+        moved: The new paths of files that were already in the library under another path.
     """
 
     added: list[Song] = field(default_factory=list)
@@ -69,7 +69,7 @@ class Indexer:
     def __init__(self, store: Store, transcriber: Transcriber | None) -> None:
         self._store, self._transcriber = store, transcriber
         self._settings = _unusual_settings(transcriber)
-        self._guesses: dict[str, Origin] = {}  # For a file that may be a lost one, what it is if it is not.
+        self._guesses: dict[str, Origin] = {}  # For each file guessed to have moved, its origin if it proves new.
         self._recognised: set[str | None] = set()
         self._albums = Albums()
         self._packed_albums = lru_cache(1)(lambda archive: Albums.in_archive(archive, self._fail))
@@ -77,10 +77,10 @@ class Indexer:
         self.report = IndexReport()
 
     def find(self, paths: Iterable[StrPath], options: dict[str, Any]) -> Iterator[Batch]:
-        """The files that are new, changed, or given other options. Earlier options hold until others are given.
+        """Yield the files that are new, have changed or have new options. Stored options apply unless replaced.
 
-        Files that have only moved or been touched are brought up to date here, without being analysed. Archives are
-        gone through as their batches are asked for.
+        Files that have only moved or have a new modification time are updated here, without being analysed. Archives
+        are read lazily, as their batches are requested.
         """
         known = self._store.origins() if self._store.exists() else {}
         paths = [one for path in paths for one in self._meant(os.fspath(path))]
@@ -99,7 +99,7 @@ class Indexer:
             warnings.warn(summarise_unsupported(sorted(self._unsupported)), HmmhumWarning, stacklevel=2)
 
     def _gather(self, paths: Iterable[str], spellings: Spellings) -> tuple[list[Origin], list[tuple[Origin, set[str]]]]:
-        """The plain files, and each archive with the places in it that the paths name; each of them once."""
+        """Split paths into plain files and archives, without duplicates. Each archive has the paths wanted from it."""
         files: dict[str, Origin] = {}
         archives: dict[str, tuple[Origin, set[str]]] = {}
         for path in paths:
@@ -122,7 +122,7 @@ class Indexer:
         named: set[str],
         options: dict[str, Any],
     ) -> Generator[Batch, None, set[str]]:
-        """The batches of an archive, and in the end the identities of the songs that were met."""
+        """Yield the batches of an archive, and return the identities of the song files that were found in it."""
 
         def needs_bytes(now: Origin) -> bool:
             before = known.get(now.identity)
@@ -135,7 +135,7 @@ class Indexer:
             met |= {origin.source: origin.identity for origin in batch.origins}
             self._unsupported.update(batch.unsupported)
             for held in batch.held.values():
-                moves.digest(held)  # Now, while its bytes are to hand.
+                moves.digest(held)  # Cache the digest while the member is still in memory.
             yield replace(batch, origins=self._due(batch, known, moves, named, options))
         for place in places & named if len(self.report.failed) == failures else ():
             if not any(is_under(source, {place}) for source in met):
@@ -144,7 +144,7 @@ class Indexer:
         return set(met.values())
 
     def _mark_absent(self, archive: Origin, unmet: Iterable[Origin]) -> None:
-        """Members that have gone from an archive are marked, so that nobody has to look through it for them again."""
+        """Mark the members that an archive no longer contains, so that later checks need not open it."""
         absent = [
             replace(one, stamp=stamp, was=one.identity)
             for one in unmet
@@ -179,7 +179,7 @@ class Indexer:
         return due
 
     def again(self, origins: Iterable[Origin]) -> Iterator[Batch]:
-        """Files of the library as they are now, to be read as they were before."""
+        """Yield batches for re-indexing files of the library with their stored options."""
         due, packed = [], defaultdict[str, dict[str, Origin]](dict)
         for before in origins:
             if not before.stamp:
@@ -204,7 +204,7 @@ class Indexer:
         return replace(now, options=options, songs=before.songs, was=before.identity)
 
     def _tracks(self, origin: Origin, batch: Batch) -> dict[str, Any]:
-        """What a cue sheet now says of a file. An archive is not searched for the sake of an unchanged member."""
+        """A file's current track list, from its cue sheet. This is skipped for an unchanged archive member."""
         if not _is_audio(origin) or (batch.archive and origin.source not in batch.held):
             return {}
         return self._albums_of(batch).option(origin.source)
@@ -215,7 +215,7 @@ class Indexer:
     def _recognise(
         self, found: dict[str, Origin], known: dict[str, Origin], moves: Moves
     ) -> tuple[dict[str, Origin], set[str]]:
-        """By identity: what the library has of each file whose bytes it knows, and which of those have moved."""
+        """Find the files whose contents are already stored. Return their origins, and the identities of moved ones."""
         same, moved, updates = {}, set(), []
         for identity, now in found.items():
             before = known.get(identity)
@@ -238,12 +238,15 @@ class Indexer:
             self._store.relocate(updates)
             self.report.moved += [origin.source for origin in updates if origin.identity in moved]
         elif updates:
-            with suppress(HmmhumError):  # This only saves work later, and a read-only library does without.
+            with suppress(HmmhumError):  # This update only saves work later, so it may fail on a read-only library.
                 self._store.relocate(updates)
         return same, moved
 
     def _options(self, before: Origin, given: dict[str, Any], by_name: bool) -> dict[str, Any]:
-        """A file's overrides from now on. A transcriber with the usual settings resets only a file that is named."""
+        """Merge a file's stored options with those given.
+
+        A transcriber with default settings clears the stored settings only if the file was named directly.
+        """
         options = {name: value for name, value in before.options.items() if not _replaced(name, given)} | given
         if self._settings and not before.analysis.startswith("score"):
             options["transcriber"] = self._settings
@@ -252,12 +255,12 @@ class Indexer:
         return options
 
     def _examine(self, path: str) -> Iterator[Origin]:
-        """A file's origin as it is now, or nothing if it is not to be had."""
+        """Yield a file's current origin. If the file cannot be used, report the failure and yield nothing."""
         try:
             try:
                 status = Path(path).stat()
             except (OSError, ValueError):
-                with open_input(path) as file:  # Which words the cause.
+                with open_input(path) as file:  # This raises an error that names the cause.
                     status = os.fstat(file.fileno())
             if not stat.S_ISREG(status.st_mode):
                 raise HmmhumError(f"{path}: not an ordinary file; save it as one to index it")
@@ -317,7 +320,7 @@ class Indexer:
             self._read(replace(batch, origins=mistaken), jobs, scheduler, progress)
 
     def _is_lost_file(self, origin: Origin, contents: list[StoredSong]) -> bool:
-        """Whether a reading has most of the melodies of the file that it was guessed to be."""
+        """Confirm a guessed move, by checking that the file contains most of the missing file's melodies."""
         if origin.was is None or origin.was in self._recognised:
             return False
         old = self._store.melodies_of(origin.was)[:20]
@@ -348,7 +351,7 @@ class Indexer:
                     yield replace(origin, options=kept, digest=digest, analysis=analysis_of(*kinds)), contents
 
     def _titled(self, origin: Origin, contents: list[StoredSong]) -> list[StoredSong]:
-        """With their final titles. A file without songs is reported."""
+        """Give the songs their final titles, and warn if the file has no songs."""
         if not contents:
             self.report.instrumental.append(origin.source)
             outcome = "its earlier melody is kept" if origin.songs else "not indexed"
@@ -356,7 +359,7 @@ class Indexer:
         return titled(origin, contents)
 
     def _meant(self, path: str, *, named: bool = True) -> list[str]:
-        """A path; or for a cue sheet on disk, those of its recordings."""
+        """Replace a cue sheet on disk by the paths of its recordings. Any other path is returned as it is."""
         if not is_cue_sheet(path) or archive_of(path) or os.path.isdir(path):  # noqa: PTH112 (never raises)
             return [path]
         try:
@@ -375,7 +378,7 @@ class Indexer:
                 if unsupported_extension(file):
                     self._unsupported.add(absolute(file))
                 elif is_cue_sheet(file):
-                    self._meant(file, named=False)  # Its recordings are met like any others.
+                    self._meant(file, named=False)  # This only loads the sheet; the loop finds its recordings.
                 else:
                     songs.append(file)
             if not songs:
@@ -388,7 +391,7 @@ class Indexer:
 
 
 def _as_it_applies(before: Origin, now: Origin) -> Origin:
-    """An album keeps its tracks without its cue sheet, unless another recording has taken its place."""
+    """Drop the stored track list if the recording's size has changed. Otherwise it outlives a deleted cue sheet."""
     if before.size == now.size:
         return before
     return replace(before, options={name: value for name, value in before.options.items() if name != "tracks"})
@@ -407,14 +410,14 @@ def _read_and_hash(
 
 
 def _unusual_settings(transcriber: Transcriber | None) -> dict[str, Any]:
-    """Those that differ from the defaults. The rest are left to follow the defaults of later releases."""
+    """The transcriber's non-default settings. Defaults are not stored, so that later releases can change them."""
     defaults = inspect.signature(Transcriber).parameters
     settings = getattr(transcriber, "_settings", {})
     return {name: value for name, value in settings.items() if value != defaults[name].default}
 
 
 def _overrides(origin: Origin) -> dict[str, Any]:
-    """Its options without the transcriber's, which mean nothing for a score."""
+    """A file's options without the transcriber settings, which do not apply to a score."""
     return {name: value for name, value in origin.options.items() if name != "transcriber"}
 
 

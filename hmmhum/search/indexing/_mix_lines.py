@@ -1,5 +1,8 @@
-"""The lines that a library keeps of a mix: the voice where there is one and the instrumental lead elsewhere, and a
-second line through the stretches where the choice is close."""
+"""The melodic lines that a library stores for a mix.
+
+The first follows the voice, or the lead instrument where nobody sings. The second follows the runner-up pitch in
+passages where the choice is uncertain.
+"""
 
 import numpy as np
 
@@ -13,16 +16,16 @@ from hmmhum.notes._music import hz_to_midi
 from hmmhum.search.representation._line_table import MIN_NOTES
 
 _CLOSE = 0.12  # The share of a phrase in which two lines must differ for both to be kept.
-_PHRASE = 3 * MELODY_FRAME_RATE  # Frames either side.
-_FARTHEST = 10  # Semitones from the notes around it, beyond which a note is taken to be an octave out.
-_AROUND = 7  # Notes either side.
+_PHRASE = 3 * MELODY_FRAME_RATE  # The number of frames on each side that count as the phrase.
+_FARTHEST = 10  # A note more than this many semitones from the median of its neighbours is an octave error.
+_AROUND = 7  # The number of neighbouring notes on each side.
 
 
 def mix_lines(mix: np.ndarray, posteriors: F0Posteriors) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """Each line's (onset, offset, pitch) rows, and its pitch track in cents; none for sound without a melody.
+    """Return each line's (onset, offset, pitch) rows and its pitch track in cents. Both are empty without a melody.
 
-    The first has the notes that `transcribe` gives, and those of the instrumental lead between them. The second may
-    be anybody's, so it is cut by its pitch alone.
+    The first line has the notes that `transcribe` gives, with those of the instrumental lead between them. The second
+    may be a voice or an instrument, so it is segmented by its pitch curve alone.
     """
     melody = melody_of(mix, posteriors, "any")
     first = np.array([hz_to_midi(melody.f0), melody.confidence])
@@ -41,7 +44,7 @@ def mix_lines(mix: np.ndarray, posteriors: F0Posteriors) -> tuple[list[np.ndarra
 
 
 def _in_one_octave(notes: np.ndarray, pitch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The notes of a line, and its pitch, with slips of an octave mended in both."""
+    """Correct octave errors in a line's notes and in its pitch track."""
     notes, pitch = notes.copy(), pitch.copy()
     for n, (onset, offset, heard) in enumerate(notes.tolist()):
         away = heard - np.median(notes[max(n - _AROUND, 0) : n + _AROUND + 1, 2])

@@ -1,4 +1,4 @@
-"""What a library keeps of a recording."""
+"""Analysing a recording into the notes, pitch track and salience that a library stores."""
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -31,9 +31,9 @@ MAX_RECORDING_SECONDS = 3600
 def read_recording(
     path: str, kind: str | None, transcriber: Transcriber | None, tracks: Iterable[Sequence[Any]] = ()
 ) -> list[StoredSong]:
-    """A recording as a song, or as one for each of a cue sheet's `tracks`; without those that have no melody.
+    """Read a recording as one song, or as a song for each cue sheet track. Those without a melody are left out.
 
-    `kind` is "solo", "mix", or None to find out.
+    `kind` is "solo", "mix", or None to detect it.
     """
     tags = audio_tags(path)
     album = [CueTrack(*track) for track in tracks] or _embedded_tracks(path, tags.cue_sheet) or [CueTrack(1, 0.0)]
@@ -47,7 +47,7 @@ def read_recording(
 
 
 def _embedded_tracks(path: str, sheet: str) -> list[CueTrack]:
-    """Those of a sheet in the tags. One that names several files was copied there from the whole album's."""
+    """The tracks of a cue sheet in the tags. A sheet with several files describes the whole album, and is ignored."""
     try:
         files = list(parse_cue_sheet(f"{path}: its embedded cue sheet", sheet).values()) if sheet else []
     except HmmhumError as error:
@@ -92,12 +92,12 @@ def _joined(name: str, blocks: Iterable[np.ndarray]) -> np.ndarray:
 def recorded_content(
     name: str, samples: np.ndarray, kind: str | None, transcriber: Transcriber | None
 ) -> StoredSong | None:
-    """The same for 16 kHz samples, mono or stereo, without a title."""
+    """Analyse 16 kHz mono or stereo samples into an untitled song. Return None if they have no melody."""
     sound, heard = mono(samples), hear(samples, kind=kind, sample_rate=RATE, transcriber=transcriber)
     if isinstance(heard, Transcription):
         if len(heard.notes) >= MIN_NOTES or (kind and heard.notes):
             return replace(transcribed_content(name, heard, ""), spectrum=harmonic_to_noise(sound))
-        # What seemed a solo, but has no sung tune, may be an instrument alone.
+        # A recording that was detected as a solo but has no sung melody may be an instrument, so try it as a mix.
         return None if kind else recorded_content(name, samples, "mix", transcriber)
     lines, tracks = mix_lines(sound, heard._posteriors) if heard._posteriors else ([], [])
     return StoredSong("", "mix", len(sound) / RATE, lines, tracks, harmonic_to_noise(sound)) if lines else None

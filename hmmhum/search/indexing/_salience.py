@@ -1,6 +1,6 @@
 """The spectral evidence of Duchi and Phipps (2005), computed when a recording is indexed.
 
-On a raw spectrum the bass and the chords outweigh the singer, so held instrument tones are first turned down and
+On a raw spectrum the bass and the chords outweigh the singer, so sustained instrument tones are first attenuated and
 the spectrum is partly whitened.
 """
 
@@ -18,10 +18,11 @@ from hmmhum.search.representation._songs import SPECTRUM_HOP, SPECTRUM_PITCHES, 
 _WINDOW, _SIZE = 640, 1024
 _HERTZ = np.arange(0, 3200, ANALYSIS_RATE / _SIZE)
 _HARMONICS = 20
-_CONTRACTION = 0.8  # The weight of each harmonic against the one below: Hermes's d.
-_WHITENING = 0.4  # The power of the local mean that the spectrum is divided by.
-_FLOOR = 2.0  # Times the mean spectrum, added to both sides of the ratio so that faint frames say little.
-_KEPT, _HEARD, _COARSE = 10, 0.25, 4  # Pitches a frame; how far below its best; stored steps rounded into one.
+_CONTRACTION = 0.8  # The weight of each harmonic relative to the one below, as in Hermes's subharmonic summation.
+_WHITENING = 0.4  # The spectrum is divided by its local mean raised to this power.
+_FLOOR = 2.0  # This multiple of the mean magnitude is added to both terms of the ratio, to damp quiet frames.
+# Each frame keeps at most _KEPT pitches, within _HEARD of its best log ratio, rounded to _COARSE storage steps.
+_KEPT, _HEARD, _COARSE = 10, 0.25, 4
 _SECTION = 60 * RATE
 
 
@@ -33,8 +34,10 @@ def harmonic_to_noise(samples: np.ndarray) -> np.ndarray:
 
 
 def _compact(ratios: np.ndarray) -> np.ndarray:
-    """A quarter of the size once compressed. The matcher takes each pitch against its mean over the song and then
-    hears little but a frame's best, so only those are kept, and coarsely."""
+    """Keep only each frame's best pitches, coarsely quantised, which compresses to a quarter of the size.
+
+    Little is lost: the matcher subtracts each pitch's mean over the song, and the best pitches then dominate its score.
+    """
     ratios = ratios - ratios.mean(axis=0)
     least = np.partition(ratios, -_KEPT, axis=1)[:, -_KEPT, None]
     kept = (ratios >= least) & (ratios > np.maximum(ratios.max(axis=1, keepdims=True) - _HEARD, 0))

@@ -1,4 +1,4 @@
-"""The connection to a library file: transactions, checks, and saying truly what went wrong.
+"""The connection to a library file: transactions, integrity checks and error messages.
 
 Only SQLite may open the file. Closing any other descriptor of it drops every lock that the process holds on it, and
 another process then writes into the middle of a transaction.
@@ -29,7 +29,7 @@ _LOCKS_GUARD = threading.Lock()
 
 
 class Damage(Exception):
-    """What the file holds cannot be what was written."""
+    """The file holds values that hmmhum cannot have written."""
 
 
 class BlankLibrary(HmmhumError):
@@ -61,7 +61,7 @@ class Database:
             self.prepare()
         else:
             try:
-                self.exists()  # Refuses at once a file that is something else.
+                self.exists()  # This raises at once if the file is not a library.
             except HmmhumError:
                 self.close()
                 raise
@@ -92,7 +92,7 @@ class Database:
         return own is not None and own.st_ino != 0 and os.path.samestat(own, status)
 
     def prepare(self) -> None:
-        """Create the file if need be, and make sure that it is fit to be written."""
+        """Create the file if need be, and check that it is intact and writable."""
         with self._transaction(write=True):
             pass
 
@@ -102,7 +102,7 @@ class Database:
             return database.execute("PRAGMA data_version").fetchone()[0], self._writes
 
     def _table(self, name: str) -> str:
-        """Within a transaction: what to select a table's rows from, whatever the file's format."""
+        """The SQL to put after FROM to read a table in any format version. Call it within a transaction."""
         return _schema.table(name, self._format)
 
     @contextmanager
@@ -118,7 +118,7 @@ class Database:
                     yield database
                 self._writes += write
             except (sqlite3.Error, Damage) as error:
-                # No lock can be held on a file that is no database, so this one may be opened.
+                # SQLite holds no lock on a file that is not a database, so it is safe to open this one directly.
                 if getattr(error, "sqlite_errorname", "") == "SQLITE_NOTADB" and self._path and is_blank(self._path):
                     cause = "it holds only zeros, as after a power cut; delete it and index again"
                     raise BlankLibrary(f"{self.name}: {_FOREIGN}: {cause}") from error
@@ -140,7 +140,7 @@ class Database:
         elif self._path is not None and not create:
             raise HmmhumError(f"{self.name}: no such library; make one with `hmmhum index`")
         try:
-            # A plain path, for SQLite refuses the URI of a Windows network path.
+            # Pass a plain path, because SQLite refuses the URI of a Windows network path.
             address = self._path or ":memory:"
             database = sqlite3.connect(address, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False)
         except ValueError as error:
@@ -154,7 +154,7 @@ class Database:
             database.execute(query).fetchone()[0]
             for query in ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
         )
-        if not (application or tables):  # New, or left by a kill before its first commit was through.
+        if not (application or tables):  # The file is new, or its first commit was interrupted.
             version = 0
             if must_exist and not write:
                 raise HmmhumError(f"{self.name}: the library is empty; add songs with `hmmhum index`")
@@ -178,7 +178,7 @@ class Database:
 
 @contextmanager
 def decoding() -> Iterator[None]:
-    """Within this, only stored values are handled, so one of the wrong type or shape is damage."""
+    """Wrap code that decodes stored values, so that a wrong type or shape is reported as a damaged file."""
     try:
         yield
     except (ValueError, TypeError, LookupError, zlib.error) as error:

@@ -1,4 +1,4 @@
-"""Recognising a file of the library in a new place."""
+"""Recognising a library's files after they have been moved or renamed."""
 
 import os
 from collections import defaultdict
@@ -12,7 +12,7 @@ from hmmhum.search.store._schema import BUILTIN
 
 
 class Moves:
-    """The library's files, as candidates for having moved. A file is hashed only if one of them has its size."""
+    """Matches newly found files to known ones. A file is hashed only if a known file has the same size."""
 
     def __init__(self, known: Iterable[Origin]) -> None:
         self._by_digest = defaultdict[str, list[Origin]](list)
@@ -25,22 +25,22 @@ class Moves:
                     self._sizes.add(origin.size)
                 else:
                     self._unhashed[origin.size].append(origin)
-        self.claimed: set[str] = set()  # The former identities of those that have been found.
+        self.claimed: set[str] = set()  # The old identities of the files that have been matched.
         self._digests: dict[str, str] = {}
         self._gone = cache(lambda size: [one for one in self._unhashed[size] if one.is_missing()])
 
     def digest(self, path: str) -> str:
-        """That of a file as it is now, or nothing if it cannot be read."""
+        """The SHA-256 of a file's current contents, or an empty string if it cannot be read."""
         if path not in self._digests:
-            self._digests[str(path)] = _digest_if_readable(path)  # As plain text, so as not to keep a held file.
+            self._digests[str(path)] = _digest_if_readable(path)  # A HeldFile key would keep its bytes alive.
         return self._digests[path]
 
     def claim(self, found: Origin) -> Origin | None:
-        """The file that this one certainly was. A copy whose original is still in its place was none."""
+        """The known file that has moved to `found`, or None. If the original is still there, `found` is a copy."""
         same = self._by_digest[self.digest(found.source)] if found.size in self._sizes else []
         former = [one for one in same if one.identity not in self.claimed and self._has_left(one, found)]
-        # Format 1 kept no digest, but a move keeps a file's size and its time of change. Files unpacked together can
-        # share both, so a new name is believed only of a time that is finer than an archive's whole seconds.
+        # Format 1 stored no digest, but a move preserves size and modification time. Files unpacked from one archive
+        # can share both, and their times are whole seconds. So a renamed file is accepted only if its time is finer.
         precise = not found.stamp.endswith("000000")
         stamped = [one for one in self._lost(found.size) if one.stamp == found.stamp]
         former += [one for one in stamped if _name(one) == _name(found) or (precise and len(stamped) == 1)]
@@ -51,7 +51,7 @@ class Moves:
         return best
 
     def guess(self, found: Origin) -> Origin | None:
-        """A lost file of format 1 that this one may be, which only reading it can tell."""
+        """A missing file without a digest that may have moved to `found`. Only comparing melodies can confirm it."""
         suffix = Path(found.source).suffix
         likely = self._lost(found.size) + [one for one in self._lost(None) if one.source.endswith(suffix)]
         return max(likely, key=lambda one: _shared_ending(one, found), default=None)
@@ -73,7 +73,7 @@ class Moves:
 def _digest_if_readable(path: str) -> str:
     try:
         return digest_of(path)
-    except HmmhumError:  # Reading it will report that.
+    except HmmhumError:  # The error is reported later, when the file is read.
         return ""
 
 
@@ -82,6 +82,6 @@ def _name(origin: Origin) -> str:
 
 
 def _shared_ending(one: Origin, other: Origin) -> int:
-    """Among copies, the one whose name and folders are most alike is the one that moved."""
+    """The length of the common suffix of two paths. Among identical files, the longest shows which one moved."""
     pairs = zip(reversed(one.source), reversed(other.source), strict=False)
     return next((count for count, (a, b) in enumerate(pairs) if a != b), len(one.source))

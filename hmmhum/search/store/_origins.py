@@ -14,7 +14,7 @@ from hmmhum.formats.collections._archives import archive_of, members
 from hmmhum.search.store._schema import BUILTIN, DISPLACED
 
 BUILTIN_TUNES = Path(str(resources.files("hmmhum.search") / "tunes.abc"))
-ABSENT = " absent"  # Ends the stamp of a member that its archive, as stamped, no longer has.
+ABSENT = " absent"  # Appended to a member's stamp when that version of the archive no longer contains it.
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,9 @@ class Origin:
     """A file that songs came from, and how it was read. The first six fields are columns of the table `files`.
 
     Attributes:
-        songs, removed: How many of its songs are in the library, and how many the owner took out.
-        was: On the way into the store, the identity under which it is there already.
-        restore: On the way in, whether the songs that were taken out are to come back.
+        songs, removed: How many of its songs are in the library, and how many the user has removed.
+        was: When storing a file that is already in the library, the identity that it has there.
+        restore: When storing a file, whether to bring back the songs that the user removed.
     """
 
     identity: str
@@ -40,12 +40,12 @@ class Origin:
 
     @property
     def size(self) -> int | None:
-        """Its bytes, if known."""
+        """The file's size in bytes, if known."""
         size = self.stamp.partition(" ")[0]
         return int(size) if size.isdecimal() else None
 
     def whereabouts(self) -> str | None:
-        """The path at which it was left, if anything is there. A file that merely may not be looked at is there."""
+        """The file's stored path, or None if nothing is there. A file that we may not access counts as present."""
         if self.identity.startswith(DISPLACED):
             return None
         for path in (self.source, self.identity):
@@ -60,11 +60,11 @@ class Origin:
         return None
 
     def is_missing(self) -> bool:
-        """Whether it had a file, and that is gone."""
+        """Whether this came from a file on disk that no longer exists."""
         return bool(self.stamp) and self.whereabouts() is None
 
     def _is_in_archive(self, path: str) -> bool:
-        """An archive is looked into only if it has changed since it was last indexed."""
+        """Whether the path is a member of an archive. The archive is opened only if it has changed since indexing."""
         if (archive := archive_of(path)) is None:
             return False
         try:
@@ -79,14 +79,14 @@ class Origin:
 
 @lru_cache(maxsize=8)
 def _listing(archive: str, stamp: str) -> tuple[frozenset[str], tuple[str, ...]]:
-    """The paths of the members, and those under which a fault may hide others."""
+    """The paths of an archive's members, and the paths of unreadable parts, which may contain more members."""
     faults: list[str] = []
     paths = frozenset(member.path for member in members(archive, lambda path, _: faults.append(path)))
     return paths, tuple(faults)
 
 
 def identity_of(path: str) -> str:
-    """What a file is known by: its path with links resolved, or for the built-in tunes one name wherever they are."""
+    """A file's key in the library: its path with links resolved. The built-in tunes have one key in every install."""
     real = os.path.realpath(path)
     return BUILTIN if real.replace(os.sep, "/").endswith(_BUILTIN_ENDINGS) else real
 
@@ -95,17 +95,17 @@ _BUILTIN_ENDINGS = ("/hmmhum/search/tunes.abc", os.path.realpath(BUILTIN_TUNES).
 
 
 def stamp_of(status: os.stat_result) -> str:
-    """What shows, without reading a file, that it has not changed."""
+    """A file's size and modification time, which show whether it has changed without reading it."""
     return f"{status.st_size} {status.st_mtime_ns}"
 
 
 def member_stamp(size: int, archive: os.stat_result) -> str:
-    """The same for a member of an archive: its own size, and the archive's stamp."""
+    """The stamp of an archive member: its own size, followed by the archive's stamp."""
     return f"{size} {stamp_of(archive)}"
 
 
 def digest_of(path: str) -> str:
-    """What a file is recognised by in another place."""
+    """The SHA-256 of a file, by which it is recognised after a move."""
     with open_input(path) as file:
         try:
             return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
@@ -114,5 +114,5 @@ def digest_of(path: str) -> str:
 
 
 def absolute(path: StrPath) -> str:
-    """A path from the root that names the same file. Links are kept unless ".." would then lead elsewhere."""
+    """Make a path absolute. Links are resolved only if the path has "..", whose meaning depends on them."""
     return os.path.realpath(path) if ".." in Path(path).parts else str(Path(path).absolute())

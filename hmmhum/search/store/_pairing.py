@@ -1,4 +1,4 @@
-"""Which song of a new reading of a file is which song of the old, so that ids and removals carry over."""
+"""Matching the songs of a re-read file to those stored before, so that ids and removals carry over."""
 
 from collections import defaultdict, deque
 from collections.abc import Sequence
@@ -9,10 +9,11 @@ Mark = tuple[str, int]  # A song's title, and the checksum of its first line.
 
 
 def pair_songs(old: Sequence[Mark], new: Sequence[Mark], *, same_file: bool) -> dict[int, int]:
-    """For each place in `new` that has one, its place in `old`.
+    """Map each index in `new` to the index of the same song in `old`, where there is one.
 
-    Songs pair by title and notes, then by either. If the bytes are the same as before, or the file has but one song,
-    and as many are left over on both sides, those pair in order: a better reader may change both title and notes.
+    Songs are paired by title and notes together, then by notes alone, then by title alone. The rest are paired in order
+    if both lists have the same length and the file is unchanged or has only one song. This is needed because an
+    improved reader may change both the title and the notes.
     """
     pairs: dict[int, int] = {}
     for part in (slice(0, 2), slice(1, 2), slice(0, 1)):
@@ -30,6 +31,6 @@ def pair_songs(old: Sequence[Mark], new: Sequence[Mark], *, same_file: bool) -> 
 
 
 def same_melody(old: np.ndarray, new: np.ndarray) -> bool:
-    """Whether two lines may be readings of one file: most old notes have their pitch at their time in the new."""
+    """Whether two lines could come from one file: most old notes have the same pitch at that time in the new line."""
     sounding = np.maximum(np.searchsorted(new[:, 0], old[:, :2].mean(axis=1), side="right") - 1, 0)
     return bool(np.mean(np.abs(new[sounding, 2] - old[:, 2]) < 0.75) > 0.7)

@@ -1,22 +1,22 @@
-"""The tables of a library file, and the way from each released format to the present one.
+"""The tables of a library file, and the migration from each released format to the current one.
 
-A new file is made in format 1 and upgraded like any other, so there is one path to keep right. An old file is upgraded
-by its first write, within that write's transaction. Until then it is read through `table`, which presents it as it
-will be; so it stays untouched by searches, and works on a read-only disk.
+A new file is created in format 1 and then upgraded, so there is only one code path to maintain. An old file is upgraded
+by its first write, in the same transaction. Until then it is read through `table`, which presents it in the current
+format. Searching therefore never modifies a file, and works on a read-only disk.
 """
 
 import sqlite3
 
 FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"hmmh")
-BLOCK_SONGS = 1024  # Song ids to a row of `sketches`.
+BLOCK_SONGS = 1024  # Each row of `sketches` covers this many consecutive song ids.
 
 # Identities that are not paths.
 BUILTIN = "builtin:tunes"
-TAKE = "transcription:"  # and a hash
-DISPLACED = "displaced:"  # and anything unique: a file whose place another has taken
+TAKE = "transcription:"  # The prefix for a song added from a transcription. A hash follows it.
+DISPLACED = "displaced:"  # The prefix for a file whose path now belongs to another file. A unique suffix follows it.
 
-PARTIAL = "partial"  # Format 1's stamp for a collection that has lost songs, without a record of which.
+PARTIAL = "partial"  # Format 1's stamp for a file with some songs removed. It did not record which ones.
 
 _FORMAT_1 = (
     """CREATE TABLE files (
@@ -52,9 +52,9 @@ _FORMAT_1 = (
 # Format 2's new columns: each with its declaration, and its value for a row of format 1.
 _NEW_COLUMNS: dict[str, dict[str, tuple[str, str]]] = {
     "files": {
-        # SHA-256 of its bytes, in hexadecimal; empty until the file is next met.
+        # SHA-256 of its bytes, in hexadecimal; empty until the file is next indexed.
         "digest": ("TEXT NOT NULL DEFAULT ''", "''"),
-        # What last read it, as `_analysis` names them; empty for a take.
+        # The analysis version that last read it (see `_analysis`); empty for a song added from a transcription.
         "analysis": (
             "TEXT NOT NULL DEFAULT ''",
             """CASE stamp WHEN '' THEN ''
@@ -62,9 +62,9 @@ _NEW_COLUMNS: dict[str, dict[str, tuple[str, str]]] = {
         ),
     },
     "songs": {
-        # What made its melody. It is older than its file's if a later reading heard nothing.
+        # The analysis version that produced its melody. It is older than the file's if re-reading found no melody.
         "made_by": ("TEXT NOT NULL DEFAULT ''", "kind || '-1'"),
-        # Whether its title is its file's name; null if that is not known, and 2 if its owner renamed it.
+        # Whether its title is its file's name; null if that is not known, and 2 if the user renamed it.
         "named_by_file": ("INTEGER", "NULL"),
         # From a recording's tags. Format 1 put it before the title, where it stays until the file is read again.
         "artist": ("TEXT NOT NULL DEFAULT ''", "''"),
@@ -87,7 +87,7 @@ _NEW_TABLES = (
         lines BLOB NOT NULL,
         frames BLOB NOT NULL
     )""",
-    # Whatever program changes a song, its block's sketch goes in the same transaction.
+    # These triggers delete a block's sketch whenever any program changes one of its songs.
     *(
         f"""CREATE TRIGGER sketches_{name} AFTER {event} BEGIN
             DELETE FROM sketches WHERE block IN ({", ".join(f"{song} / {BLOCK_SONGS}" for song in songs)});
@@ -102,8 +102,8 @@ _NEW_TABLES = (
     ),
 )
 
-# Format 1 knew the built-in tunes by where they were installed, and took them again from each new place. The first
-# set stands for them; any other is left for `prune`.
+# Format 1 identified the built-in tunes by their install path, so each install added another set. The first set gets
+# the fixed identity, and the others are marked as displaced so that `prune` removes them.
 _INSTALLED = r"replace(CAST(identity AS TEXT), '\', '/') GLOB '*/hmmhum/search/tunes.abc'"
 _IDENTITY = f"""CASE WHEN NOT {_INSTALLED} THEN identity
     WHEN id = (SELECT min(id) FROM files WHERE {_INSTALLED}) THEN CAST('{BUILTIN}' AS BLOB)
@@ -128,7 +128,7 @@ def upgrade(database: sqlite3.Connection, version: int) -> None:
 
 
 def table(name: str, version: int) -> str:
-    """What to select from, to read a table of the present format in a file of this `version`."""
+    """The SQL to put after FROM, so that a table in a file of this `version` reads as in the current format."""
     if version == FORMAT_VERSION:
         return name
     if name == "removed":

@@ -1,4 +1,4 @@
-"""Knowing a file under another spelling of its path, on a disk that ignores case or how accents are composed."""
+"""Recognising different spellings of one path, on file systems that ignore case or Unicode normalisation."""
 
 import os
 import unicodedata
@@ -18,7 +18,7 @@ class Spellings:
                 self._alike[_folded(path)][path] = None
 
     def first(self, identity: str) -> str:
-        """The spelling under which this file was first met, which may be now."""
+        """The first spelling that was seen for this file. For a new file, that is `identity` itself."""
         alike = self._alike[_folded(identity)]
         if identity not in alike:
             identity = next((path for path in alike if _is_same(path, identity)), identity)
@@ -27,7 +27,7 @@ class Spellings:
 
 
 def respellings(path: str, identities: Iterable[str]) -> set[str]:
-    """The ways in which some identities spell a file or folder that they are or lie in."""
+    """The spellings of a file or folder `path` that occur among these identities, whole or as a prefix."""
     depth, folded = path.count(os.sep) + 1, _folded(path)
     starts = {os.sep.join(identity.split(os.sep)[:depth]) for identity in identities}  # noqa: PTH118, PTH206 (quicker)
     return {start for start in starts if _folded(start) == folded and _is_same(start, path)}
@@ -38,7 +38,7 @@ def _folded(path: str) -> str:
 
 
 def _is_same(one: str, other: str) -> bool:
-    """Only the disk can tell, for another may hold two files that are spelt so."""
+    """Ask the file system, because on a case-sensitive one the two spellings may be different files."""
     try:
         return os.path.samefile(one, other)  # noqa: PTH121 (quicker)
     except (OSError, ValueError):

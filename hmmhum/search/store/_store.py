@@ -1,7 +1,7 @@
-"""What a library keeps, and reading and writing it. `_schema` has the tables.
+"""Reading and writing the songs of a library. `_schema` defines the tables.
 
-What was read from the songs is all that counts. A huge library also keeps their sketches, but one that is absent,
-damaged or of another method is just drawn again, so matchers can change without the format changing.
+The melodies are the primary data. A very large library also caches their sketches, but a sketch that is missing,
+damaged or from another version is simply recomputed. Matchers can therefore change without changing the format.
 """
 
 import json
@@ -37,7 +37,7 @@ from hmmhum.search.store._pairing import pair_songs
 from hmmhum.search.store._schema import BLOCK_SONGS, BUILTIN, DISPLACED, PARTIAL
 
 _FIRST_LINE = "FROM lines WHERE song = songs.id ORDER BY rowid LIMIT 1"
-_RENAMED = 2  # In the column `named_by_file`: the title is neither the file's name nor its own, but its owner's.
+_RENAMED = 2  # The value of the column `named_by_file` for a song that the user has renamed.
 
 
 class Store(Database):
@@ -64,7 +64,7 @@ class Store(Database):
         return {song: len(songs) for songs in named.values() if len(songs) > 1 for song in songs}
 
     def count_outdated(self) -> int:
-        """How many files were last read by an analysis that has since been bettered."""
+        """How many files were last read by an older version of the analysis."""
         with self._transaction() as database, decoding():
             rows = database.execute(f"SELECT analysis, count(*) FROM {self._table('files')} GROUP BY 1")
             return sum(count for analysis, count in rows if is_outdated(str(analysis)))
@@ -81,13 +81,13 @@ class Store(Database):
             return [(song, origins[files[song.id]]) for song in self._songs(database)]
 
     def origins_of(self, song_ids: Iterable[int]) -> dict[int, Origin]:
-        """The files of a few songs, of those that are still in."""
+        """The file of each of these songs. Songs that are no longer in the library are left out."""
         with self._transaction() as database:
             chosen = "WHERE id = (SELECT file FROM songs WHERE id = ?)"
             return {song: origin for song in song_ids for origin in self._origins(database, chosen, song).values()}
 
     def song(self, song_id: int) -> Song | None:
-        """One song, if it is still in."""
+        """The song with this id, or None if it is not in the library."""
         with self._transaction() as database:
             return next(iter(self._songs(database, f"= {song_id:d}")), None)
 
@@ -99,11 +99,11 @@ class Store(Database):
             return [np.frombuffer(notes, "<f4").reshape(-1, 3) for (notes,) in rows]
 
     def put(self, files: Iterable[tuple[Origin, list[StoredSong]]]) -> list[Song]:
-        """Store a reading of each file, all or none, and return the songs written.
+        """Store the songs of each file in one transaction, and return the songs written.
 
-        A song that was in keeps its id, and one that was removed stays out. One that the reading lacks is dropped only
-        if the file or its cue sheet has changed and it still has others: a reader's failure is not the owner's
-        decision.
+        An existing song keeps its id, and one that the user removed is not added again. A stored song that is absent
+        from the new contents is deleted only if the file or its cue sheet has changed and other songs were read from
+        it. This keeps a failure of the reader from deleting songs.
         """
         added = []
         with self._transaction(write=True) as database:
@@ -117,22 +117,22 @@ class Store(Database):
         return added
 
     def relocate(self, origins: Iterable[Origin]) -> None:
-        """Record where files now are, leaving their melodies alone. A title that was a file's name follows it."""
+        """Record the new paths of files without changing their melodies. Titles taken from file names are updated."""
         with self._transaction(write=True) as database:
-            # All are looked up first, for files may have changed places with each other.
+            # Look up all the ids first, because two files may have swapped paths.
             for file, origin in [(_file_id(database, origin.was), origin) for origin in origins]:
                 if file is not None:
                     _retitle(database, file, origin)
                     _write_file(database, file, origin)
 
     def rename(self, song_id: int, title: str) -> Song | None:
-        """Give a song a title that later readings of its file leave alone; None if it is not in."""
+        """Give a song a title that survives re-reading its file. Return None if there is no such song."""
         with self._transaction(write=True) as database:
             _write_row(database, "songs", song_id, title=title, named_by_file=_RENAMED)
             return next(iter(self._songs(database, f"= {song_id:d}")), None)
 
     def delete(self, song_ids: Iterable[int], identities: Iterable[str] = ()) -> list[Song]:
-        """Remove songs, and whole files; returns the songs. A collection remembers which of its songs are out."""
+        """Remove songs and whole files, and return the songs. Removals from a file of several songs are recorded."""
         with self._transaction(write=True) as database:
             before = self._songs(database)
             database.executemany("DELETE FROM files WHERE identity = ?", [(os.fsencode(one),) for one in identities])
@@ -149,18 +149,18 @@ class Store(Database):
             return [song for song in before if song.id not in left]
 
     def snapshot(self, song_ids: Iterable[int] | None = None) -> Snapshot:
-        """Read the lines of every song, or of those among some that are still in."""
+        """Read the lines of every song, or only of those `song_ids` that are still in the library."""
         chosen = "" if song_ids is None else f"IN ({', '.join(str(int(song)) for song in song_ids)})"
         with self._transaction() as database:
             return self._snapshot(database, chosen)
 
     def sketches(self) -> list[Sketch]:
-        """The sketch of each block of songs. Those that the file lacks are drawn now, and it is left as it is."""
+        """The sketch of each block of songs. Missing ones are computed here, but are not written to the file."""
         with self._transaction() as database:
             return [self._kept_sketch(database, block) or self._draw(database, block) for block in _blocks(database)]
 
     def spectrum(self, song_id: int) -> np.ndarray | None:
-        """A recording's (frames, pitches); None for a score, or for a song that has since been removed."""
+        """A recording's salience, shaped (frames, pitches). It is None for a score or a removed song."""
         with self._transaction() as database, decoding():
             row = database.execute("SELECT salience FROM spectra WHERE song = ?", (song_id,)).fetchone()
             if row is None:
@@ -176,7 +176,7 @@ class Store(Database):
                 self._keep_sketches(database)
 
     def _keep_sketches(self, database: sqlite3.Connection) -> None:
-        """Store those that a huge library lacks, but for the last block's, which every new song would undo."""
+        """Store a very large library's missing sketches. Skip the last block, which each new song would invalidate."""
         if not (blocks := _blocks(database)[:-1]):
             return
         kept = {block for (block,) in database.execute("SELECT block FROM sketches WHERE method = ?", (SKETCH_METHOD,))}
@@ -251,7 +251,7 @@ def _census(database: sqlite3.Connection) -> Census:
 
 
 def _blocks(database: sqlite3.Connection) -> list[int]:
-    """Those that have songs, in order."""
+    """The numbers of the blocks that contain songs, in order."""
     blocks = [-1]
     query = f"SELECT min(id) / {BLOCK_SONGS} FROM songs WHERE id >= (? + 1) * {BLOCK_SONGS}"
     while (block := database.execute(query, blocks[-1:]).fetchone()[0]) is not None:
@@ -330,7 +330,7 @@ def _encoded(content: StoredSong, line: int) -> tuple[bytes, bytes, int]:
 
 
 def _update(database: sqlite3.Connection, file: int, origin: Origin, contents: list[StoredSong]) -> list[Song]:
-    """Store a new reading of a file that is in."""
+    """Store the new contents of a file that is already in the library."""
     stamp, digest, options = database.execute(
         "SELECT stamp, digest, options FROM files WHERE id = ?", (file,)
     ).fetchone()
@@ -371,7 +371,7 @@ def _update(database: sqlite3.Connection, file: int, origin: Origin, contents: l
 def _retitle(database: sqlite3.Connection, file: int, origin: Origin) -> None:
     (source,) = database.execute("SELECT source FROM files WHERE id = ?", (file,)).fetchone()
     old, new = (clean_title(file_title(path)) for path in (os.fsdecode(source), origin.source))
-    stem = clean_title(Path(os.fsdecode(source)).stem)  # Earlier releases took the name as it was.
+    stem = clean_title(Path(os.fsdecode(source)).stem)  # Earlier releases used the bare stem as the title.
     if old == new or not new or "title" in origin.options:
         return
     query = "SELECT id, title FROM songs WHERE file = ? AND coalesce(named_by_file, 1) = 1"
