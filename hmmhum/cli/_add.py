@@ -20,13 +20,13 @@ def add(
     sources: Annotated[
         list[str], typer.Argument(metavar="SOURCE...", help="Files, folders, archives, URLs, pop or folk.")
     ],
-    title: Annotated[str | None, typer.Option(help="The title of a single file, in place of its own.")] = None,
+    title: Annotated[str | None, typer.Option(help="Set the title when adding a single file.")] = None,
     jobs: JobsOption = None,
 ) -> None:
     """Add songs to your own library.
 
-    pop downloads 17,000 pop songs (234 MB), and folk takes the tunes of the music21 package; write ./pop for a folder
-    of that name. An interrupted run carries on where it stopped.
+    The source 'pop' downloads 17,000 pop songs (234 MB), and 'folk' adds the tunes of the music21 package. To add a
+    folder with such a name, write ./pop. If the command is interrupted, run it again and it carries on.
 
     \b
     hmmhum add pop

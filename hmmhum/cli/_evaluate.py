@@ -37,13 +37,13 @@ _HEADINGS = {
 def evaluate(
     *,
     corpus: Annotated[
-        str, typer.Argument(help="A folder of audio with a label file beside each; or, with --library, a query list.")
+        str, typer.Argument(help="A folder of recordings with label files, or with --library a query list.")
     ],
     report: ReportOption = Report.TABLE,
     plot: Annotated[str | None, typer.Option(metavar="PICTURE", help="Save a confusion plot, or an ROC curve.")] = None,
     estimates: Annotated[
         str | None,
-        typer.Option(metavar="FOLDER", help="Score another system's label files, named as the corpus's are."),
+        typer.Option(metavar="FOLDER", help="Score another system's label files, paired with the corpus by name."),
     ] = None,
     library: Annotated[str | None, typer.Option(metavar="FILE", help="Score search in this library.")] = None,
     matcher: Annotated[Matcher, typer.Option(help="With --library: the search method.")] = Matcher.CASCADE,
@@ -52,7 +52,8 @@ def evaluate(
     """Score transcription or search against the right answers.
 
     Of N labelled R/U/D symbols, D were deleted and S substituted, and I more were inserted. CRR is (N-D-S)/N and AR
-    is (N-D-S-I)/N. COn, COnP and COnPOff are note F1s: by onset; also pitch; also offset.
+    is (N-D-S-I)/N. COn, COnP and COnPOff are the note F1 scores for onset only, for onset and pitch, and for
+    onset, pitch and offset.
 
     With --library, CORPUS is a table with the columns query and song, and the result is the mean reciprocal rank
     (MRR) and the share of songs found among the best 1, 5 and 10.

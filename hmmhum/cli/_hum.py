@@ -33,7 +33,7 @@ def hear_until_sure(songs: Library, transcriber: Transcriber, device: str | None
         stream = transcriber.stream(rate)
         running, seconds, named = RunningSearch(songs, stream), 0.0, ""
         blocks = stack.enter_context(until_stopped(blocks))
-        say("Listening: hum any part of the song. It stops when it is sure, when you stop, or on Ctrl-C.")
+        say("Listening: hum any part of the song. This ends when the song is found, you stop, or you press Ctrl-C.")
         for block in blocks:
             running.notes += stream.push(block)
             seconds += len(block) / rate

@@ -20,7 +20,7 @@ from hmmhum.search.own._sources import place_of
 OWN = "your library"
 LibraryArgument = Annotated[str, typer.Argument(metavar="LIBRARY", help="The library file, such as songs.db.")]
 OptionalLibrary = Annotated[
-    str | None, typer.Argument(metavar="[LIBRARY]", help="A library file, such as songs.db; else your own library.")
+    str | None, typer.Argument(metavar="[LIBRARY]", help="A library file; by default, your own library.")
 ]
 
 
@@ -28,18 +28,18 @@ def index(
     library: LibraryArgument,
     paths: Annotated[list[str] | None, typer.Argument(metavar="PATH", help="Files, folders and archives.")] = None,
     builtin: Annotated[bool, typer.Option("--builtin", help="Add the tunes that come with hmmhum.")] = False,
-    title: Annotated[str | None, typer.Option(help="The title of a single file, in place of its own.")] = None,
+    title: Annotated[str | None, typer.Option(help="Set the title when adding a single file.")] = None,
     kind: Annotated[
         Kind | None,
-        typer.Option(help="Whether recordings are a voice alone or accompanied; found out if not given."),
+        typer.Option(help="Whether recordings are a voice alone (solo) or accompanied (mix); detected by default."),
     ] = None,
     track: Annotated[
-        str | None, typer.Option(metavar="N|NAME", help="The track, part or voice that has the melody, from 1.")
+        str | None, typer.Option(metavar="N|NAME", help="The track, part or voice with the melody, counted from 1.")
     ] = None,
     channel: Annotated[int | None, typer.Option(min=1, max=16, help="The MIDI channel that has the melody.")] = None,
     pitch_range: Annotated[
         str | None,
-        typer.Option("--range", metavar="RANGE", help="For a voice alone: auto, voice, whistle, or LOW-HIGH in hertz."),
+        typer.Option("--range", metavar="RANGE", help="Pitch range of solos: auto, voice, whistle, or LOW-HIGH in Hz."),
     ] = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
@@ -47,8 +47,8 @@ def index(
     """Add songs to a library, creating it if need be.
 
     It reads MIDI, MusicXML, ABC, UltraStar, snippets, hummed takes, recorded songs and albums with cue sheets, also
-    within zip and tar archives. Files that are already in are passed over, so an interrupted run carries on where it
-    stopped, and files that have moved are recognised.
+    within zip and tar archives. Files that are already in the library are skipped, so an interrupted run carries on
+    where it stopped. Files that have moved are recognised.
 
     \b
     hmmhum index songs.db midi/ ~/Music
@@ -76,16 +76,16 @@ def index(
 def reindex(
     arguments: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[LIBRARY] [PATH]...", help="A library, or none for your own; then only these files."),
+        typer.Argument(metavar="[LIBRARY] [PATH]...", help="A library (by default your own), and the files to read."),
     ] = None,
-    outdated: Annotated[bool, typer.Option("--outdated", help="Only files that an older analysis read.")] = False,
+    outdated: Annotated[bool, typer.Option("--outdated", help="Only files that this version analyses better.")] = False,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
     """Read a library's files again, as after an upgrade.
 
-    Songs keep their ids and settings, and removed ones stay out. The songs of a file that is gone are kept; 'hmmhum
-    prune' takes them out.
+    Songs keep their ids and settings, and removed songs are not added again. Songs whose files are missing are kept;
+    'hmmhum prune' removes them.
     """
     library, paths = _library_and_rest("reindex", arguments or [])
     with open_library(library) as songs, progress_bar() as progress:
@@ -137,7 +137,7 @@ def remove(
         list[str],
         typer.Argument(
             metavar="[LIBRARY] SONG...",
-            help="A library, or none for your own; then ids from 'hmmhum list', titles, or whatever was added.",
+            help="A library (by default your own), then the songs: ids from 'hmmhum list', titles, files or folders.",
         ),
     ],
 ) -> None:

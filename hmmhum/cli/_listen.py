@@ -44,7 +44,7 @@ def listen(
     *,
     arguments: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[-|PORT]", help="- reads standard input, as a pipe is anyway. PORT is for --midi."),
+        typer.Argument(metavar="[-|PORT]", help="- forces reading standard input. PORT is the MIDI port for --midi."),
     ] = None,
     output: Annotated[
         list[str] | None,
@@ -58,9 +58,9 @@ def listen(
     list_devices: Annotated[
         bool, typer.Option("--list-devices", help="List the microphones and the MIDI ports, and exit.")
     ] = False,
-    rate: Annotated[int, typer.Option(metavar="HZ", help="Sample rate of bare samples on standard input.")] = 16_000,
-    channels: Annotated[int, typer.Option(metavar="N", min=1, max=MAX_CHANNELS, help="Their channels.")] = 1,
-    encoding: Annotated[Encoding, typer.Option(help="Their type.")] = Encoding.S16LE,
+    rate: Annotated[int, typer.Option(metavar="HZ", help="Sample rate of raw audio on standard input.")] = 16_000,
+    channels: Annotated[int, typer.Option(metavar="N", min=1, max=MAX_CHANNELS, help="Channels of raw audio.")] = 1,
+    encoding: Annotated[Encoding, typer.Option(help="Sample format of raw audio.")] = Encoding.S16LE,
     hearing: options.Hearing,
     writing: options.Writing,
 ) -> None:

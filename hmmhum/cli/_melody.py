@@ -42,14 +42,14 @@ def melody(
         ),
     ] = None,
     voice: Annotated[str | None, typer.Option(metavar="WAV", help="Save the separated lead.")] = None,
-    residual: Annotated[str | None, typer.Option(metavar="WAV", help="Save the mix less the lead.")] = None,
+    residual: Annotated[str | None, typer.Option(metavar="WAV", help="Save the mix without the lead.")] = None,
     print_format: options.FormatOption = Format.TABLE,
     method: Annotated[
-        MelodyMethod, typer.Option(help="trees is the more accurate; svm is Rocamora, Cancela and Pardo's.")
+        MelodyMethod, typer.Option(help="trees is more accurate; svm is the method of Rocamora, Cancela and Pardo.")
     ] = MelodyMethod.TREES,
     quantize: options.QuantizeOption = False,
     lead: Annotated[
-        Lead, typer.Option(help="Follow the singer, the instrument that has the tune where nobody sings, or both.")
+        Lead, typer.Option(help="Follow the singer, the lead instrument where nobody sings, or both.")
     ] = Lead.VOICE,
 ) -> None:
     """Print the melody of a full mix.

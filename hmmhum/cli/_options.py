@@ -57,27 +57,28 @@ def _checked_jobs(jobs: int | None) -> int | None:
 MethodOption = Annotated[Method, typer.Option(help="joint is the more accurate; two-stage is Shih et al. (2003).")]
 ModelOption = Annotated[str | None, typer.Option(metavar="FILE", help="A model from 'hmmhum train'.")]
 RangeOption = Annotated[
-    str, typer.Option("--range", metavar="RANGE", help="auto, voice, whistle, or LOW-HIGH in hertz, such as 70-400.")
+    str, typer.Option("--range", metavar="RANGE", help="Pitch range: auto, voice, whistle, or hertz, such as 70-400.")
 ]
 TrackerOption = Annotated[Tracker | None, typer.Option(help="The pitch tracker, in place of the method's own.")]
 TuneOption = Annotated[
-    bool, typer.Option(help="Write the notes that were meant, allowing for drift and off-key singing.")
+    bool, typer.Option(help="Correct for drift and off-key singing; --no-tune just rounds each pitch.")
 ]
 ForegroundOption = Annotated[
     bool, typer.Option(help="Leave out talk and other sounds that are not the singer's; --no-foreground keeps all.")
 ]
 ShortestOption = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="The shortest note, from 0.03 to 1; by default 0.08.")
+    float | None,
+    typer.Option(metavar="SECONDS", help="The shortest note, from 0.03 to 1; by default 0.08 (two-stage: 0.06)."),
 ]
 KindOption = Annotated[
-    Kind | None, typer.Option(help="solo for a voice or whistle alone, mix for a full song; told apart if not given.")
+    Kind | None, typer.Option(help="solo for a voice or whistle alone, mix for a full song; detected by default.")
 ]
 TempoOption = Annotated[
     float | None, typer.Option(metavar="BPM", help="Quarter notes a minute; estimated if not given.")
 ]
 KeyOption = Annotated[
     str | None,
-    typer.Option("--key", metavar="KEY", help="Such as 'E minor', F#m or Bb; it guides the choice of notes."),
+    typer.Option("--key", metavar="KEY", help="The key that was sung, such as 'E minor', F#m or Bb."),
 ]
 MetreOption = Annotated[str | None, typer.Option("--metre", "--meter", metavar="METRE", help="2/4, 3/4, 4/4 or 6/8.")]
 PickupOption = Annotated[
@@ -86,11 +87,11 @@ PickupOption = Annotated[
 TransposeOption = Annotated[int, typer.Option(metavar="SEMITONES", help="Write the notes this much higher.")]
 ClickOption = Annotated[
     bool,
-    typer.Option("--click", help="It was sung to a metronome at --tempo, whose first bar began with the recording."),
+    typer.Option("--click", help="The singer followed a metronome at --tempo, whose first bar began at time 0."),
 ]
 BendsOption = Annotated[bool, typer.Option("--bends", help="Make MIDI follow the sung pitch curve, by pitch bends.")]
 PaperOption = Annotated[
-    Paper | None, typer.Option(case_sensitive=False, help="For .score.pdf; by default it goes by the locale.")
+    Paper | None, typer.Option(case_sensitive=False, help="Paper size for .score.pdf; the default follows the locale.")
 ]
 FormatOption = Annotated[Format, typer.Option("--format", "-f", help="What to print.")]
 QuantizeOption = Annotated[
@@ -103,7 +104,7 @@ JobsOption = Annotated[
         "-j",
         metavar="N",
         callback=_checked_jobs,
-        help="Processes to use; by default, or with -1, one a core.",
+        help="The number of processes; by default, or with -1, one for each core.",
     ),
 ]
 SchedulerOption = Annotated[

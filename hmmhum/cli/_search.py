@@ -49,10 +49,10 @@ def search(
         list[str] | None,
         typer.Argument(
             metavar="[LIBRARY] QUERY...",
-            help="A library, or none for your own; then hummed recordings. - is standard input.",
+            help="A library (by default your own), then recordings of hums. - is standard input.",
         ),
     ] = None,
-    listen: Annotated[bool, typer.Option("--listen", help="Hum into the microphone, until it is sure.")] = False,
+    listen: Annotated[bool, typer.Option("--listen", help="Listen to the microphone until a song is found.")] = False,
     device: Annotated[str | None, typer.Option(metavar="NAME", help="The microphone, by name or number.")] = None,
     top: Annotated[int, typer.Option("--top", "-n", min=1, help="How many songs to list.")] = 10,
     method: Annotated[
@@ -67,7 +67,7 @@ def search(
 ) -> None:
     """Find the song that was hummed.
 
-    Hum any part of it, in any key, for about ten seconds. Confidence is the probability that a song is the one.
+    Hum any part of it, in any key, for about ten seconds. Confidence is the probability that a match is right.
 
     \b
     hmmhum search --listen

@@ -17,7 +17,7 @@ from hmmhum.search.own._home import home, own_library
 if TYPE_CHECKING:
     from hmmhum.studio._phone import Phone
 
-PortOption = Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")]
+PortOption = Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="The port; 0 takes any free one.")]
 
 
 def studio(
@@ -55,7 +55,7 @@ def studio(
 
 def serve(
     library: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A library from 'hmmhum index'; else the built-in tunes.")
+        str | None, typer.Option(metavar="FILE", help="A library file; by default, the built-in tunes.")
     ] = None,
     port: PortOption = 8765,
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
@@ -117,7 +117,7 @@ def _invite(phone: "Phone", port: int) -> None:
     """The link and its QR code go to standard output only, because standard error is what people keep as a log."""
     import segno
 
-    say("Scan the code with a phone on the same network. Whoever has the link gets in, until 'hmmhum studio --revoke'.")
+    say("Scan the code with a phone on the same network. Anyone can use the link until 'hmmhum studio --revoke'.")
     say("The browser warns once, because the certificate was made on this machine. Its SHA-256 fingerprint is")
     say(phone.fingerprint)
     print(link := phone.link(port))

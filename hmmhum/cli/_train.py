@@ -18,17 +18,15 @@ def train(
     method: Annotated[Method | None, typer.Option(help="Train only this method, not both.")] = None,
     start_from: Annotated[
         str | None,
-        typer.Option(
-            metavar="MODEL", help="Adapt a model, or 'shipped', instead of starting afresh. Best for a few takes."
-        ),
+        typer.Option(metavar="MODEL", help="Adapt this model file, or 'shipped', instead of training from scratch."),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed and corpus give the same model.")] = 0,
     hop_ms: Annotated[float, typer.Option(metavar="MS", help="Time between the two-stage method's frames.")] = 3.0,
-    states: Annotated[int, typer.Option(metavar="N", help="States in each of its two HMMs.")] = 3,
-    mixtures: Annotated[int, typer.Option(metavar="N", help="Gaussians in each of their states.")] = 2,
+    states: Annotated[int, typer.Option(metavar="N", help="States in each two-stage HMM.")] = 3,
+    mixtures: Annotated[int, typer.Option(metavar="N", help="Gaussians in each two-stage HMM state.")] = 2,
     iterations: Annotated[int, typer.Option(metavar="N", help="Rounds of Baum-Welch.")] = 10,
     effort: Annotated[
-        float, typer.Option(metavar="X", help="Below 1, the joint method trains sooner and a little less well.")
+        float, typer.Option(metavar="X", help="Below 1, the joint method trains faster but less accurately.")
     ] = 1.0,
 ) -> None:
     """Train a model on your own labelled recordings.

@@ -55,13 +55,13 @@ def transcribe(
     kind: options.KindOption = None,
     hearing: options.Hearing,
     writing: options.Writing,
-    alternatives: Annotated[bool, typer.Option("--alternatives", help="List the other ways of writing it.")] = False,
+    alternatives: Annotated[bool, typer.Option("--alternatives", help="List other likely keys and rhythms.")] = False,
     alternative: Annotated[
-        int | None, typer.Option("--alternative", min=1, metavar="N", help="Print and save that one of them instead.")
+        int | None, typer.Option("--alternative", min=1, metavar="N", help="Print and save alternative N instead.")
     ] = None,
     jobs: options.JobsOption = None,
     scheduler: options.SchedulerOption = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Pass over files whose outputs are up to date.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Skip files whose outputs are up to date.")] = False,
 ) -> None:
     """Print the notes of hummed, sung or whistled recordings, or the melody of full songs.
 
