@@ -1,17 +1,21 @@
 """Gradient-boosted trees, fitted by scikit-learn, stored as arrays and run without it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
+from hmmhum._engine._memory import aligned_empty
+from hmmhum._engine._vectors import full, load, store, where
 from hmmhum.errors import HmmhumError
 
 _NO_CUT = np.finfo(np.float32).max
 _NODE_FIELDS = ["is_leaf", "value", "feature_idx", "bin_threshold", "left", "right"]
 _BLOCK = 256  # Rows that go through a tree together; their bins stay in the processor's nearest cache.
+_LANES = 64  # Rows that are binned together.
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,17 +162,40 @@ class Forest:
         ):
             raise ValueError("the trees point outside their arrays")
 
+    def split(self, trees: int) -> tuple["Forest", "Forest"]:
+        """The first `trees`, and the rest. Their scores add up to this one's."""
+        first, rest = (
+            replace(self, first_split=self.first_split[a : b + 1], leaves=self.leaves[a:b], output=self.output[a:b])
+            for a, b in ((0, trees), (trees, len(self.output)))
+        )
+        return first, replace(rest, baseline=np.zeros_like(self.baseline))
+
     def scores(self, features: np.ndarray) -> np.ndarray:
         """(rows, scores) for (rows, features). Quickest for float32 whose transpose is contiguous."""
         if features.shape[1] != len(self.cuts):
             raise ValueError(f"expected {len(self.cuts)} features, got {features.shape[1]}")
         columns = np.ascontiguousarray(features.T, np.float32)
-        scores = np.repeat(self.baseline.astype(np.float32)[:, None], len(features), axis=1)
-        _run(columns, self.cuts, self.splits, self.first_split, self.leaves, self.output, scores)
+        scores = np.empty((len(self.baseline), len(features)), np.float32)
+        scores[:] = self.baseline[:, None]
+        bins = aligned_empty((len(columns) + 1) * _BLOCK, np.uint8)
+        _run(
+            columns, *self._used, self.first_split, self.leaves, self.output, bins, np.zeros(_LANES, np.float32), scores
+        )
         return scores.T
 
+    @cached_property
+    def _used(self) -> tuple[np.ndarray, np.ndarray]:
+        """The `cuts` that the trees use, with room to spare, and the `splits` with their bins counted among those."""
+        _, feature, last_left, _ = self.splits[self.first_split.min() : self.first_split.max()].T
+        used, splits = np.zeros((len(self.cuts), 256), bool), self.splits.copy()
+        used[feature, last_left] = True
+        rank, cuts = np.cumsum(used, axis=1) - 1, np.full(used.shape, _NO_CUT, np.float32)
+        cuts[np.nonzero(used)[0], rank[used]] = np.pad(self.cuts, ((0, 0), (0, 1)), constant_values=_NO_CUT)[used]
+        splits[:, 2] = rank[splits[:, 1], splits[:, 2]].clip(0)
+        return cuts, splits
 
-@jit
+
+@kernel
 def _run(
     columns: np.ndarray,
     cuts: np.ndarray,
@@ -176,33 +203,36 @@ def _run(
     first_split: np.ndarray,
     leaves: np.ndarray,
     output: np.ndarray,
+    bins: np.ndarray,
+    spare: np.ndarray,
     scores: np.ndarray,
 ) -> None:
     # Walking one row down a tree stalls on every branch. Instead each split is applied to a whole block of rows,
     # moving those that stand at its node: more comparisons, but 32 or 64 of them an instruction.
-    rows = columns.shape[1]
-    bins = np.zeros((len(columns), _BLOCK), np.uint8)
-    place, tally = np.empty(_BLOCK, np.uint8), np.empty(_BLOCK, np.int32)
+    features, rows = columns.shape
+    reached = bins[features * _BLOCK :]
     for begin in range(0, rows, _BLOCK):
         count = min(_BLOCK, rows - begin)
-        for feature in range(len(columns)):
-            values = columns[feature, begin : begin + count]
-            tally[:] = 0
-            for cut in cuts[feature]:
-                if cut == _NO_CUT:
-                    break
-                for row in range(count):
-                    tally[row] += values[row] > cut
-            for row in range(count):
-                bins[feature, row] = tally[row]
+        for feature in range(features):
+            for first in range(0, count, _LANES):
+                source = columns[feature, begin + first :]
+                if len(source) < _LANES:
+                    for row in range(len(source)):
+                        spare[row] = source[row]
+                    source = spare
+                values, tally = load(source, 0, _LANES), full(_LANES, np.uint8(0))
+                for cut in cuts[feature]:
+                    if cut == _NO_CUT:
+                        break
+                    tally = where(values > cut, tally + 1, tally)
+                store(bins, feature * _BLOCK + first, tally)
         for tree in range(len(output)):
-            place[:] = 0
-            for split in range(first_split[tree], first_split[tree + 1]):
-                node, feature = np.uint8(splits[split, 0]), splits[split, 1]
-                last_left, left = np.uint8(splits[split, 2]), np.uint8(splits[split, 3])
-                for row in range(_BLOCK):  # A fixed length leaves no remainder to do a byte at a time.
-                    child = np.uint8(left + np.uint8(bins[feature, row] > last_left))
-                    place[row] = child if place[row] == node else place[row]
-            total = scores[output[tree], begin : begin + count]
+            place = full(_BLOCK, np.uint8(0))
+            for split in range(np.uint64(first_split[tree]), np.uint64(first_split[tree + 1])):
+                left = full(_BLOCK, np.uint8(splits[split, 3]))
+                goes_right = load(bins, np.int64(splits[split, 1]) * _BLOCK, _BLOCK) > splits[split, 2]
+                place = where(place == splits[split, 0], where(goes_right, left + 1, left), place)
+            store(reached, 0, place)
+            total = scores[output[tree], begin:]
             for row in range(count):
-                total[row] += leaves[tree, place[row]]
+                total[row] += leaves[tree, reached[row]]

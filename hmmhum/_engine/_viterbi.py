@@ -1,16 +1,17 @@
 """The Viterbi decoder that every HMM in hmmhum shares.
 
-A model is a `Graph`: a table of edges. All scores are natural logarithms, and higher is better. Memory is one byte
-or two per state and undecided frame.
+A model is a `Graph`: a table of edges. All scores are natural logarithms, and higher is better. Memory is two
+bytes per state and undecided frame.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
 
 _NEVER = -1e30  # The floor of a path's score: impossible frames leave the decoder able to carry on.
 
@@ -61,6 +62,16 @@ class Graph:
         start = np.zeros(len(scores)) if start is None else start
         return cls.from_arrays(source, target, scores[source, target], start)
 
+    @cached_property
+    def first_edge(self) -> np.ndarray:
+        """Where the edges into each state begin, and where the last ones end."""
+        return np.searchsorted(self.target, np.arange(len(self.start) + 1)).astype(np.uint32)
+
+    @cached_property
+    def columns(self) -> int:
+        """How many columns of scores the states read."""
+        return int(self.column.max()) + 1
+
 
 class Decoder:
     """Decodes frames as they arrive. The path does not depend on how the frames are split into pushes.
@@ -72,9 +83,8 @@ class Decoder:
     def __init__(self, graph: Graph, *, lag: int | None = None) -> None:
         self._graph, self._lag = graph, lag
         states = len(graph.start)
-        self._first_edge = np.searchsorted(graph.target, np.arange(states + 1)).astype(np.uint32)
-        self._pointer_type = np.uint8 if states <= 256 else np.uint16 if states <= 65536 else np.uint32
-        self._totals = graph.start.copy()
+        self._pointer_type = np.uint16 if states <= 65536 else np.uint32
+        self._totals, self._fresh = graph.start.copy(), np.empty(states)
         self._pointers: list[np.ndarray] = []
         self._started = False
 
@@ -83,30 +93,33 @@ class Decoder:
         graph, frames = self._graph, len(observations)
         if not frames:
             return np.zeros(0, np.int32)
-        if observations.shape[1] <= graph.column.max():
-            raise ValueError(f"expected {graph.column.max() + 1} columns of scores, got {observations.shape[1]}")
+        if observations.shape[1] < graph.columns:
+            raise ValueError(f"expected {graph.columns} columns of scores, got {observations.shape[1]}")
         if edge_scores is None:
             edge_scores = np.zeros((1, len(graph.source)), np.float32)
         elif edge_scores.shape != (frames, len(graph.source)):
             raise ValueError(f"expected edge scores shaped {(frames, len(graph.source))}, got {edge_scores.shape}")
-        pointers = np.zeros((frames, len(self._totals)), self._pointer_type)
-        leaders = _forward(
+        pointers, leaders = np.empty((frames, len(self._totals)), self._pointer_type), np.zeros(frames, np.int32)
+        _forward(
             self._totals,
+            self._fresh,
             self._started,
             np.ascontiguousarray(observations, np.float32),
             np.ascontiguousarray(edge_scores, np.float32),
             graph.source,
             graph.score,
-            self._first_edge,
+            graph.first_edge,
             graph.column,
             pointers,
+            leaders,
         )
         self._started = True
         self._pointers.append(pointers)
         if self._lag is None:
             return np.zeros(0, np.int32)
         pointers = np.concatenate(self._pointers)
-        decided = _look_back(pointers, leaders, self._lag)
+        decided = np.empty(max(len(pointers) - self._lag, 0), np.int32)
+        _look_back(pointers, leaders, self._lag, decided)
         self._pointers = [pointers[len(decided) :]]
         return decided
 
@@ -115,8 +128,8 @@ class Decoder:
         state = int(np.argmax(self._totals if end is None else self._totals + end))
         pieces = [np.zeros(0, np.int32)]
         for pointers in reversed(self._pointers):
-            piece, state = _trace(pointers, state)
-            pieces.append(piece)
+            pieces.append(np.empty(len(pointers), np.int32))
+            state = _trace(pointers, state, pieces[-1])
         return np.concatenate(pieces[::-1])
 
 
@@ -129,9 +142,10 @@ def decode(
     return decoder.finish(end)
 
 
-@jit
+@kernel
 def _forward(
     totals: np.ndarray,
+    fresh: np.ndarray,
     started: bool,
     observations: np.ndarray,
     edge_scores: np.ndarray,
@@ -140,10 +154,9 @@ def _forward(
     first_edge: np.ndarray,
     column: np.ndarray,
     pointers: np.ndarray,
-) -> np.ndarray:
-    """Advance `totals` in place, fill `pointers`, and return the leading state of each frame."""
-    leaders = np.zeros(len(observations), np.int32)
-    fresh = np.empty_like(totals)
+    leaders: np.ndarray,
+) -> None:
+    """Advance `totals` in place, and fill in `pointers` and the leading state of each frame. `fresh` is spare room."""
     for t in range(len(observations)):
         row = min(t, len(edge_scores) - 1)
         peak = -np.inf
@@ -162,26 +175,22 @@ def _forward(
                 peak, leaders[t] = fresh[state], state
         for state in range(len(totals)):
             totals[state] = fresh[state] - peak
-    return leaders
 
 
-@jit
-def _look_back(pointers: np.ndarray, leaders: np.ndarray, lag: int) -> np.ndarray:
-    """The state `lag` frames behind each leader. `leaders` belong to the last rows of `pointers`."""
-    decided = np.empty(max(len(pointers) - lag, 0), np.int32)
+@kernel
+def _look_back(pointers: np.ndarray, leaders: np.ndarray, lag: int, decided: np.ndarray) -> None:
+    """Fill in the state `lag` frames behind each leader. `leaders` belong to the last rows of `pointers`."""
     for t in range(len(decided)):
         state = np.int64(leaders[t + lag - len(pointers) + len(leaders)])
         for later in range(t + lag, t, -1):
             state = np.int64(pointers[later, state])
         decided[t] = state
-    return decided
 
 
-@jit
-def _trace(pointers: np.ndarray, state: int) -> tuple[np.ndarray, int]:
-    """The path that ends in `state`, and the state before its first frame."""
-    path = np.empty(len(pointers), np.int32)
+@kernel
+def _trace(pointers: np.ndarray, state: int, path: np.ndarray) -> int:
+    """Fill in the `path` that ends in `state`, and return the state before its first frame."""
     for t in range(len(pointers) - 1, -1, -1):
         path[t] = state
         state = int(pointers[t, state])
-    return path, state
+    return state

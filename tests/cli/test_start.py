@@ -70,7 +70,7 @@ def test_compiled_code_is_kept_privately_when_home_and_install_are_read_only(tmp
     env = {name: value for name, value in os.environ.items() if not name.startswith(("NUMBA", "XDG"))}
     env |= {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path / "temporary")}
     runs = [subprocess.check_output([sys.executable, tmp_path / "loops.py"], env=env, text=True) for _ in range(2)]
-    assert runs == ["compiling\ncompiling\n4 True\n", "4 False\n"]
+    assert runs == ["compiling\n4 True\n", "4 False\n"]
     (folder,) = (tmp_path / "temporary").iterdir()
     assert folder.stat().st_mode & 0o777 == 0o700
 

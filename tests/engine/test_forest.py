@@ -42,3 +42,11 @@ def test_joined_forests_add_up():
     ]
     expected = sum(forest.scores(features) for forest in forests)
     np.testing.assert_allclose(Forest.join(forests).scores(features), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("rows", [0, 1, 63, 65, 256, 257, 700])
+@pytest.mark.parametrize("trees", [0, 7, 24])
+def test_the_parts_of_a_split_forest_add_up_for_any_number_of_rows(model, rows, trees):
+    forest = Forest.from_sklearn(model)
+    first, rest = (part.scores(FEATURES[:rows]) for part in forest.split(trees))
+    np.testing.assert_allclose(first + rest, forest.scores(FEATURES)[:rows], atol=1e-5)
