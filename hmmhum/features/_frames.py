@@ -5,11 +5,16 @@ Frame t is centred on sample t * hop. A recording of n samples has ceil(n / hop)
 
 import numpy as np
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
+from hmmhum._engine._memory import aligned_empty
 from hmmhum.formats.sound._audio import RATE
 
 HOP = 160  # Samples between pitch frames.
 FRAME_RATE = RATE // HOP
+
+_STRIDE = 8
+_PAST = 2 * _STRIDE  # Samples that a filter remembers.
+_PIECE = 512  # Samples that it works on at a time.
 
 
 class Framer:
@@ -83,39 +88,49 @@ class Conditioner:
 
 
 class Butterworth:
-    """A second-order low-pass or high-pass filter that remembers its state between chunks."""
+    """A second-order low-pass or high-pass filter that remembers its state between chunks.
+
+    It is rewritten by scattered look-ahead (Parhi and Messerschmitt, 1989), so that an output depends only on those
+    `_STRIDE` and twice `_STRIDE` samples before it. That many can then be computed by one vector instruction.
+    """
 
     def __init__(self, hertz: float, *, high_pass: bool) -> None:
         k = np.tan(np.pi * hertz / RATE)
-        forward = (1, -2, 1) if high_pass else (k * k, 2 * k * k, k * k)
-        back = (2 * (k * k - 1), 1 - np.sqrt(2) * k + k * k)
-        self._coefficients = np.array([*forward, *back]) / (1 + np.sqrt(2) * k + k * k)
-        self._state = np.zeros(4)
+        scale = 1 + np.sqrt(2) * k + k * k
+        taps = np.array((1, -2, 1) if high_pass else (k * k, 2 * k * k, k * k)) / scale
+        first, second, stride = 2 * (k * k - 1) / scale, (1 - np.sqrt(2) * k + k * k) / scale, 1
+        while stride < _STRIDE:
+            mirrored = np.zeros(2 * stride + 1)
+            mirrored[::stride] = 1, -first, second
+            taps, first, second, stride = np.convolve(taps, mirrored), 2 * second - first**2, second**2, 2 * stride
+        self._coefficients = np.append(taps[::-1], [first, second])
+        self._inputs, self._outputs = aligned_empty(2 * (_PAST + _PIECE), float).reshape(2, -1)
+        self._inputs[:] = self._outputs[:] = 0
         self._settle = high_pass
 
     def push(self, samples: np.ndarray) -> np.ndarray:
         """Filter the next chunk."""
         if self._settle and len(samples):  # As if the first value had always been there: a DC offset makes no thump.
-            self._state[:2], self._settle = samples[0], False
-        return _biquad(np.ascontiguousarray(samples, np.float32), self._coefficients, self._state)
+            self._inputs[:_PAST], self._settle = np.float32(samples[0]), False
+        filtered = np.empty(len(samples), np.float32)
+        _filter(np.ascontiguousarray(samples, np.float32), self._coefficients, self._inputs, self._outputs, filtered)
+        return filtered
 
 
-@jit
-def _biquad(samples: np.ndarray, coefficients: np.ndarray, state: np.ndarray) -> np.ndarray:
-    b0, b1, b2, a1, a2 = coefficients
-    x1, x2, y1, y2 = state
-    filtered, fed = np.empty_like(samples), np.empty(1024)
-    for begin in range(0, len(samples), len(fed)):
-        inputs, outputs = samples[begin : begin + len(fed)], filtered[begin : begin + len(fed)]
-        # Separate loops, so that the one in which each step waits for the last has the least to do.
-        for n in range(len(inputs)):
-            x = np.float64(inputs[n])
-            fed[n] = b0 * x + b1 * x1 + b2 * x2 + 1e-25  # The constant keeps denormal numbers away.
-            x2, x1 = x1, x
-        for n in range(len(inputs)):
-            y2, y1 = y1, fed[n] - a2 * y2 - a1 * y1
-            fed[n] = y1
-        for n in range(len(inputs)):
-            outputs[n] = fed[n] if abs(fed[n]) > 1e-11 else 0.0
-    state[0], state[1], state[2], state[3] = x1, x2, y1, y2
-    return filtered
+@kernel
+def _filter(samples: np.ndarray, coefficients: np.ndarray, x: np.ndarray, y: np.ndarray, filtered: np.ndarray) -> None:
+    """`x` and `y` hold the last inputs and outputs, and have room after them for a piece."""
+    first, second = coefficients[_PAST + 1], coefficients[_PAST + 2]
+    for begin in range(0, len(samples), _PIECE):
+        count, inputs, outputs = min(_PIECE, len(samples) - begin), samples[begin:], filtered[begin:]
+        for n in range(count):
+            x[_PAST + n] = inputs[n]
+        for n in range(count):
+            fed = 1e-25  # It keeps denormal numbers away.
+            for tap in range(_PAST + 1):
+                fed += coefficients[tap] * x[n + tap]
+            y[_PAST + n] = fed - second * y[n] - first * y[_STRIDE + n]
+        for n in range(count):
+            outputs[n] = y[_PAST + n] if abs(y[_PAST + n]) > 1e-11 else 0.0
+        for n in range(_PAST):
+            x[n], y[n] = x[count + n], y[count + n]

@@ -5,7 +5,7 @@ No feature depends on gain, except `level`, which is only ever compared with tha
 
 import numpy as np
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
 from hmmhum.features._boundary_cues import MEL, POWER
 from hmmhum.features._frames import FRAME_RATE
 from hmmhum.features._mel_spectrum import FILTERS, combine
@@ -17,6 +17,7 @@ ROWS = MFCC + MFCCS
 VOICED_BELOW = 0.45  # Aperiodicity.
 
 _COSINES = np.cos(np.pi * np.outer(np.arange(1, MFCCS + 1), np.arange(FILTERS) + 0.5) / FILTERS).astype(np.float32)
+_COSINES /= FILTERS
 _REACHES = (35, 130)  # Frames either side of a stretch that count as its surroundings.
 _AROUND = ("voiced", "loose", "pitch motion", "steady", "mfcc motion", "level motion", "floor", "ceiling")
 NOTE_FEATURES = (
@@ -39,7 +40,7 @@ def summarise(measurements: np.ndarray) -> np.ndarray:
     mel = measurements[MEL:]
     shares = mel / mel.sum(axis=0)
     purity = (shares[:-2] + shares[1:-1] + shares[2:]).max(axis=0)
-    return np.vstack([measurements[:MEL], purity, combine(_COSINES / FILTERS, np.log(shares + np.float32(1e-4)))])
+    return np.concatenate([measurements[:MEL], purity[None], combine(_COSINES, np.log(shares + np.float32(1e-4)))])
 
 
 def note_features(frames: np.ndarray, attacks: np.ndarray, spans: np.ndarray, pitches: np.ndarray) -> np.ndarray:
@@ -60,18 +61,21 @@ def note_features(frames: np.ndarray, attacks: np.ndarray, spans: np.ndarray, pi
     attack[: len(attacks[kept])] = attacks[kept][: len(pitch)]
     log_aperiodicity, impurity = np.log(aperiodicity + np.float32(0.002)), np.log(np.float32(1.001) - purity)
     rows = pitch.copy(), level, log_aperiodicity, impurity, attack, mfccs.copy()
-    own = _own(*rows, voiced, begins.copy(), ends.copy(), np.asarray(pitches, float))
+    own = np.zeros((len(spans), _ATTACK_BEFORE + 1))
+    _own(*rows, voiced, begins.copy(), ends.copy(), np.asarray(pitches, float), own)
 
     inside = np.zeros(len(pitch) + 1)
     np.add.at(inside, np.r_[begins, ends], np.repeat([1, -1], len(spans)))
     loose = voiced & (np.cumsum(inside[:-1]) == 0)
-    earlier = np.maximum(np.arange(len(pitch)) - 3, 0)
+    earlier = np.maximum(np.arange(-3, len(pitch) - 3), 0)
     moved, both = np.minimum(np.abs(pitch - pitch[earlier]), 1.5), voiced & voiced[earlier]
-    mfcc_change, swelled = np.abs(mfccs - mfccs[:, earlier]).sum(axis=0), np.abs(level - level[earlier])
+    mfcc_change, swelled = np.abs(mfccs - mfccs.take(earlier, axis=1)).sum(axis=0), np.abs(level - level[earlier])
     counted = np.array(
         [voiced, loose, both * moved, both * (moved < 0.15), both * mfcc_change, swelled.clip(0, 15), both]
     )
-    totals = np.cumsum(np.pad(counted, ((0, 0), (1, 0))), axis=1, dtype=float)
+    totals = np.zeros((len(counted), len(pitch) + 1))
+    totals[:, 1:] = counted
+    np.cumsum(totals, axis=1, out=totals)
     columns = [spans / FRAME_RATE, pitches, own]
     for reach in _REACHES:
         for low, high in ((np.maximum(begins - reach, 0), begins), (ends, np.minimum(ends + reach, len(pitch)))):
@@ -79,23 +83,22 @@ def note_features(frames: np.ndarray, attacks: np.ndarray, spans: np.ndarray, pi
             width, pairs = np.maximum(high - low, 1), pairs + 1
             columns += [voicing / width, stray / width, (motion + 0.4) / pairs, (steady + 0.4) / pairs]
             columns += [(timbre + 0.5) / pairs, swell / width]
-            columns.append(_extremes(level, low.copy(), high.copy(), own[:, _LEVEL].copy()))
+            columns.append(extremes := np.zeros((len(spans), 2)))
+            _extremes(level, low.copy(), high.copy(), own[:, _LEVEL].copy(), extremes)
     return np.column_stack(columns)
 
 
-@jit
-def _extremes(level: np.ndarray, begins: np.ndarray, ends: np.ndarray, against: np.ndarray) -> np.ndarray:
-    """The lowest and highest level in each span, against another."""
-    result = np.zeros((len(begins), 2))
+@kernel
+def _extremes(level: np.ndarray, begins: np.ndarray, ends: np.ndarray, against: np.ndarray, result: np.ndarray) -> None:
+    """Fill in the lowest and highest level in each span, against another."""
     for n in range(len(begins)):
         for t in range(begins[n], ends[n]):
             difference = min(max(level[t] - against[n], -45.0), 45.0)
             result[n, 0] = difference if t == begins[n] else min(result[n, 0], difference)
             result[n, 1] = difference if t == begins[n] else max(result[n, 1], difference)
-    return result
 
 
-@jit
+@kernel
 def _line(values: np.ndarray, used: np.ndarray, begin: int, end: int, origin: float, limit: float) -> tuple[float, ...]:
     """The mean, slope a frame and residual deviation of the used values, each first held within `limit` of `origin`."""
     count = x = y = xx = xy = yy = 0.0
@@ -109,7 +112,7 @@ def _line(values: np.ndarray, used: np.ndarray, begin: int, end: int, origin: fl
     return origin + y / count, slope, (max(yy - slope * xy, 0.0) / count) ** 0.5
 
 
-@jit
+@kernel
 def _own(
     pitch: np.ndarray,
     level: np.ndarray,
@@ -121,9 +124,9 @@ def _own(
     begins: np.ndarray,
     ends: np.ndarray,
     pitches: np.ndarray,
-) -> np.ndarray:
-    """The features from "level" to "attack before"."""
-    result = np.zeros((len(begins), _ATTACK_BEFORE + 1))
+    result: np.ndarray,
+) -> None:
+    """Fill in the features from "level" to "attack before"."""
     for n in range(len(begins)):
         begin, end, centre, row = begins[n], ends[n], pitches[n], result[n]
         length = end - begin
@@ -162,4 +165,3 @@ def _own(
             place = _ATTACK_BEFORE if t < begin - 2 else _ATTACK if t < begin + 3 else _ATTACK_WITHIN
             if not begin + 3 <= t < begin + 5:
                 row[place] = max(row[place], attack[t])
-    return result

@@ -50,27 +50,6 @@ def rolling_sums(rows: np.ndarray, longest: int) -> dict[int, np.ndarray]:
     return sums
 
 
-@jit
-def rolling_median(row: np.ndarray, width: int) -> np.ndarray:
-    """The median of one row; `width` is odd."""
-    result = np.empty_like(row)
-    ordered = np.full(width, row[0])
-    for t in range(len(row)):
-        leaving, entering = row[max(t - width, 0)], row[t]
-        place = 0
-        for value in ordered:
-            place += value < leaving
-        while place > 0 and ordered[place - 1] > entering:
-            ordered[place] = ordered[place - 1]
-            place -= 1
-        while place < width - 1 and ordered[place + 1] < entering:
-            ordered[place] = ordered[place + 1]
-            place += 1
-        ordered[place] = entering
-        result[t] = ordered[width // 2]
-    return result
-
-
 def delta(rows: np.ndarray, reach: int = 2) -> np.ndarray:
     """HTK's regression slope over `reach` frames either side, centred on t; 0 where they are not all there."""
     slopes, end = np.zeros_like(rows), rows.shape[-1] - reach

@@ -1,17 +1,21 @@
 """YIN (de Cheveigné and Kawahara, 2002), keeping several dips a frame and choosing among them by Viterbi."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
+from hmmhum._engine._memory import aligned_empty
+from hmmhum._engine._vectors import full, load, store
 from hmmhum._engine._viterbi import Decoder, Graph
 from hmmhum.features._frames import FRAME_RATE, HOP, Butterworth, Framer
 from hmmhum.features._tracker import PITCH_RANGES, PitchRange
 from hmmhum.formats.sound._audio import RATE
 
 _CANDIDATES = 4
-_RUN = HOP // 2  # A sum of fixed length compiles to straight vector code.
+_LANES = 32  # Lags that are worked out together. Their number is rounded up to a multiple of this.
+_MARGIN = np.zeros(_LANES, np.float32)  # Either side of the sound, for the lags that the rounding adds.
 _LAG = 3  # Frames that the choice waits for.
 _GRAPH = Graph.from_matrix(np.zeros((_CANDIDATES, _CANDIDATES)))
 
@@ -52,35 +56,73 @@ class YinTracker:
         self._decoder = Decoder(_GRAPH, lag=lag)
         self._undecided = np.zeros((0, 4, _CANDIDATES), np.float32)
         self._previous = np.ones((2, _CANDIDATES), np.float32)
-        self._before_creak = np.zeros(3)
+        self._before_creak, self._scratch = np.zeros(3), _Scratch.of(self._lags[1] + 2)
 
     def push(self, samples: np.ndarray, *, last: bool = False) -> np.ndarray:
         """See `Tracker.push`."""
         stretch, frames = self._framer.push(self._filter.push(samples), last=last)
-        dips, scores = _dips(stretch[:: self._stride].copy(), frames, HOP // self._stride, *self._lags)
-        choices = self._decoder.push(scores, _jump_scores(dips, self._previous))
+        dips, scores = np.ones((frames, 4, _CANDIDATES), np.float32), np.empty((frames, _CANDIDATES), np.float32)
+        jumps = np.empty((frames, _CANDIDATES**2), np.float32)
+        forwards = np.concatenate([_MARGIN, stretch[:: self._stride], _MARGIN])
+        _dips(forwards, forwards[::-1].copy(), HOP // self._stride, *self._lags, self._scratch, dips, scores)
+        _jump_scores(dips, self._previous, jumps)
+        choices = self._decoder.push(scores, jumps)
         if last:
             choices = np.concatenate([choices, self._decoder.finish()])
         dips = np.concatenate([self._undecided, dips])
-        self._undecided = dips[len(choices) :]
-        return _through_creak(np.ascontiguousarray(dips[np.arange(len(choices)), :, choices]), self._before_creak)
+        self._undecided, result = dips[len(choices) :], np.empty((2, len(choices)), np.float32)
+        _through_creak(dips, choices, self._before_creak, result)
+        return result
 
 
-@jit
-def _block_difference(stretch: np.ndarray, begin: int, hop: int, difference: np.ndarray) -> None:
-    """YIN's difference function over one hop of samples."""
-    for lag in range(1, len(difference)):
-        early = np.uint64(begin - lag // 2)
-        late = early + np.uint64(lag)
-        total = np.float32(0)
-        for part in range(np.uint64(0), np.uint64(hop), np.uint64(_RUN)):
-            for n in range(np.uint64(_RUN)):
-                step = stretch[early + part + n] - stretch[late + part + n]
-                total += step * step
-        difference[lag] = total
+class _Scratch(NamedTuple):
+    """What `_dips` works in, with a column for each lag.
+
+    Attributes:
+        blocks: The difference function of each of three hops, as a row of even lags and one of odd lags.
+        difference, totals: That of the frame, and its running sum.
+        weights: By which a dip's cost grows with its lag.
+        minima: The lags at which the difference function dips.
+        best: Rows of the cost, lag and depth of the cheapest dips.
+    """
+
+    blocks: np.ndarray
+    difference: np.ndarray
+    totals: np.ndarray
+    weights: np.ndarray
+    minima: np.ndarray
+    best: np.ndarray
+
+    @classmethod
+    def of(cls, lags: int) -> "_Scratch":
+        halves = -(-lags // (2 * _LANES)) * _LANES
+        blocks = aligned_empty(6 * halves, np.float32).reshape(3, 2, halves)
+        difference, weights = np.zeros(2 * halves, np.float32), np.arange(lags) ** (_OCTAVE_SLOPE / np.log(2))
+        return cls(blocks, difference, np.ones(lags), weights, np.zeros(lags, int), np.zeros((3, _CANDIDATES)))
 
 
-@jit
+@kernel
+def _block_difference(
+    forwards: np.ndarray, backwards: np.ndarray, begin: int, hop: int, even: np.ndarray, odd: np.ndarray
+) -> None:
+    """YIN's difference function over one hop of samples, at the `even` lags and at the `odd` ones.
+
+    As the lag grows, the earlier sample moves back while the later one moves on. With a copy of the sound `backwards`,
+    both are read in order, so that one vector instruction serves many lags.
+    """
+    for half in range(0, len(even), _LANES):
+        at_even = at_odd = full(_LANES, np.float32(0))
+        late = load(forwards, begin + half, _LANES)
+        for n in range(begin, begin + hop):
+            early = load(backwards, len(backwards) - 1 - n + half, _LANES)
+            later = load(forwards, n + half + 1, _LANES)
+            near, far, late = early - late, early - later, later
+            at_even, at_odd = at_even + near * near, at_odd + far * far
+        store(even, half, at_even)
+        store(odd, half, at_odd)
+
+
+@kernel
 def _bottom(before: float, here: float, after: float, lag: int, period: float) -> tuple[float, float]:
     """Where between samples a dip lies, and its value there. `period` is that of the sound, or 0 if it is the dip's."""
     shift = 0.5 * (before - after) / (before - 2 * here + after)
@@ -90,12 +132,12 @@ def _bottom(before: float, here: float, after: float, lag: int, period: float) -
     exact, angle = shift, 0.0
     for _ in range(3 if lag < 5 else 1):
         angle = 2 * np.pi / max(period or lag + exact, _SHORTEST_PERIOD)
-        exact = np.arctan(2 * shift * np.tan(angle / 2)) / angle
-    bend = (before - 2 * here + after) / (2 - 2 * np.cos(angle))
-    return exact, here + bend - bend / max(np.cos(angle * exact), 0.2)
+        exact = math.atan(2 * shift * math.tan(angle / 2)) / angle
+    bend = (before - 2 * here + after) / (2 - 2 * math.cos(angle))
+    return exact, here + bend - bend / max(math.cos(angle * exact), 0.2)
 
 
-@jit
+@kernel
 def _refined(difference: np.ndarray, period: float) -> float:
     """A short period, from the dips at more and more of its multiples."""
     count = 2
@@ -112,41 +154,52 @@ def _refined(difference: np.ndarray, period: float) -> float:
     return period
 
 
-@jit
+@kernel
 def _dips(
-    stretch: np.ndarray, frames: int, hop: int, shortest: int, longest: int, filtered: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The best dips of each frame as (frames, rows, candidates), and their scores. Lags below `filtered` are a
-    whistle's."""
-    dips = np.ones((frames, 4, _CANDIDATES), np.float32)
-    scores = np.full((frames, _CANDIDATES), -20.0, np.float32)
-    blocks = np.zeros((3, longest + 2), np.float32)
-    difference = np.zeros(longest + 2, np.float32)
-    weights = np.arange(longest + 2) ** (_OCTAVE_SLOPE / np.log(2))
-    totals = np.ones(longest + 2)
-    costs, lags, depths = np.empty(_CANDIDATES), np.empty(_CANDIDATES), np.empty(_CANDIDATES)
-    for t in range(frames):
+    forwards: np.ndarray,
+    backwards: np.ndarray,
+    hop: int,
+    shortest: int,
+    longest: int,
+    filtered: int,
+    scratch: _Scratch,
+    dips: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Fill in the best `dips` of each frame, shaped (frames, rows, candidates), and their `scores`. Lags below
+    `filtered` are a whistle's."""
+    blocks, difference, totals, weights, minima, best = scratch
+    costs, lags, depths = best[0], best[1], best[2]
+    for t in range(len(dips)):
         # A frame is three hops, and shares two with the frame before.
         for block in range(0 if t == 0 else t + 2, t + 3):
-            _block_difference(stretch, longest // 2 + 2 + block * hop, hop, blocks[block % 3])
+            begin, own = _LANES + longest // 2 + 2 + block * hop, blocks[block % 3]
+            _block_difference(forwards, backwards, begin, hop, own[0], own[1])
         first, middle, final = blocks[t % 3], blocks[(t + 1) % 3], blocks[(t + 2) % 3]
-        for lag in range(len(difference)):
-            difference[lag] = np.float32(0.7) * (first[lag] + final[lag]) + middle[lag]
+        for half in range(blocks.shape[2]):
+            difference[2 * half] = np.float32(0.7) * (first[0, half] + final[0, half]) + middle[0, half]
+            difference[2 * half + 1] = np.float32(0.7) * (first[1, half] + final[1, half]) + middle[1, half]
+        running, found, before, here = 0.0, np.uint64(0), difference[0], difference[1]
+        for n in range(longest):  # Without a branch, since the processor could not foresee where the dips are.
+            after, running = difference[n + 2], running + here
+            totals[n + 1], minima[found] = running, n + 1
+            found += np.uint64((here < before) & (here <= after))
+            before, here = here, after
 
-        costs[:], lags[:], depths[:] = np.inf, longest, 1
-        running, whistle, whistle_depth, deepest = 0.0, 0.0, 1.0, 1.0
-        for lag in range(1, longest + 1):
+        for place in range(_CANDIDATES):
+            costs[place], lags[place], depths[place], scores[t, place] = np.inf, longest, 1, -20
+        whistle, whistle_depth, deepest = 0.0, 1.0, 1.0
+        for n in range(found):
+            lag = minima[n]
             before, here, after = difference[lag - 1], difference[lag], difference[lag + 1]
-            running += here
-            totals[lag] = running
-            if not (here < before and here <= after and lag >= shortest and before > _SILENCE):
+            if lag < shortest or before <= _SILENCE:
                 continue
             shift, bottom = _bottom(before, here, after, lag, 0.0)
-            depth = min(max(bottom * lag / running, 0.0), 1.0)
+            depth = min(max(bottom * lag / totals[lag], 0.0), 1.0)
             if lag >= filtered:
                 deepest = min(deepest, depth)
                 cost = (depth + _DEPTH_FLOOR) * weights[lag]
-                if cost < costs[-1]:
+                if cost < costs[_CANDIDATES - 1]:
                     _offer(costs, lags, depths, cost, lag + shift, depth)
             elif not whistle and depth < _WHISTLE_DEPTH and lag + shift > _SHORTEST_PERIOD:
                 whistle, whistle_depth = lag + shift, depth
@@ -156,17 +209,16 @@ def _dips(
         for place in range(_CANDIDATES):
             period, dips[t, _DEPTH, place] = lags[place], depths[place]
             if period < _SHORT_LAG and dips[t, _DEPTH, place] < _WHISTLE_DEPTH:
-                period = _refined(difference, period)
-            dips[t, _PITCH, place] = 69 + 12 * np.log2(np.float32(hop * FRAME_RATE / 440 / period))
+                period = _refined(difference[: longest + 2], period)
+            dips[t, _PITCH, place] = 69 + 12 * math.log2(np.float32(hop * FRAME_RATE / 440 / period))
             if costs[place] < np.inf:
-                scores[t, place] = -np.log(np.float32(costs[place]))
+                scores[t, place] = -math.log(np.float32(costs[place]))
                 for row, lag in ((_HALF_DEPTH, int(period / 2 + 0.5)), (_DOUBLE_DEPTH, int(2 * period + 0.5))):
                     if 0 < lag <= longest:
                         dips[t, row, place] = difference[lag] * lag / (totals[lag] + _SILENCE)
-    return dips, scores
 
 
-@jit
+@kernel
 def _offer(costs: np.ndarray, lags: np.ndarray, depths: np.ndarray, cost: float, lag: float, depth: float) -> None:
     """Put a dip in its place among the cheapest, if it has one."""
     place = _CANDIDATES
@@ -178,37 +230,35 @@ def _offer(costs: np.ndarray, lags: np.ndarray, depths: np.ndarray, cost: float,
         costs[place], lags[place], depths[place] = cost, lag, depth
 
 
-@jit
-def _through_creak(chosen: np.ndarray, state: np.ndarray) -> np.ndarray:
-    """Rows of pitch and aperiodicity, for the chosen dips shaped (frames, rows).
+@kernel
+def _through_creak(dips: np.ndarray, choices: np.ndarray, state: np.ndarray, result: np.ndarray) -> None:
+    """Fill in the `result`, rows of pitch and aperiodicity, from the dip that was chosen in each frame.
 
     In creak every second period is weaker, so the sound repeats best an octave down. A pitch that was beyond doubt is
     held if it falls by an octave with no glide while its own dip remains. `state` carries over that pitch, the frames
     for which it has been sure, and those since it was last heard.
     """
-    result = np.empty((2, len(chosen)), np.float32)
     held, sure, missed = state[0], state[1], state[2]
-    for t in range(len(chosen)):
-        pitch, depth = chosen[t, _PITCH], chosen[t, _DEPTH]
-        creaks = sure >= _BEFORE_CREAK and abs(pitch + 12 - held) < 1 and chosen[t, _HALF_DEPTH] < _CREAK_DEPTH
+    for t in range(len(choices)):
+        chosen = dips[t, :, choices[t]]
+        pitch, depth = chosen[_PITCH], chosen[_DEPTH]
+        creaks = sure >= _BEFORE_CREAK and abs(pitch + 12 - held) < 1 and chosen[_HALF_DEPTH] < _CREAK_DEPTH
         if creaks:
             pitch += 12
         if abs(pitch - held) < 1.5 and depth < 0.4:
             held, missed = pitch, 0
-            sure += not creaks and depth < 0.15 and chosen[t, _DOUBLE_DEPTH] > 0.7 * depth
+            sure += not creaks and depth < 0.15 and chosen[_DOUBLE_DEPTH] > 0.7 * depth
         elif missed < 2 and sure >= _BEFORE_CREAK:
             missed += 1
         else:
             held, sure, missed = pitch, 0, 0
         result[0, t], result[1, t] = pitch, depth
     state[0], state[1], state[2] = held, sure, missed
-    return result
 
 
-@jit
-def _jump_scores(dips: np.ndarray, previous: np.ndarray) -> np.ndarray:
-    """Scores of the edges into each frame; a jump is free next to noise. `previous` carries the last frame over."""
-    scores = np.empty((len(dips), _CANDIDATES**2), np.float32)
+@kernel
+def _jump_scores(dips: np.ndarray, previous: np.ndarray, scores: np.ndarray) -> None:
+    """Score the edges into each frame; a jump is free next to noise. `previous` carries the last frame over."""
     for t in range(len(dips)):
         clarity = 1 - max(dips[t, 1, 0], previous[1, 0])
         for target in range(_CANDIDATES):
@@ -217,4 +267,3 @@ def _jump_scores(dips: np.ndarray, previous: np.ndarray) -> np.ndarray:
                 scores[t, target * _CANDIDATES + source] = -_JUMP_COST * clarity * clarity * jump
         for place in range(_CANDIDATES):
             previous[0, place], previous[1, place] = dips[t, 0, place], dips[t, 1, place]
-    return scores

@@ -9,10 +9,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
 from hmmhum._engine._forest import Bins, Forest
+from hmmhum.features._boundary_cues import AFTER, LIVE_AFTER, cue_names
 from hmmhum.training._boosting import boosting
 from hmmhum.training._frame_examples import Examples
 from hmmhum.transcription.segmentation._gmm import Mixtures
-from hmmhum.transcription.segmentation._joint_hmm import MIXTURE_CUES, FrameClassifier, cue_names
+from hmmhum.transcription.segmentation._joint_hmm import MIXTURE_CUES, FrameClassifier
 from hmmhum.transcription.segmentation._topology import CLASSES
 
 _COMPONENTS = 2
@@ -53,7 +54,7 @@ def adapt_classifier(base: FrameClassifier, examples: Examples, replay: Examples
 def _tree_cues(live: bool) -> tuple[str, ...]:
     """Without the fine cepstral detail, which is left to the GMMs, and the stand-ins for what `live` cannot see."""
     broad = {*(f"mfcc.{i}@0" for i in range(6)), "mfcc delta delta.12@0"}
-    names = (name for name in cue_names(live=live) if name in broad or not name.startswith("mfcc"))
+    names = (name for name in cue_names(LIVE_AFTER if live else AFTER) if name in broad or not name.startswith("mfcc"))
     return tuple(name for name in names if live or "so far" not in name)
 
 

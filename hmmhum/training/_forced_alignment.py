@@ -3,7 +3,9 @@
 import numpy as np
 
 from hmmhum._engine._viterbi import Graph, decode
+from hmmhum.features._boundary_cues import cue_flow
 from hmmhum.features._frames import FRAME_RATE
+from hmmhum.transcription.segmentation._joint_hmm import FrameClassifier
 from hmmhum.transcription.segmentation._topology import NOTE_STATES, REST, note_chain
 
 _FINEST_ROUGH_GRID = 0.024  # Seconds.
@@ -18,6 +20,12 @@ def is_rough(times: np.ndarray) -> bool:
     """Whether a clip's boundaries all lie on a grid too coarse for 10 ms frames."""
     steps = np.diff(np.unique(np.rint(times * 1000).astype(int)))
     return len(steps) >= 3 and np.gcd.reduce(steps) >= 1000 * _FINEST_ROUGH_GRID
+
+
+def alignment_scores(aligner: FrameClassifier, measured: np.ndarray) -> np.ndarray:
+    """The frame scores for a clip's `Measurements`. All the trees judge every frame, since a path may be
+    forced through any."""
+    return aligner.scores(cue_flow(aligner.inputs).push(measured, last=True), plain_margin=np.inf)
 
 
 def align(times: np.ndarray, scores: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmhum.features._boundary_cues import Cues, Measurements
+from hmmhum.features._boundary_cues import Measurements, cue_flow, cue_names
 from hmmhum.features._frames import FRAME_RATE, Conditioner
 from hmmhum.features._rolling import rolling_max, shifted
 from hmmhum.features._tracker import PITCH_RANGES, PitchRange
@@ -14,7 +14,6 @@ from hmmhum.formats.sound._audio import RATE
 from hmmhum.notes import Note
 from hmmhum.training.augmentation._degradation import background, change_speed, degrade
 from hmmhum.training.synthesis._random_hums import random_hum
-from hmmhum.transcription.segmentation._joint_hmm import cue_names
 from hmmhum.transcription.segmentation._topology import ATTACK, RELEASE, frame_classes
 
 _NOWHERE = np.zeros((0, 2))
@@ -35,7 +34,7 @@ class Examples:
 
     def columns(self, names: Sequence[str]) -> np.ndarray:
         """(frames, names)."""
-        known = cue_names(live=False)
+        known = cue_names()
         return np.take(self.cues, [known.index(name) for name in names], axis=1)
 
 
@@ -58,7 +57,8 @@ def measure(samples: np.ndarray, pitch_range: PitchRange) -> tuple[np.ndarray, f
 def measure_cues(samples: np.ndarray, pitch_range: PitchRange) -> tuple[dict[str, np.ndarray], float]:
     """Every cue of a clip, and the time of its first frame."""
     measured, start = measure(samples, pitch_range)
-    return Cues(live=False).push(measured, last=True), start
+    rows = cue_flow(cue_names()).push(measured, last=True)
+    return dict(zip(cue_names(), rows, strict=True)) if rows.shape[1] else {}, start
 
 
 def clip_examples(
@@ -111,7 +111,7 @@ def sample_frames(
     """Keep `share` of the frames near a boundary or that might pass for one, and fewer of the easy ones."""
     cues, start = measure_cues(samples, pitch_range)
     if not cues:
-        return Examples(np.zeros((0, len(cue_names(live=False))), np.float32), np.zeros(0, np.uint8), np.zeros(0))
+        return Examples(np.zeros((0, len(cue_names())), np.float32), np.zeros(0, np.uint8), np.zeros(0))
     frames = len(cues["rough@0"])
     spans = np.clip(np.rint((times - start) * FRAME_RATE), 0, frames).astype(int)
     classes = frame_classes(spans[spans[:, 1] - spans[:, 0] >= 4], frames)

@@ -9,11 +9,11 @@ from hmmhum.errors import HmmhumError
 from hmmhum.training._fit_intervals import fit_intervals, measure_notes, sung_steps
 from hmmhum.training._fit_joint import adapt_classifier, fit_classifier
 from hmmhum.training._fit_two_stage import Design, cut_stretches, fit_two_stage, require_hmmlearn
-from hmmhum.training._forced_alignment import align, is_rough
+from hmmhum.training._forced_alignment import align, alignment_scores, is_rough
 from hmmhum.training._frame_examples import (
     Examples,
     clip_examples,
-    measure_cues,
+    measure,
     note_times,
     range_for,
     synthetic_examples,
@@ -122,8 +122,8 @@ def prepare(
         for done, i in enumerate(np.flatnonzero(rough).tolist()):
             progress("Sharpening rough labels", done / sum(rough))
             samples = clips[i].load()
-            cues, start = measure_cues(samples, range_for(clips[i].labels.notes))
-            times[i] = align(times[i] - start, aligner.scores(cues)) + start
+            measured, start = measure(samples, range_for(clips[i].labels.notes))
+            times[i] = align(times[i] - start, alignment_scores(aligner, measured)) + start
             add_examples(i, samples, _ROUGH_COPIES)
     return materials, synthetic
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hmmhum._engine._viterbi import Graph, decode
-from hmmhum.features._boundary_cues import APERIODICITY, PITCH, Cues
+from hmmhum.features._boundary_cues import APERIODICITY, PITCH
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.melody.audio._extraction import for_analysis
@@ -15,6 +15,7 @@ from hmmhum.melody.audio._harmonic_separation import separate_track
 from hmmhum.melody.audio._spectra import MELODY_FRAME_RATE
 from hmmhum.melody.symbolic._song_melodies import read_labels
 from hmmhum.notes._music import midi_to_hz
+from hmmhum.training._forced_alignment import alignment_scores
 from hmmhum.training._frame_examples import Examples, clip_examples, measure, note_times
 from hmmhum.training._score_alignment import Alignment, align_to_score
 from hmmhum.training.datasets._sung_scores import SungScore
@@ -41,7 +42,7 @@ class PartlyLabelled:
 def align_take(take: SungScore, samples: np.ndarray, aligner: FrameClassifier) -> Alignment | None:
     """Where a take's notes lie in its samples; None if too few of them can be trusted."""
     measured, start = measure(samples, PITCH_RANGES["auto"])
-    logits = aligner.scores(Cues(live=False).push(measured, last=True))
+    logits = alignment_scores(aligner, measured)
     found = align_to_score(
         take.notes, logits, measured[PITCH], measured[APERIODICITY], anywhere=take.corpus == "ioacas"
     )

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from hmmhum.features._autocorrelation import AutocorrelationTracker
 from hmmhum.features._mfcc import MfccFeatures
-from hmmhum.features._rolling import rolling_max, rolling_median
+from hmmhum.features._rolling import rolling_max
 from hmmhum.features._tracker import PITCH_RANGES
 from hmmhum.features._yin import YinTracker
 from hmmhum.notes._music import hz_to_midi
@@ -68,4 +68,3 @@ def test_the_39_features_ignore_gain():
 def test_rolling_statistics(width):
     windows = np.lib.stride_tricks.sliding_window_view(NOISE[:200].round(1), width)
     assert np.array_equal(rolling_max(NOISE[:200].round(1), width)[width - 1 :], windows.max(axis=1))
-    assert np.array_equal(rolling_median(NOISE[:200].round(1), width)[width - 1 :], np.median(windows, axis=1))

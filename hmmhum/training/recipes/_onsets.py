@@ -3,8 +3,7 @@
 import numpy as np
 
 from hmmhum._engine._named_forest import NamedForest
-from hmmhum.features._boundary_cues import Cues
-from hmmhum.features._mel_spectrum import FILTERS
+from hmmhum.features._boundary_cues import cue_names
 from hmmhum.training._fit_joint import fit_trees
 from hmmhum.training._frame_examples import Examples, clip_examples, note_times, range_for, synthetic_examples
 from hmmhum.training.datasets._corpus import read_corpora
@@ -26,7 +25,6 @@ def fit(job: Job) -> None:
         parts.append(clip_examples(clip.load(), note_times(notes), range_for(notes), _COPIES, _SHARE, rng))
     parts += [synthetic_examples(_SHARE, rng) for _ in range(job.scaled(_HUMS, 10))]
     job.progress("Fitting the trees", 0.0)
-    available = Cues(live=True, after=AHEAD).push(np.ones((3 + FILTERS, 1), np.float32), last=True)
-    names = tuple(name for name in available if not name.startswith("mfcc"))
+    names = tuple(name for name in cue_names(AHEAD) if not name.startswith("mfcc"))
     forest = fit_trees(Examples.join(parts), names, _ROUNDS, seed=job.seed)
     ONSET_MODEL.save(job.output, NamedForest(names, forest).to_arrays())

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmhum._engine._named_forest import NamedForest
-from hmmhum.features._boundary_cues import APERIODICITY, PITCH, POWER, Cues, Measurements
+from hmmhum.features._boundary_cues import APERIODICITY, PITCH, POWER, Measurements, cue_flow
 from hmmhum.features._frames import FRAME_RATE, Conditioner
 from hmmhum.features._tracker import PitchRange
 from hmmhum.features._yin import YinTracker
@@ -48,7 +48,7 @@ class LivePlayer:
 
     def __init__(self, pitch_range: PitchRange, on_event: Callable[[NoteEvent], object], transpose: int = 0) -> None:
         self._tell, self._transpose = on_event, transpose
-        self._conditioner, self._cues = Conditioner(), Cues(live=True, after=AHEAD)
+        self._conditioner, self._cues = Conditioner(), cue_flow(ONSET_MODEL.shipped().columns, AHEAD)
         self._measurements = Measurements(YinTracker(pitch_range, lag=1))
         self._ahead: deque[list[float]] = deque()  # Pitch, aperiodicity and power, from the frame being decided on.
         self._levels: deque[float] = deque(maxlen=16)
@@ -60,8 +60,8 @@ class LivePlayer:
         """Tell the events that this chunk settles."""
         measured = self._measurements.push(self._conditioner.push(samples), last=last)
         self._ahead.extend(measured[[PITCH, APERIODICITY, POWER]].T.tolist())
-        if cues := self._cues.push(measured, last=last):
-            odds = np.exp(ONSET_MODEL.shipped().logits(cues).T)
+        if (cues := self._cues.push(measured, last=last)).shape[1]:
+            odds = np.exp(ONSET_MODEL.shipped().forest.scores(cues.T))
             for attack, rest in (odds[:, [ATTACK, REST]] / odds.sum(axis=1, keepdims=True)).tolist():
                 self._decide(attack > _TRIGGERS.attack, rest > _TRIGGERS.rest)
                 self._ahead.popleft()

@@ -4,8 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
+from hmmhum._engine._memory import aligned_empty
+from hmmhum._engine._vectors import full, load, store
 from hmmhum.formats.tables._arrays import Arrays
+
+_LANES = 64  # Frames that are scored together.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,26 +52,30 @@ class Mixtures:
 
     def log_likelihoods(self, columns: np.ndarray) -> np.ndarray:
         """(frames, states) for observations shaped (features, frames)."""
-        scores = _component_scores(np.ascontiguousarray(columns, np.float32), self.means, self.whiteners)
-        scores += self.constants[..., None]
+        features, frames = columns.shape
+        blocks = np.zeros((features, -(-frames // _LANES) * _LANES), np.float32)
+        blocks[:, :frames] = columns
+        squares = np.empty((*self.constants.shape, blocks.shape[1]), np.float32)
+        _mahalanobis(blocks, self.means, self.whiteners, aligned_empty(features * _LANES, np.float32), squares)
+        scores = self.constants[..., None] - np.float32(0.5) * squares[..., :frames]
         best = scores.max(axis=1)
         return (best + np.log(np.exp(np.maximum(scores - best[:, None], -30)).sum(axis=1))).T
 
 
-@jit
-def _component_scores(columns: np.ndarray, means: np.ndarray, whiteners: np.ndarray) -> np.ndarray:
-    """Minus half of each squared Mahalanobis distance, shaped (states, components, frames)."""
-    features, frames = columns.shape
-    scores = np.zeros((*means.shape[:2], frames), np.float32)
-    white = np.empty(frames, np.float32)
-    for state, component in np.ndindex(*means.shape[:2]):
-        for i in range(features):
-            white[:] = 0
-            for j in range(i + 1):
-                factor, mean = whiteners[state, component, i, j], means[state, component, j]
-                if factor:
-                    for t in range(frames):
-                        white[t] += factor * (columns[j, t] - mean)
-            for t in range(frames):
-                scores[state, component, t] -= np.float32(0.5) * white[t] * white[t]
-    return scores
+@kernel
+def _mahalanobis(
+    columns: np.ndarray, means: np.ndarray, whiteners: np.ndarray, centred: np.ndarray, squares: np.ndarray
+) -> None:
+    """Fill in each squared Mahalanobis distance, shaped (states, components, frames)."""
+    for begin in range(0, columns.shape[1], _LANES):
+        for state in range(means.shape[0]):
+            for component in range(means.shape[1]):
+                total = full(_LANES, np.float32(0))
+                for i in range(len(columns)):
+                    store(centred, i * _LANES, load(columns[i], begin, _LANES) - means[state, component, i])
+                    white, factors = full(_LANES, np.float32(0)), whiteners[state, component, i]
+                    for j in range(i + 1):
+                        if factors[j]:
+                            white += load(centred, j * _LANES, _LANES) * factors[j]
+                    total += white * white
+                store(squares[state, component], begin, total)

@@ -1,15 +1,15 @@
 """The joint segmenter: one HMM whose states are scored on pitch and timbre together, by trees and by GMMs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cached_property
 
 import numpy as np
 
 from hmmhum._engine._forest import Forest
-from hmmhum.features._boundary_cues import MEL, Cues, Measurements
+from hmmhum.features._boundary_cues import AFTER, LIVE_AFTER, Measurements, cue_flow, cue_names
+from hmmhum.features._dataflow import Flow
 from hmmhum.features._frames import FRAME_RATE
-from hmmhum.features._mel_spectrum import FILTERS
 from hmmhum.features._note_features import summarise
 from hmmhum.features._tracker import Tracker
 from hmmhum.formats.tables._arrays import Arrays
@@ -27,14 +27,11 @@ MIXTURE_CUES = (
 _MIXTURE_WEIGHT = 0.05
 _MIXTURE_LIMIT = 8.0  # Far from all the training data, a ratio of Gaussians means nothing.
 _CLASS_BIAS = np.array([0.0, 0.9, 0.0, 0.8], np.float32)
+# A frame is plain if the first share of the trees put one class this many log odds ahead. The rest then pass it by.
+_FIRST_SHARE, _PLAIN_MARGIN = 0.15, 3.5
+_NOT_ATTACK = np.delete(np.arange(CLASSES), ATTACK)
 _LIVE_LAG = 3
 _SHORTEST_KNOWN = 0.07  # Seconds.
-
-
-@cache
-def cue_names(*, live: bool) -> tuple[str, ...]:
-    """Every cue that can be had."""
-    return tuple(Cues(live=live).push(np.ones((MEL + FILTERS, 1), np.float32), last=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +46,33 @@ class FrameClassifier:
         """The trees' (frames, classes), for the named cues shaped (cues, frames)."""
         return sum((forest.scores(columns.T) for forest in self.forests[1:]), self.forests[0].scores(columns.T))
 
-    def scores(self, cues: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Log posteriors, up to a constant a frame, shaped (frames, classes)."""
-        if not cues:
-            return np.zeros((0, CLASSES), np.float32)
-        gaussian = self.mixtures.log_likelihoods(np.array([cues[name] for name in MIXTURE_CUES]))
-        gaussian = np.maximum(gaussian - gaussian.max(axis=1, keepdims=True), -_MIXTURE_LIMIT)
-        return self.logits(np.array([cues[name] for name in self.cues])) + _MIXTURE_WEIGHT * gaussian + _CLASS_BIAS
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        """The cues that `scores` takes: those of the trees, and then the GMMs' others."""
+        return (*self.cues, *(name for name in MIXTURE_CUES if name not in self.cues))
+
+    def scores(self, inputs: np.ndarray, plain_margin: float = _PLAIN_MARGIN) -> np.ndarray:
+        """Log posteriors, up to a constant a frame, shaped (frames, classes), for `inputs` shaped (cues, frames)."""
+        first, *others = self._stages
+        scores = first.scores(inputs[: len(self.cues)].T).T
+        doubtful = np.flatnonzero((scores > scores.max(axis=0) - plain_margin).sum(axis=0) > 1)
+        if len(doubtful):
+            inputs = inputs.take(doubtful, axis=1)
+            gaussian = self.mixtures.log_likelihoods(inputs[self._mixture_rows]).T
+            added = _MIXTURE_WEIGHT * np.maximum(gaussian - gaussian.max(axis=0), -_MIXTURE_LIMIT)
+            for forest in others:
+                added += forest.scores(inputs[: len(self.cues)].T).T
+            scores[:, doubtful] += added
+        return np.asarray(scores.T + _CLASS_BIAS)
+
+    @cached_property
+    def _stages(self) -> list[Forest]:
+        main, *adaptations = self.forests
+        return [*main.split(CLASSES * int(_FIRST_SHARE * len(main.output) / CLASSES)), *adaptations]
+
+    @cached_property
+    def _mixture_rows(self) -> np.ndarray:
+        return np.array([self.inputs.index(name) for name in MIXTURE_CUES])
 
     def to_arrays(self, prefix: str) -> Arrays:
         """Arrays for a model file."""
@@ -70,7 +87,7 @@ class FrameClassifier:
         cues = tuple(map(str, arrays[prefix + "cues"]))
         forests = [Forest.from_arrays(arrays, f"{prefix}forest{i}.") for i in range(int(arrays[prefix + "forests"]))]
         shapes = {(len(forest.cuts), len(forest.baseline)) for forest in forests}
-        if shapes != {(len(cues), CLASSES)} or not set(cues) <= set(cue_names(live=live)):
+        if shapes != {(len(cues), CLASSES)} or not set(cues) <= set(cue_names(LIVE_AFTER if live else AFTER)):
             raise ValueError("the trees do not fit the cues")
         return cls(cues, forests, Mixtures.from_arrays(arrays, prefix, states=CLASSES, features=len(MIXTURE_CUES)))
 
@@ -107,12 +124,13 @@ class JointModel:
 
     def attacks(self, scores: np.ndarray) -> np.ndarray:
         """See `Segmenter`."""
-        return np.asarray(scores[:, ATTACK] - np.delete(scores, ATTACK, axis=1).max(axis=1))
+        return np.asarray(scores[:, ATTACK] - scores.T[_NOT_ATTACK].max(axis=0))
 
     def observer(self, tracker: Tracker, *, live: bool, shortest: float | None = None) -> "_Observer":
         """See `Segmenter`. The trees know no note much under 80 ms, so for shorter ones they listen at half speed."""
         slowed = 2 if shortest and shortest < _SHORTEST_KNOWN else 1
-        return _Observer(self.live if live else self.final, Measurements(tracker), Cues(live=live), slowed)
+        classifier, after = (self.live, LIVE_AFTER) if live else (self.final, AFTER)
+        return _Observer(classifier, Measurements(tracker), cue_flow(classifier.inputs, after), slowed)
 
     def cuts(self, pitch: np.ndarray) -> list[int]:
         """See `Segmenter`."""
@@ -127,7 +145,7 @@ class JointModel:
 class _Observer:
     classifier: FrameClassifier
     measurements: Measurements
-    cues: Cues
+    cues: Flow
     slowed: int
     held: np.ndarray = field(default_factory=lambda: np.zeros((0, CLASSES), np.float32))
 

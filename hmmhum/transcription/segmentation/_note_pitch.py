@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
 
 _QUANTILE = 0.7
 _LATE_WEIGHT = 0.25  # Log weight of the last frame against the middle one: singers correct a note as it goes.
@@ -23,12 +23,12 @@ def held_pitch(pitch: np.ndarray, aperiodicity: np.ndarray) -> float:
     return _held_pitch(pitch, aperiodicity, pitch.argsort(), np.empty((2, len(pitch))))
 
 
-@jit
+@kernel
 def _held_pitch(pitch: np.ndarray, aperiodicity: np.ndarray, order: np.ndarray, room: np.ndarray) -> float:
-    """In plain loops, which numba compiles far sooner than array expressions."""
     count, weights, spare = len(pitch), room[0], room[1]
+    lateness, growth = 1.0, math.exp(2 * _LATE_WEIGHT / count)
     for t in range(count):
-        weights[t] = (1 - aperiodicity[t]) ** 2 * math.exp(_LATE_WEIGHT * ((2 * t + 1) / count - 1))
+        weights[t], lateness = (1 - aperiodicity[t]) * (1 - aperiodicity[t]) * lateness, lateness * growth
     centre, higher, total = _quantile(pitch, weights, order, 0.5), 0.0, 0.0
     for t in range(count):  # A voice that creaks repeats every second period, and seems to drop an octave.
         spare[t] = weights[t] * (abs(pitch[t] - centre - 12) < 1.5)
@@ -46,10 +46,10 @@ def _held_pitch(pitch: np.ndarray, aperiodicity: np.ndarray, order: np.ndarray, 
 
     both = early = late = 0.0
     for t in range(count - _HALF_CYCLE):
-        now = (pitch[t] - mean) * spare[t] ** 0.5
-        later = (pitch[t + _HALF_CYCLE] - mean) * spare[t + _HALF_CYCLE] ** 0.5
+        now = (pitch[t] - mean) * math.sqrt(spare[t])
+        later = (pitch[t + _HALF_CYCLE] - mean) * math.sqrt(spare[t + _HALF_CYCLE])
         both, early, late = both + now * later, early + now * now, late + later * later
-    opposition = -both / ((early * late) ** 0.5 + 1e-9)
+    opposition = -both / (math.sqrt(early * late) + 1e-9)
     vibrato = min(max((opposition - 0.5) / 0.2, 0.0), 1.0)
     return vibrato * mean + (1 - vibrato) * upper
 
@@ -81,7 +81,7 @@ def hidden_steps(pitch: np.ndarray) -> list[int]:
     return sorted(steps)
 
 
-@jit
+@kernel
 def _quantile(values: np.ndarray, weights: np.ndarray, order: np.ndarray, share: float) -> float:
     remaining = 0.0
     for weight in weights:

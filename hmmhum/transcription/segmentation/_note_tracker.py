@@ -21,7 +21,7 @@ from hmmhum.transcription.segmentation._topology import NOTE_STATES
 
 _PITCH_ROWS = slice(PITCH, POWER + 1)  # Pitch, aperiodicity and power.
 _FEWEST_VOICED = 3  # Frames.
-_LARGEST_CHUNK = 32 * RATE
+_LARGEST_CHUNK = 16 * RATE
 _FEATURE_BLOCK = 1024  # Notes; it keeps memory flat on long files.
 _MAINS = hz_to_midi([50, 60, 100, 120, 150, 180]).tolist()
 _MAINS_TOLERANCE = 0.3  # Semitones; the nearest notes at concert pitch are 0.35 away.
@@ -126,9 +126,9 @@ class NoteTracker:
         voiced = frames.compress(frames[APERIODICITY] < VOICED_BELOW, axis=1)
         if voiced.shape[1] < max(_FEWEST_VOICED, 0.2 * frames.shape[1]):
             return None
-        pitch, aperiodicity, power = voiced
+        pitch, aperiodicity, power = voiced[PITCH], voiced[APERIODICITY], voiced[POWER]
         middle = median(pitch)
-        near_mains = min(abs(middle - hum) for hum in _MAINS) < _MAINS_TOLERANCE
+        near_mains = middle < _MAINS[-1] + 1 and min(abs(middle - hum) for hum in _MAINS) < _MAINS_TOLERANCE
         if near_mains and not _wavers(pitch, aperiodicity) and self._is_background(onset, offset, middle):
             return None
         centre = self._segmenter.note_pitch(pitch, aperiodicity)
@@ -173,17 +173,19 @@ class Batched:
         self._count += len(samples)
         if self._count < self._fewest and not last:
             return []
-        *early, final = np.array_split(np.concatenate(self._held), self._count // (_LARGEST_CHUNK + 1) + 1)
+        whole, found = np.concatenate(self._held) if len(self._held) > 1 else samples, []
         self._held, self._count = [], 0
-        found = [segment for piece in early for segment in self.note_tracker.push(piece)]
-        return found + self.note_tracker.push(final, last=last)
+        while len(whole) > _LARGEST_CHUNK:
+            found += self.note_tracker.push(whole[:_LARGEST_CHUNK])
+            whole = whole[_LARGEST_CHUNK:]
+        return found + self.note_tracker.push(whole, last=last)
 
 
 class _Columns:
     """Rows that grow by a column a frame."""
 
     def __init__(self, rows: int) -> None:
-        self._room, self._count = np.zeros((rows, 1024), np.float32), 0
+        self._room, self._count = np.empty((rows, 4096), np.float32), 0
 
     def __len__(self) -> int:
         return self._count
@@ -195,5 +197,6 @@ class _Columns:
     def add(self, columns: np.ndarray) -> None:
         end = self._count + columns.shape[1]
         if end > self._room.shape[1]:
-            self._room = np.pad(self._room, ((0, 0), (0, end + end // 2 - self._room.shape[1])))
+            held, self._room = self.all, np.empty((len(self._room), end + end // 2), np.float32)
+            self._room[:, : self._count] = held
         self._room[:, self._count : end], self._count = columns, end

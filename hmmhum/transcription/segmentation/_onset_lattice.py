@@ -108,9 +108,7 @@ def _fades(measured: np.ndarray, frames: np.ndarray) -> np.ndarray:
     around = np.clip(
         frames[:, None, None] + np.array([-15, -9, 4, 10])[:, None] + np.arange(6), 0, measured.shape[1] - 1
     )
-    pitch, (earlier, before, after, later) = (
-        np.median(measured[PITCH, around], axis=2),
-        measured[POWER, around].mean(axis=2).T,
-    )
+    pitch = np.sort(measured[PITCH][around], axis=2)[..., 2:4].sum(axis=2) / 2  # The median.
+    earlier, before, after, later = measured[POWER][around].sum(axis=2).T
     steady = np.abs(np.log([earlier / before, after / later])).max(axis=0) < 0.3
     return np.asarray(steady & (np.ptp(pitch, axis=1) < 0.3) & (after + later < 0.75 * (earlier + before)))

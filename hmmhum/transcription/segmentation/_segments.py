@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
 from hmmhum._engine._viterbi import Graph
 from hmmhum.features._tracker import Tracker
 
@@ -94,8 +94,9 @@ class SpanFinder:
 
     def push(self, path: np.ndarray, *, last: bool) -> list[tuple[float, float]]:
         """(onset, offset) in seconds of the notes that have ended."""
-        ages = np.concatenate([[self._age], self._ages[path], [RESTING] * last]).astype(int)
-        changes = np.flatnonzero(ages[1:] != ages[:-1])
+        ages = np.full(1 + len(path) + last, RESTING)
+        ages[0], ages[1 : 1 + len(path)] = self._age, self._ages[path]
+        (changes,) = (ages[1:] != ages[:-1]).nonzero()
         spans = []
         for frame, age in zip((changes + self._frames).tolist(), ages[changes + 1].tolist(), strict=True):
             boundary = max(frame - max(age, 0), self._ended)
@@ -115,10 +116,10 @@ def median(values: np.ndarray) -> float:
     """As NumPy's, with a tenth of the overhead on short arrays."""
     ordered = values.copy()
     ordered.sort()
-    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+    return float(ordered.item((len(ordered) - 1) // 2) + ordered.item(len(ordered) // 2)) / 2
 
 
-@jit
+@kernel
 def pitch_spread(pitch: np.ndarray, centre: float) -> float:
     """The standard deviation once frames more than a semitone off are moved back to `centre` (Shih et al., 3.3)."""
     total = squares = 0.0

@@ -1,5 +1,7 @@
 """The states of the joint HMM, and the frame classes that they observe."""
 
+from functools import cache
+
 import numpy as np
 
 from hmmhum._engine._viterbi import Graph
@@ -44,6 +46,7 @@ def note_chain(count: int) -> list[tuple[int, int, float]]:
     return edges
 
 
+@cache
 def note_loop(states: tuple[int, ...] = NOTE_STATES) -> Graph:
     """Rest (state 0) and a note in a loop. The edge from the note's end to its start is for legato and repeats."""
     last = len(states)
