@@ -8,6 +8,7 @@ import numpy as np
 from hmmhum.formats.tables._model_file import ModelFile
 from hmmhum.notes import Key, Note
 from hmmhum.transcription.notation._phrasing import phrase_ends
+from hmmhum.transcription.segmentation._segments import median
 
 MODES = ("major", "minor")
 KEYS = [Key(tonic, mode) for mode in MODES for tonic in range(12)]
@@ -49,7 +50,7 @@ def key_features(onsets: np.ndarray, offsets: np.ndarray, midi: np.ndarray) -> d
         "second": classes[min(1, count - 1)],
         "opening": np.exp(-np.arange(count) / 5) @ classes,
         "last": classes[-1],
-        "last, if long": classes[-1] * min(lengths[-1] / np.median(lengths), 4) / 2,
+        "last, if long": classes[-1] * min(lengths[-1] / median(lengths), 4) / 2,
         "last but one": classes[max(count - 2, 0)],
         "phrase ends": ends @ classes[:-1] / np.sqrt(count),
         "phrase starts": ends @ classes[1:] / np.sqrt(count),
@@ -70,7 +71,8 @@ def ranked_keys(notes: Sequence[Note]) -> list[tuple[Key, float]]:
     scores = key_scores(np.array([[*features.values()]]), TUNE_MODEL.shipped().profiles)[0]
     chances = np.exp(scores - scores.max())[:, None] * SIGNATURES
     totals = chances.sum(axis=0) / chances.sum()
-    return [(KEYS[np.argmax(chances[:, i] + 1e-300 * SIGNATURES[:, i])], float(totals[i])) for i in np.argsort(-totals)]
+    likelier = np.argmax(chances + 1e-300 * SIGNATURES, axis=0)
+    return [(KEYS[likelier[i]], float(totals[i])) for i in np.argsort(-totals)]
 
 
 def find_key(notes: Sequence[Note]) -> Key:

@@ -41,7 +41,7 @@ def scale_fit(pitches: np.ndarray, lengths: np.ndarray, tonics: np.ndarray, erro
     """How much likelier each pitch is in the scale of a fractional major tonic than by chance, as a logarithm."""
     grid, fits = _fit_table(error)
     kinds = np.searchsorted([0.09, 0.15, 0.3], lengths)
-    return np.asarray(fits[kinds, np.rint((pitches - tonics) % 12 / grid[1]).astype(int) % len(grid)])
+    return np.asarray(fits[kinds, np.rint((pitches - tonics) / grid[1]).astype(int) % len(grid)])
 
 
 def follow_scale(sung: np.ndarray, settings: Settings = USUAL) -> np.ndarray:

@@ -15,7 +15,7 @@ from hmmhum.transcription.notation._rhythm_beam import Lattice
 from hmmhum.transcription.notation._rhythm_prior import RHYTHM_MODEL, STRENGTHS
 from hmmhum.transcription.notation._rhythm_search import Given, find_rhythm
 from hmmhum.transcription.segmentation._onset_lattice import OnsetLattice
-from hmmhum.transcription.segmentation._segments import Segment
+from hmmhum.transcription.segmentation._segments import Segment, median
 
 
 class Settings(NamedTuple):
@@ -41,7 +41,7 @@ class Settings(NamedTuple):
     outside: float = 2.0
     certain: float = 1.5
     brief: float = 0.8
-    rhythm: _rhythm_settings.Settings = _rhythm_settings.USUAL._replace(paths=80, beam=10.0)
+    rhythm: _rhythm_settings.Settings = _rhythm_settings.USUAL._replace(paths=80, beam=9.0)
 
 
 USUAL = Settings()
@@ -79,7 +79,7 @@ def chosen_notes(lattice: OnsetLattice, settings: Settings = USUAL) -> list[Segm
         odds[stops]
         + settings.bonus
         - settings.repeat * splits
-        + settings.quick * np.log2(np.clip(0.3 / np.median(np.diff(sung[:, 0])), 0.6, 1.8))
+        + settings.quick * np.log2(np.clip(0.3 / median(np.diff(sung[:, 0])), 0.6, 1.8))
         - settings.outside * lattice.outside[starts]
         + settings.scale_weight * scale_fit(pitches, lengths, np.nan_to_num(tonics)) * np.isfinite(tonics)
         - settings.brief * np.log2(np.maximum(0.12 / lengths, 1))
@@ -95,5 +95,5 @@ def chosen_notes(lattice: OnsetLattice, settings: Settings = USUAL) -> list[Segm
     # The accents compare a note with its neighbours, which are not known yet.
     evidence = np.zeros((count, 2 * STRENGTHS)), at_heard(repeats), at_heard(ends), at_heard(breaths)
     graph = Lattice(lattice.times, arcs, *evidence)
-    path = find_rhythm(RHYTHM_MODEL.shipped(), graph, Given(), settings.rhythm).onsets.tolist()
+    path = find_rhythm(RHYTHM_MODEL.shipped(), graph, Given(), settings.rhythm, with_doubts=False).onsets.tolist()
     return [note for span in zip(path, [*path[1:], count], strict=True) if (note := lattice.note(*span))]

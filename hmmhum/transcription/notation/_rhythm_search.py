@@ -4,18 +4,16 @@ Every path carries its own `Clock`, and looks back over its own last bars, to ex
 hold neither, which is why this is apart from the shared decoder.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from hmmhum.notes._metre import LONGEST_BAR, TICKS, off_grid
-from hmmhum.transcription.notation._rhythm_beam import PATH, STEP, TEMPO_BINS, Lattice, Model, beam_search
+from hmmhum.transcription.notation._rhythm_beam import PATH, STEP, TEMPO_BINS, Lattice, Model, Offers, beam_search
 from hmmhum.transcription.notation._rhythm_prior import LONGEST_GAP, RhythmPrior
 from hmmhum.transcription.notation._rhythm_settings import USUAL, Settings
-from hmmhum.transcription.notation._timing import (
-    TO_A_CLICK,
-    Timing,
-)
+from hmmhum.transcription.notation._timing import TO_A_CLICK, Timing
 
 
 class Given(NamedTuple):
@@ -48,13 +46,16 @@ class Rhythm(NamedTuple):
 _GIVEN_TEMPO_SPREAD = 0.07
 _FIRST_PATHS = 6  # Times as many as later, since at first anything is possible.
 _MOST_OFFERED = 4000  # New paths at one onset, before the best are chosen.
+_TALLY_BINS = 64
 _FIRST_TEMPI = np.exp(0.15 * np.arange(-5, 6))  # Against the usual one.
 _LOOK_BACK = 24  # Notes for which a rival is compared with the best path.
 _LEAST_DOUBT = 6.0  # The margin, as log odds, beyond which a rival casts no doubt.
 
 
-def find_rhythm(prior: RhythmPrior, lattice: Lattice, given: Given, settings: Settings = USUAL) -> Rhythm:
-    """The likeliest onsets and their places in the bar."""
+def find_rhythm(
+    prior: RhythmPrior, lattice: Lattice, given: Given, settings: Settings = USUAL, *, with_doubts: bool = True
+) -> Rhythm:
+    """The likeliest onsets and their places in the bar. Unless `with_doubts`, its doubts are all 0."""
     timings = np.array([_click_timing(lattice.onsets, given.tempo)]) if given.click and given.tempo else prior.timings
     spread = _GIVEN_TEMPO_SPREAD if given.tempo and not given.click else settings.tempo_spread
     model = Model(
@@ -76,25 +77,28 @@ def find_rhythm(prior: RhythmPrior, lattice: Lattice, given: Given, settings: Se
     first = _first_paths(prior, model, lattice, given, settings)
     most = (settings.paths * (1 + (_FIRST_PATHS - 1) * 0.8 ** np.arange(len(lattice.onsets)))).astype(int)
     most[0] = len(first)
-    beams = np.zeros((lattice.arcs.shape[1] + 1, most.max()), PATH)
-    beams[0, : len(first)] = first
+    beams = np.empty((lattice.arcs.shape[1] + 1, most.max()), PATH)
+    beams[0, : len(first)].view(np.uint8)[:] = first.view(np.uint8)  # NumPy copies records a field at a time.
     offsets, slots = np.append(0, np.cumsum(most)), len(model.bars) * len(timings) * LONGEST_BAR * TEMPO_BINS
     steps, counts = np.zeros(offsets[-1], STEP), np.zeros(len(most), np.int64)
     counts[0] = len(first)
-    spare = np.zeros(_MOST_OFFERED, PATH), np.full(slots, -1, np.int16), np.zeros(_MOST_OFFERED, np.int32)
-    beam_search(lattice, model, beams, counts, offsets, steps, *spare)
+    spare = np.empty(_MOST_OFFERED, PATH), np.full(slots, -1, np.int16), np.zeros(_MOST_OFFERED, np.int32)
+    beam_search(lattice, model, beams, counts, offsets, steps, Offers(*spare, np.zeros(_TALLY_BINS, np.int64)))
 
     last = np.arange(max(len(most) - lattice.arcs.shape[1], 0), len(most))
-    finals = np.concatenate([beams[n % len(beams), : counts[n]] for n in last])
-    scores = finals["score"] + np.repeat(lattice.arcs[last, len(most) - 1 - last], counts[last])
+    scores, styles = (
+        np.concatenate([beams[name][n % len(beams), : counts[n]] for n in last]) for name in ("score", "style")
+    )
+    scores += np.repeat(lattice.arcs[last, len(most) - 1 - last], counts[last])
     final_steps, best = np.concatenate([offsets[n] + np.arange(counts[n]) for n in last]), int(np.argmax(scores))
-    path = [int(final_steps[best])]
-    while (parent := int(steps["parent"][path[-1]])) >= 0:
+    path, parents = [int(final_steps[best])], steps["parent"]
+    while (parent := int(parents[path[-1]])) >= 0:
         path.append(parent)
-    taken = steps[path[::-1]]
+    taken = steps.take(path[::-1])
     close = np.flatnonzero(scores > scores[best] - _LEAST_DOUBT)
-    doubts = _doubts(steps, taken, final_steps[close], scores[best] - scores[close])
-    metre = str(prior.metres[finals["style"][best]])
+    behind = scores[best] - scores[close]
+    doubts = _doubts(steps, taken, final_steps[close], behind) if with_doubts else np.zeros(len(taken))
+    metre = str(prior.metres[styles[best]])
     return Rhythm(taken["onset"], taken["tick"].astype(int), taken["pace"].astype(float), doubts, metre, scores[best])
 
 
@@ -106,33 +110,47 @@ def _click_timing(onsets: np.ndarray, tempo: float) -> Timing:
 
 def _first_paths(prior: RhythmPrior, model: Model, lattice: Lattice, given: Given, settings: Settings) -> np.ndarray:
     """The likeliest ways to begin: a style, a timing, a place in the bar and a tempo."""
-    allowed = (prior.first > 0) & ((prior.metres == given.metre)[:, None] | (given.metre is None))
-    if given.pickup is not None:
-        allowed &= np.arange(LONGEST_BAR) == (-given.pickup % model.bars)[:, None]
-    tempi = np.ones(1) if given.tempo else _FIRST_TEMPI
-    choices = allowed[:, :, None, None] & np.ones((len(model.timings), len(tempi)), bool)
-    style, place, timing, speed = np.nonzero(choices)
-    plain, downbeat, triple, *_ = np.array(settings.habits)[timing].T
-    paths, duple = np.zeros(len(style), PATH), model.bars[style] % (2 * TICKS) == 0
-    paths["style"], paths["timing"], paths["anchor"], paths["tick"] = style, timing, place, place
-    paths["gap"], paths["parent"], paths["rival"], paths["scale"] = LONGEST_GAP, -1, -1, 1
-    paths["due"], paths["pace"] = lattice.onsets[0], model.usual_pace / tempi[speed]
-    paths["due_variance"] = model.timings[timing, Timing._fields.index("jitter")] ** 2
-    paths["pace_variance"] = (paths["pace"] * (0 if given.click else 0.04 if given.tempo else 0.075)) ** 2
-    paths["score"] = np.log(prior.shares[style] * prior.first[style, place]) - downbeat * (place > 0) * (
-        prior.metres[style] != "3/4"
-    )
-    paths["score"] += lattice.accents[0, model.accent_classes[style, place]]
-    paths["score"] -= 0.5 * (np.log(tempi[speed]) / settings.tempo_spread) ** 2
-    paths["score"] += plain * (prior.plain[style] - 0.5) + triple * ~duple
+    ways, tempi, scores = _ways_to_begin(prior, given, settings, len(model.timings))
+    style, place, _, accent_class = ways
+    scores, ticks = scores + lattice.accents[0].take(accent_class), place
     if given.click:
         bars = model.bars[style]
-        paths["tick"] += bars * np.maximum(np.rint((lattice.onsets[0] / model.usual_pace - place) / bars), 0).astype(
-            int
-        )
-        paths["due"], paths["due_variance"] = paths["tick"] * model.usual_pace, 0
-        paths["score"] -= 0.5 * ((lattice.onsets[0] - paths["due"] - 0.01) / (1.5 * TO_A_CLICK.jitter)) ** 2
-    return paths[np.argsort(-paths["score"], kind="stable")[: _FIRST_PATHS * settings.paths]]
+        ticks = place + bars * np.rint((lattice.onsets[0] / model.usual_pace - place) / bars).clip(0).astype(int)
+        scores -= 0.5 * ((lattice.onsets[0] - ticks * model.usual_pace - 0.01) / (1.5 * TO_A_CLICK.jitter)) ** 2
+    count = min(_FIRST_PATHS * settings.paths, len(scores))
+    best = np.flatnonzero(scores >= np.partition(scores, -count)[-count])
+    best = best[np.argsort(-scores[best], kind="stable")[:count]]
+
+    paths = np.zeros(count, PATH)
+    paths["style"], paths["anchor"], paths["timing"], _ = ways[:, best]
+    paths["score"], paths["tick"], paths["pace"] = scores[best], ticks[best], model.usual_pace / tempi[best]
+    paths["gap"], paths["parent"], paths["rival"], paths["scale"] = LONGEST_GAP, -1, -1, 1
+    if given.click:
+        paths["due"] = paths["tick"] * model.usual_pace
+    else:
+        paths["due"] = lattice.onsets[0]
+        paths["due_variance"] = model.timings[paths["timing"], Timing._fields.index("jitter")] ** 2
+        paths["pace_variance"] = (paths["pace"] * (0.04 if given.tempo else 0.075)) ** 2
+    return paths
+
+
+@lru_cache(maxsize=8)
+def _ways_to_begin(
+    prior: RhythmPrior, given: Given, settings: Settings, timings: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For every way: a column of style, place, timing and accent class; its tempo against the usual one; and its log
+    probability before any note is heard."""
+    allowed = (prior.first > 0) & ((prior.metres == given.metre)[:, None] | (given.metre is None))
+    if given.pickup is not None:
+        allowed &= np.arange(LONGEST_BAR) == (-given.pickup % prior.bars)[:, None]
+    tempi = np.ones(1) if given.tempo else _FIRST_TEMPI
+    style, place, timing, speed = np.nonzero(allowed[:, :, None, None] & np.ones((timings, len(tempi)), bool))
+    plain, downbeat, triple, *_ = np.array(settings.habits)[timing].T
+    scores = np.log(prior.shares[style] * prior.first[style, place])
+    scores = scores - downbeat * (place > 0) * (prior.metres != "3/4")[style]
+    scores -= 0.5 * (np.log(tempi[speed]) / settings.tempo_spread) ** 2
+    scores += plain * (prior.plain[style] - 0.5) + triple * (prior.bars[style] % (2 * TICKS) > 0)
+    return np.array([style, place, timing, prior.accent_classes[style, place]]), tempi[speed], scores
 
 
 def _doubts(steps: np.ndarray, taken: np.ndarray, finals: np.ndarray, behind: np.ndarray) -> np.ndarray:
@@ -143,13 +161,13 @@ def _doubts(steps: np.ndarray, taken: np.ndarray, finals: np.ndarray, behind: np
     merged = taken[(taken["rival"] >= 0) & (taken["margin"] < _LEAST_DOUBT)]
     step = np.concatenate([merged["rival"], steps["parent"][finals]])
     later, margins = np.concatenate([merged["rival_tick"], steps["tick"][finals]]), np.append(merged["margin"], behind)
-    gaps, changed = np.zeros(taken["onset"][-1] + 2, int), np.zeros((_LOOK_BACK, len(step)), int)
+    gaps = np.zeros(taken["onset"][-1] + 2, int)
     gaps[taken["onset"][:-1]] = np.diff(taken["tick"])
-    for row in changed:
-        found = steps[step]
-        onsets = np.minimum(found["onset"], len(gaps) - 1)
-        row[:] = np.where((step >= 0) & (gaps[onsets] != later - found["tick"]), onsets, -1)
-        step, later = np.where(step >= 0, found["parent"], -1), found["tick"]
+    trail, parents = np.empty((_LOOK_BACK, len(step)), int), steps["parent"]
+    for row in trail:
+        row[:], step = step, np.where(step >= 0, parents[step], -1)
+    onsets, ticks = np.minimum(steps["onset"][trail], len(gaps) - 1), steps["tick"][trail]
+    changed = np.where((trail >= 0) & (gaps[onsets] != np.vstack([later, ticks[:-1]]) - ticks), onsets, -1)
     least = np.full(len(gaps), np.inf)
     few = np.sum(changed >= 0, axis=0) <= 4  # Any more is another reading of the whole take.
     np.minimum.at(least, changed[:, few], np.broadcast_to(margins[few], changed[:, few].shape))

@@ -46,7 +46,7 @@ class Settings(NamedTuple):
         Habits(plain=1.0, downbeat=1.2, triple=0.0, triplet=0.6, fermata=0.12),
     )
     softening: float = 1.4
-    beam: float = 12.0
+    beam: float = 10.0
     paths: int = 200
 
 

@@ -7,7 +7,7 @@ Student t. Where a phrase may end, a gap may instead be free: cut short, or held
 import math
 from typing import NamedTuple
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
 from hmmhum.notes._metre import TICKS
 
 
@@ -51,7 +51,7 @@ _HELD_SHARE = 0.5  # Of the free gaps, those that have a fermata.
 _TIGHTEST, _LOOSEST = 0.15, 2.0  # The limits of `scale`; a singer beyond them has another `Timing`.
 
 
-@jit
+@kernel
 def _expected(clock: Clock, timing: Timing, gap: int, place: int, breathes: bool) -> tuple[float, float, float, float]:
     """For a note `gap` ticks on, at `place` in the bar: when it is due and its delay, each with its variance."""
     dotted = (gap == 9 and place % TICKS == 9) or (gap == 18 and place % TICKS == 6)
@@ -62,14 +62,14 @@ def _expected(clock: Clock, timing: Timing, gap: int, place: int, breathes: bool
     return clock.due + gap * clock.pace, variance, timing.breath * breathes - early, timing.jitter**2 + early * early
 
 
-@jit
+@kernel
 def _student(error: float, variance: float) -> float:
     """The density of Student's t with four degrees of freedom."""
     tail = 1 + error * error / variance / 4
     return 0.375 / (tail * tail * math.sqrt(tail * variance))
 
 
-@jit
+@kernel
 def onset_density(
     clock: Clock, timing: Timing, onset: float, gap: int, place: int, breathes: bool, free: float, counted: float
 ) -> tuple[float, bool]:
@@ -92,7 +92,16 @@ def onset_density(
     return in_time + freely, freely > in_time
 
 
-@jit
+@kernel
+def highest_density(clock: Clock, timing: Timing, onset: float, gap: int, free: float, counted: float) -> float:
+    """A bound that `onset_density` does not exceed for this gap or any longer one."""
+    variance = clock.due_variance + gap * (2 * clock.covariance + gap * clock.pace_variance)
+    variance += timing.rubato**2 * gap * clock.pace + timing.jitter**2
+    freely = _student(0.0, _FREE_SPREAD**2) / max(onset - clock.due, 1e-3) + 1 / (LONGEST_HOLD * clock.pace)
+    return (1 + counted / 3) * _student(0.0, clock.scale * variance) + free * freely
+
+
+@kernel
 def advanced(
     clock: Clock, timing: Timing, onset: float, gap: int, place: int, breathes: bool, freely: bool, heard: int
 ) -> Clock:

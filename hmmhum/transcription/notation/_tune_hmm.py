@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
 from hmmhum._engine._viterbi import Decoder, Graph
 from hmmhum.notes import Key
 from hmmhum.transcription.notation._key import MODES, TUNE_MODEL
@@ -65,7 +65,7 @@ _DIVISIONS = 5  # Places for the tonic in a semitone.
 _PLACES = 12 * _DIVISIONS
 _CHOICES = 3
 _MOVES = (-2, -1, 0, 1, 2)  # Of the tonic from note to note, in places.
-_BLOCK = 64  # Notes decoded at a time.
+_BLOCK = 6  # Notes decoded at a time, so that their edges' scores stay in the processor's cache.
 _CHROMATIC_SHARE = 0.7  # Of the steps of a chromatic line, which are semitones.
 # Harmonic minor, of which hijaz is a mode; the double harmonic scale, or bhairav; and whole tones.
 EXOTIC_SCALES = ((0, 2, 3, 5, 7, 8, 11), (0, 1, 4, 5, 7, 8, 11), (0, 2, 4, 6, 8, 10))
@@ -102,13 +102,14 @@ def intended_tune(
         first_scores[: len(MODES)] -= 1e4 * (np.array(MODES) != key.mode)[:, None]
         first_scores[len(MODES) : -1] -= settings.off_key
 
-    decoder = Decoder(graph)
+    decoder, edges = Decoder(graph), np.zeros((_BLOCK, len(costs), len(graph.source) // len(costs)), np.float32)
+    tables = written, leaps, drift.astype(np.float32), step_scores.reshape(len(costs), -1)
+    scores, room = np.tile(fit.reshape(len(fit), -1), len(costs)), np.empty(edges.shape[2], np.uint16)
+    scores[0] += first_scores[scale, written[0, place, choice] % 12]
     for begin in range(0, len(sung), _BLOCK):
-        scores = fit[begin : begin + _BLOCK, place, choice]
-        if not begin:
-            scores[0] += first_scores[scale, written[0, place, choice] % 12]
-        block = begin, begin + len(scores)
-        decoder.push(scores, _edge_scores(*block, written, leaps, drift.astype(np.float32), step_scores))
+        block = scores[begin : begin + _BLOCK]
+        _edge_scores(*tables, begin, room, edges[: len(block)])
+        decoder.push(block, edges[: len(block)].reshape(len(block), -1))
     path = decoder.finish()
 
     notes, places = np.arange(len(path)), place[path]
@@ -196,13 +197,20 @@ def _states(scales: int) -> tuple[Graph, np.ndarray]:
     return graph, np.indices(shape).reshape(3, -1)
 
 
-@jit
+@kernel
 def _edge_scores(
-    begin: int, end: int, written: np.ndarray, heard: np.ndarray, drift: np.ndarray, step_scores: np.ndarray
-) -> np.ndarray:
-    scales = len(step_scores)
-    scores = np.zeros((end - begin, scales, _PLACES * _CHOICES * len(_MOVES) * _CHOICES), np.float32)
-    for note in range(max(begin, 1), end):
+    written: np.ndarray,
+    heard: np.ndarray,
+    drift: np.ndarray,
+    step_scores: np.ndarray,
+    first: int,
+    steps: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Fill in the `scores`, shaped (notes, scales, edges), of the notes from the `first` on. `step_scores` has a row
+    for each scale, and `steps` is room for each edge's place in such a row."""
+    for note in range(max(first, 1), first + len(scores)):
+        shared = scores[note - first, 0]
         for place in range(_PLACES):
             for move in range(len(_MOVES)):
                 before = place - _MOVES[move]
@@ -211,9 +219,11 @@ def _edge_scores(
                     previous = written[note - 1, before % _PLACES, earlier] - 12 * (before // _PLACES)
                     degree = previous % 12
                     for choice in range(_CHOICES):
-                        step = min(max(written[note, place, choice] - previous, -WIDEST), WIDEST) + WIDEST
+                        step = np.uint64(min(max(written[note, place, choice] - previous, -WIDEST), WIDEST) + WIDEST)
                         edge = ((place * _CHOICES + choice) * len(_MOVES) + move) * _CHOICES + earlier
-                        shared = heard[note, step] + drift[move]
-                        for scale in range(scales):
-                            scores[note - begin, scale, edge] = shared + step_scores[scale, degree, step]
-    return scores.reshape(end - begin, -1)
+                        shared[edge] = heard[note, step] + drift[move]
+                        steps[edge] = np.uint64(degree * (2 * WIDEST + 1)) + step
+        for scale in range(len(step_scores) - 1, -1, -1):  # The first scale's row holds what is shared until last.
+            own = scores[note - first, scale]
+            for edge in range(len(steps)):
+                own[edge] = shared[edge] + step_scores[scale, steps[edge]]
