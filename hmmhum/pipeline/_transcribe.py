@@ -19,7 +19,8 @@ from hmmhum.pipeline._solo_or_mix import KindVote, check_kind
 from hmmhum.transcription._transcriber import Transcriber
 from hmmhum.transcription.notation._rewriting import as_chosen, checked_choices
 
-_OPENING = 60 * RATE  # Samples that tell whether to transcribe a solo while the rest is still being read.
+_NO_CHOICES = Choices()
+_OPENING = 120 * RATE  # Samples that tell whether to transcribe a solo while the rest is still being read.
 
 
 def transcribe(
@@ -63,16 +64,17 @@ def hear(
     kind: str | None = None,
     sample_rate: float | None = None,
     transcriber: Transcriber | None = None,
-    chosen: Choices | None = None,
+    chosen: Choices | None = _NO_CHOICES,
 ) -> Transcription | Melody:
     """The transcription of a solo, or the melody of a mix. The whole recording has a say in which it is.
 
-    A solo is streamed and never held whole. A mix is read a second time, with its channels.
+    A solo is streamed and never held whole. A mix is read a second time, with its channels. If `chosen` is None, a
+    solo is left without a rhythm.
     """
     with open_audio(source, sample_rate=sample_rate) as read:
 
         def as_solo(blocks: Iterable[np.ndarray]) -> Transcription:
-            return (transcriber or Transcriber())._transcribe_blocks(blocks, chosen or Choices())
+            return (transcriber or Transcriber())._transcribe_blocks(blocks, chosen)
 
         if kind is None:
             vote, opening = KindVote(), list[np.ndarray]()

@@ -4,7 +4,6 @@ Songs with one artist and title are versions of one song. Otherwise whole melodi
 just the stretch that was hummed, which different songs can share.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -25,9 +24,11 @@ _IN_TUNE = 0.4  # semitones
 
 
 class Figures(NamedTuple):
-    """How often a line has each figure. `bits` is a Bloom filter of them, in which `lost` fell on a bit already set."""
+    """A line's figures in ascending order, of which `different` are unlike. `bits` is a Bloom filter of those, in which
+    `lost` fell on a bit already set."""
 
-    counts: Counter[int]
+    values: np.ndarray
+    different: int
     bits: int
     lost: int
 
@@ -41,7 +42,7 @@ class Result:
 
     @cached_property
     def figures(self) -> list[Figures]:
-        """Those of each line, and how often each comes."""
+        """Those of each line."""
         return [_figures(line) for line in ([self.first] if self.matched is self.first else [self.first, self.matched])]
 
 
@@ -75,26 +76,30 @@ def _figures(line: np.ndarray) -> Figures:
     """Each run of steps as a number, whatever the key and tempo. A step is an interval, and whether the note that it
     leaves is shorter than the one before, about as long, or longer."""
     moves = line[1:] - line[:-1]
-    waits, steps = np.maximum(moves[:, 0], 0.01), 3 * np.rint(moves[:, 2]).clip(-24, 24).astype(np.int64) + 74
+    waits, steps = (
+        np.maximum(moves[:, 0], 0.01),
+        3 * np.minimum(np.maximum(np.rint(moves[:, 2]), -24), 24).astype(np.int64) + 74,
+    )
     steps[1:] += _PACES.searchsorted(waits[1:] / waits[:-1]) - 1
     if len(steps) < _FIGURE:
         steps = np.pad(steps, (0, _FIGURE - len(steps)))
     figures, present = np.convolve(steps, _DIGITS, "valid"), np.zeros(_BITS, bool)
     present[figures % _BITS] = True
-    counts, bits = Counter(figures.tolist()), int.from_bytes(np.packbits(present).tobytes())
-    return Figures(counts, bits, len(counts) - bits.bit_count())
+    figures.sort()
+    different, bits = 1 + np.count_nonzero(figures[1:] != figures[:-1]), int.from_bytes(np.packbits(present).tobytes())
+    return Figures(figures, int(different), bits, int(different) - bits.bit_count())
 
 
 def _same_figures(one: Figures, other: Figures) -> bool:
     """How often a verse is repeated does not matter."""
-    ours, theirs = one.counts, other.counts
-    if (fewer := min(len(ours), len(theirs))) < _FEW_FIGURES:
-        return ours == theirs
+    ours, theirs = one.values, other.values
+    if (fewer := min(one.different, other.different)) < _FEW_FIGURES:
+        return np.array_equal(ours, theirs)
     if 2 * ((one.bits & other.bits).bit_count() + min(one.lost, other.lost)) < fewer:  # No more can be shared.
         return False
-    shared = ours.keys() & theirs.keys()
+    shared = np.intersect1d(ours, theirs)
     return 2 * len(shared) >= fewer and all(
-        sum(line[figure] for figure in shared) >= _SHARED * line.total() for line in (ours, theirs)
+        np.isin(line, shared).sum() >= _SHARED * len(line) for line in (ours, theirs)
     )
 
 

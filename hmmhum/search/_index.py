@@ -16,6 +16,7 @@ from hmmhum.search.representation._sketch import is_huge
 from hmmhum.search.store._store import Store
 
 SETTLED = 0.9  # A search that names a song with this confidence looks no further.
+_KEPT_RESULTS = 2000
 
 
 class SearchIndex:
@@ -25,6 +26,7 @@ class SearchIndex:
         self._store, self._census, self._versions = store, store.census(), store.versions()
         self._skimmer = Skimmer(store.sketches(), self._versions) if is_huge(self._census) else None
         self._whole = None if self._skimmer else self._matchers(None)
+        self._results: dict[int, Result] = {}
 
     def search(self, method: str, query: Query, top: int) -> tuple[LineTable, list[list[tuple[Candidate, float]]]]:
         """The songs looked among, and the best `top` tunes: for each, a candidate and its confidence, then its copies'.
@@ -53,7 +55,7 @@ class SearchIndex:
                 if quick and confidences[0] < SETTLED:
                     groups = []
                     break
-                groups = group_copies([_result(table, one.line) for one in found[:count]], top)
+                groups = group_copies([self._result(matchers, one.line) for one in found[:count]], top)
                 if len(groups) == top or len(found) < count or count >= len(table.songs):
                     break
                 count *= 4
@@ -72,7 +74,16 @@ class SearchIndex:
         yield self._whole, False
 
     def _matchers(self, songs: np.ndarray | None) -> Matchers:
-        return Matchers(self._store.snapshot(songs), self._store.spectrum, self._census, self._versions)
+        sketch = self._skimmer.sketch_of(songs) if self._skimmer and songs is not None else None
+        return Matchers(self._store.snapshot(songs), self._store.spectrum, self._census, self._versions, sketch)
+
+    def _result(self, matchers: Matchers, line: int) -> Result:
+        """Those of the whole library are kept, with their figures, since the same songs come up again and again."""
+        if matchers is not self._whole:
+            return _result(matchers.table, line)
+        if len(self._results) > _KEPT_RESULTS:
+            self._results.clear()
+        return self._results.get(line) or self._results.setdefault(line, _result(matchers.table, line))
 
 
 def _result(table: LineTable, line: int) -> Result:

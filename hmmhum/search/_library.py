@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
 from typing import Any, Self
 
@@ -16,10 +16,11 @@ from hmmhum.formats.sound._audio import AudioSource
 from hmmhum.formats.sound._cue_sheets import is_cue_sheet
 from hmmhum.formats.text._decoding import clean_title
 from hmmhum.notes import Transcription
+from hmmhum.pipeline._load import is_saved
 from hmmhum.pipeline._solo_or_mix import check_kind
-from hmmhum.pipeline._transcribe import transcribe
+from hmmhum.pipeline._transcribe import hear, transcribe
 from hmmhum.search._index import SearchIndex
-from hmmhum.search._match import Match
+from hmmhum.search._match import Match, Unwritten
 from hmmhum.search.indexing._albums import Albums
 from hmmhum.search.indexing._indexing import Indexer, IndexReport, Progress
 from hmmhum.search.indexing._recordings import transcribed_content
@@ -204,16 +205,22 @@ class Library:
             raise HmmhumError(f"top must be a whole number from 1 up, got {top!r}")
         check_kind(kind)
         opened = self._opened()
-        if not isinstance(query, Transcription):
-            query = transcribe(query, kind=kind, sample_rate=sample_rate, transcriber=self._transcriber)
-        hum = Query(query)
+        asked: Transcription | Unwritten
+        if isinstance(query, Transcription):
+            asked = heard = query
+        elif isinstance(query, str | os.PathLike) and is_saved(query):
+            asked = heard = transcribe(query)
+        else:
+            found = hear(query, kind=kind, sample_rate=sample_rate, transcriber=self._transcriber, chosen=None)
+            asked = Unwritten(heard := found if isinstance(found, Transcription) else found.transcription)
+        hum = Query(heard)
         if len(hum.notes) < MIN_NOTES:
             return []
         table, groups = opened.search(method, hum, int(top))
         origins = self._store.origins_of(table.songs[table.owner[one.line]].id for group in groups for one, _ in group)
         gone = {song for song, origin in origins.items() if origin.is_missing()}
-        tunes = [[_match(table, query, gone, *found) for found in group] for group in groups]
-        return [replace(best, copies=tuple(rest)) if rest else best for best, *rest in tunes]
+        match = partial(_match, table, asked, gone)
+        return [match(*best, copies=tuple(match(*copy) for copy in copies)) for best, *copies in groups]
 
     @cached_property
     def _transcriber(self) -> Transcriber:
@@ -277,11 +284,18 @@ def _several(paths: Paths) -> Iterable[StrPath]:
     return [paths] if isinstance(paths, str | os.PathLike) else paths
 
 
-def _match(table: LineTable, query: Transcription, gone: set[int], candidate: Candidate, confidence: float) -> Match:
+def _match(
+    table: LineTable,
+    query: Any,
+    gone: set[int],
+    candidate: Candidate,
+    confidence: float,
+    copies: tuple[Match, ...] = (),
+) -> Match:
     song = table.songs[table.owner[candidate.line]]
     alignment = candidate.align()
     start, end = alignment[[0, -1], 1].round(3).tolist()
     line = table.notes[table.span(candidate.line)].copy()
     score, key = float(candidate.score), float(candidate.key)
     values = score, float(confidence), start, end, song.id, key, alignment, query, line
-    return Match(song.title, song.source, *values, missing=song.id in gone, artist=song.artist)
+    return Match(song.title, song.source, *values, missing=song.id in gone, artist=song.artist, copies=copies)

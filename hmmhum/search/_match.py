@@ -7,8 +7,22 @@ import numpy as np
 
 from hmmhum.formats.songs._tune import to_notes
 from hmmhum.notes import Note, Transcription
+from hmmhum.notes._notation import Choices
+from hmmhum.transcription.notation._rewriting import as_chosen
 
 CONFIDENT = 0.5  # The confidence from which a match is presented as the answer.
+
+
+@dataclass(frozen=True)
+class Unwritten:
+    """A hum without a rhythm. A search needs none, so it is worked out only if a match's `query` is read."""
+
+    heard: Transcription
+
+    @cached_property
+    def written(self) -> Transcription:
+        """What `hmmhum.transcribe` gives."""
+        return as_chosen(self.heard, Choices())
 
 
 @dataclass(frozen=True)
@@ -60,3 +74,12 @@ class Match:
                 pitch, midi = note.pitch + self.transposition, note.midi + round(self.transposition)
                 moved.append(replace(note, onset=onset, offset=offset, pitch=pitch, midi=midi))
         return moved
+
+
+def _get_query(match: Match) -> Transcription:
+    query: Transcription | Unwritten = vars(match)["query"]
+    return query.written if isinstance(query, Unwritten) else query
+
+
+# The field is given to the constructor as usual, and may be `Unwritten` there.
+Match.query = property(_get_query, lambda match, query: vars(match).update(query=query))  # type: ignore[assignment]

@@ -8,10 +8,9 @@ import numpy as np
 
 from hmmhum.notes import Note, PitchTrack, Transcription
 from hmmhum.notes._music import midi_velocity
-from hmmhum.notes._notation import Choices, LeftOut, Notation
+from hmmhum.notes._notation import LeftOut, Notation
 from hmmhum.transcription.foreground._source_classifier import SourceClassifier
 from hmmhum.transcription.notation._note_choice import chosen_notes
-from hmmhum.transcription.notation._rewriting import as_chosen
 from hmmhum.transcription.notation._written_pitches import Speller, with_pitches
 from hmmhum.transcription.segmentation._note_tracker import NoteTracker
 from hmmhum.transcription.segmentation._segments import Segment, median
@@ -36,10 +35,10 @@ class NoteWriter:
     foreground: bool
     tuned: bool
 
-    def transcription(self, note_tracker: NoteTracker, segments: list[Segment], chosen: Choices) -> Transcription:
-        """The whole result, once `note_tracker` has heard everything."""
+    def transcription(self, note_tracker: NoteTracker, segments: list[Segment]) -> Transcription:
+        """The whole result but for its rhythm, once `note_tracker` has heard everything."""
         if not segments:
-            return as_chosen(Transcription([], note_tracker.seconds, note_tracker.pitch_track(segments=[])), chosen)
+            return Transcription([], note_tracker.seconds, note_tracker.pitch_track(segments=[]))
         decisions = self.classifier(live=False)(note_tracker.note_features(segments))
         kept = decisions.kept | (not self.foreground)
         heard, others = (list(compress(segments, chosen)) for chosen in (kept, ~kept))
@@ -59,7 +58,7 @@ class NoteWriter:
             [Note(*one[:3], round(one.pitch - result.tuning / 100), confidence=sure) for one, sure in strays],
             is_talk=bool(seconds @ decisions.talk[~kept] > seconds.sum() / 2),
         )
-        return as_chosen(replace(result, _left_out=left_out), chosen)
+        return replace(result, _left_out=left_out)
 
 
 def unwritten_notes(segments: Sequence[Segment], confidences: Sequence[float]) -> list[Note]:

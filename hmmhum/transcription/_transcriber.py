@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hmmhum._engine._files import StrPath
+from hmmhum._engine._memory import keep_freed_memory
 from hmmhum._engine._viterbi import decode
 from hmmhum.errors import HmmhumError
 from hmmhum.features._functions import tracker_named, whole
@@ -20,7 +21,7 @@ from hmmhum.transcription._note_writer import NoteWriter
 from hmmhum.transcription.foreground._source_classifier import shipped_classifier
 from hmmhum.transcription.live._note_events import LivePlayer
 from hmmhum.transcription.live._stream import Stream
-from hmmhum.transcription.notation._rewriting import checked_choices
+from hmmhum.transcription.notation._rewriting import as_chosen, checked_choices
 from hmmhum.transcription.notation._tune_hmm import Tune, intended_tune
 from hmmhum.transcription.notation._written_pitches import certain, nearest_notes
 from hmmhum.transcription.segmentation._inspection import States, TrainedModel, parts_of
@@ -55,6 +56,7 @@ class Transcriber:
         shortest_note: float | None = None,
     ) -> None:
         check_method(method)
+        keep_freed_memory()
         named_range = pitch_range if isinstance(pitch_range, str) else list(resolve_range(pitch_range))
         # What a library remembers: `Transcriber(**settings)` is this one again, with the shipped model.
         self._settings: dict[str, Any] = {
@@ -106,13 +108,12 @@ class Transcriber:
         chosen = checked_choices(key=key, metre=metre, tempo=tempo, pickup=pickup, transpose=transpose, click=click)
         return self._transcribe_blocks(audio_blocks(source, sample_rate=sample_rate), chosen)
 
-    def _transcribe_blocks(self, blocks: Iterable[np.ndarray], chosen: Choices) -> Transcription:
+    def _transcribe_blocks(self, blocks: Iterable[np.ndarray], chosen: Choices | None) -> Transcription:
         batched = Batched(self._note_tracker(False))
         for block in blocks:
             batched.push(block)
-        return self._writer.transcription(
-            batched.note_tracker, batched.push(np.zeros(0, np.float32), last=True), chosen
-        )
+        heard = self._writer.transcription(batched.note_tracker, batched.push(np.zeros(0, np.float32), last=True))
+        return as_chosen(heard, chosen) if chosen else heard
 
     def stream(
         self,

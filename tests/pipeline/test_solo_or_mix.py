@@ -108,8 +108,8 @@ def test_search_and_the_commands_say_which_it_was(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("hiss", [0, 1e-4])
-def test_a_song_after_a_minute_of_silence_is_a_mix_at_every_entry_point(tmp_path, capsys, hiss):
-    late = np.concatenate([hiss * np.random.default_rng(0).standard_normal(61 * RATE), SONG])
+def test_a_song_after_two_minutes_of_silence_is_a_mix_at_every_entry_point(tmp_path, capsys, hiss):
+    late = np.concatenate([hiss * np.random.default_rng(0).standard_normal(121 * RATE), SONG])
     (path := tmp_path / "late.wav").write_bytes(wav(late))
     result = hmmhum.transcribe(path)
     assert result.kind == "mix"

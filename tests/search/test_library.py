@@ -1,14 +1,16 @@
 import os
+import pickle
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import FrozenInstanceError, replace
 
 import numpy as np
 import pytest
 import soundfile
 
-from hmmhum import HmmhumError, HmmhumWarning, Library, Voice, synthesize_hum
+from hmmhum import HmmhumError, HmmhumWarning, Library, Voice, synthesize_hum, transcribe
 
 AIR = "Londonderry Air"
 
@@ -286,3 +288,14 @@ def test_recordings_are_found_in_any_key(recordings, sung, method, name):
 
 def test_recordings_do_not_crowd_out_scores(recordings, tunes, sung):
     assert recordings[0].search(sung(tunes[AIR][:20]))[0].title == AIR
+
+
+def test_a_match_has_the_whole_transcription_of_its_query(builtin, tunes, sung):
+    samples = synthesize_hum(sung(tunes[AIR][:16]).notes).samples
+    first, second = builtin.search(samples, sample_rate=16_000, top=2)
+    stored, expected = pickle.loads(pickle.dumps(first)), transcribe(samples, sample_rate=16_000)
+    assert expected.tempo
+    assert first.query == stored.query == expected
+    assert first.query is second.query is replace(first, title="Another").query
+    with pytest.raises(FrozenInstanceError):
+        first.query = expected

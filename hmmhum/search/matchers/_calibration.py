@@ -100,12 +100,14 @@ def _versions(found: list[Candidate], table: LineTable) -> np.ndarray:
 def _same_tune(found: list[Candidate], table: LineTable, *, telling: bool) -> np.ndarray:
     """Which pairs are one tune: copies in any key, and, if the query is `telling`, songs that agree all through it."""
     lines = (table.pitch[table.span(one.line)] for one in found)
-    prints = np.array([hash(np.diff(pitches).tobytes()) for pitches in lines])
+    prints = np.array([hash((pitches[1:] - pitches[:-1]).tobytes()) for pitches in lines])
     same = prints == prints[:, None]
     sizes = np.array([len(one.contour) for one in found])  # They differ if they are of different parts of the query.
     for size in np.unique(sizes[sizes > 0]) if telling else ():
         group = np.flatnonzero(sizes == size)
         contours = np.nan_to_num(np.array([found[n].contour[:: size // 100 + 1] for n in group], np.float32))
-        apart = contours - contours[:, None]
-        same[np.ix_(group, group)] |= np.minimum(np.abs(apart, out=apart), 2, out=apart).mean(axis=2) < _SAME_TUNE
+        one, other = np.nonzero(group < group[:, None])
+        apart = contours.take(one, axis=0) - contours.take(other, axis=0)
+        agree = np.minimum(np.abs(apart, out=apart), 2, out=apart).mean(axis=1) < _SAME_TUNE
+        same[group[one[agree]], group[other[agree]]] = same[group[other[agree]], group[one[agree]]] = True
     return np.asarray(same)

@@ -51,11 +51,25 @@ def best_of_each(groups: np.ndarray, costs: np.ndarray, each: int = 1) -> np.nda
     return kept[np.argsort(costs[kept], kind="stable")]
 
 
+def best_of_runs(groups: np.ndarray, costs: np.ndarray, count: int) -> np.ndarray:
+    """As the first `count` of `best_of_each`, but quicker, for `groups` that are in order."""
+    if not len(groups):
+        return np.zeros(0, int)
+    edges = np.flatnonzero(np.concatenate([[True], groups[1:] != groups[:-1], [True]]))
+    best = cheapest(np.minimum.reduceat(costs, edges[:-1]), count)
+    return np.array(
+        [a + costs[a:b].argmin() for a, b in zip(edges[best].tolist(), edges[best + 1].tolist(), strict=True)], int
+    )
+
+
 def shortlisted(costs: np.ndarray, seconds: np.ndarray, recorded: np.ndarray, budget: float, fewest: int) -> np.ndarray:
     """Indices, in order, of the cheapest lines that last about `budget` seconds. Recordings are sure of a share."""
     kept = [cheapest(costs, fewest)]
     for lines, share in ((np.flatnonzero(recorded), RECORDINGS_SHARE), (np.arange(len(costs)), 1)):
-        lines = lines[cheapest(costs[lines], _MOST_SHORTLISTED)]
+        # Sorting is slow, so it is tried first on as many lines as would fill the budget twice at the mean length.
+        likely = min(int(2 * share * budget / max(seconds.mean(), 1)) + 1, _MOST_SHORTLISTED) if len(seconds) else 0
+        best = lines[cheapest(costs[lines], likely)]
+        lines = best if seconds[best].sum() >= share * budget else lines[cheapest(costs[lines], _MOST_SHORTLISTED)]
         kept.append(lines[np.cumsum(seconds[lines]) < share * budget])
     return np.unique(np.concatenate(kept))
 

@@ -4,6 +4,7 @@ a fitted ranking."""
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hmmhum.search.matchers._candidate import (
     Candidate,
     alignment,
     best_of_each,
+    best_of_runs,
     cheapest,
     shortlisted,
 )
@@ -23,7 +25,7 @@ from hmmhum.search.matchers._shortlist import Skimmer
 from hmmhum.search.matchers._spectral_matcher import Spectra
 from hmmhum.search.representation._contours import Contours
 from hmmhum.search.representation._line_table import LineTable, Query
-from hmmhum.search.representation._sketch import draw
+from hmmhum.search.representation._sketch import SONG, Sketch, draw
 from hmmhum.search.representation._songs import Census
 
 RANKING_COLUMNS = (
@@ -50,7 +52,6 @@ THOROUGH = Effort(0.3, (35_000, 250_000), 384, 160)
 LIGHT = Effort(0.08, (8_000, 40_000), 128, 48)  # For a query's corrections and its parts.
 
 _MOST_FAVOUR = 10  # A song of a rare kind is at most this many times likelier beforehand.
-_MOST_LINES = 4  # of one song
 _SHORT_RECORDING = 30  # seconds
 _KEPT_SPECTRA = 256  # Mixes whose salience stays in memory, at about 150 kB each.
 
@@ -70,15 +71,27 @@ def kind_prior(table: LineTable, census: Census) -> np.ndarray:
 
 
 class Cascade:
-    """The default matcher over one `LineTable`. It never changes, so threads can share it.
+    """The default matcher over one `LineTable`. Threads can share it.
 
     `prior` is the log of how much likelier than the average song each line's is to be asked for. It grows in step with
-    the number of `versions` that the library has of the song, for people collect what people know.
+    the number of `versions` that the library has of the song, for people collect what people know. The table's
+    `sketch` is drawn here unless it is given.
     """
 
-    def __init__(self, table: LineTable, spectra: Spectra, census: Census, versions: Mapping[int, int]) -> None:
+    def __init__(
+        self,
+        table: LineTable,
+        spectra: Spectra,
+        census: Census,
+        versions: Mapping[int, int],
+        sketch: Sketch | None = None,
+    ) -> None:
         self.prior = kind_prior(table, census) + np.log([versions.get(song.id, 1) for song in table.songs])[table.owner]
         self._table, self._recorded, self._versions = table, table.kind != "score", versions
+        self._sketch, self._skimmed = (
+            sketch,
+            WeakKeyDictionary[Query, np.ndarray](),
+        )  # A second round skims nothing anew.
         self._seconds = max(census.seconds, table.seconds.sum())
         self._salience = lru_cache(_KEPT_SPECTRA)(lambda song: pitch_classes(spectra(song)))
 
@@ -138,6 +151,10 @@ class Cascade:
 
     @cached_property
     def _skimmer(self) -> Skimmer:
+        songs = np.array([song.id for song in self._table.songs], np.int64)[self._table.owner]
+        # Another program may have changed the library since the sketch was read.
+        if self._sketch and np.array_equal(self._sketch.lines[:, SONG], songs):
+            return Skimmer([self._sketch], self._versions)
         return Skimmer([draw(self._table)], self._versions)
 
     @cached_property
@@ -149,16 +166,18 @@ class Cascade:
         budget, seconds = np.clip(effort.scanned_share * self._seconds, *effort.scanned_seconds), self._table.seconds
         if seconds.sum() < 1.5 * budget:
             return self._every_contour
-        costs = self._skimmer.costs(query)
-        near = cheapest(costs, _MOST_LINES * count)
-        best_lines = near[best_of_each(self._table.owner[near], costs[near])[:count]]
+        if (costs := self._skimmed.get(query)) is None:
+            costs = self._skimmed[query] = self._skimmer.costs(query)
+        best_lines = best_of_runs(self._table.owner, costs, count)
         lines = np.union1d(best_lines, shortlisted(costs, seconds, self._recorded, budget, count))
-        return Contours(self._table, lines, FINE.rate)
+        return self._every_contour.some(lines)
 
     def _choose(self, lines: np.ndarray, costs: np.ndarray, places: int, songs: int) -> np.ndarray:
-        """About `places` of the cheapest, few from any one line. Recordings, which cost more, are sure of a share."""
-        near = cheapest(costs, max(200 * songs, len(costs) // 4))
-        kept = [near[best_of_each(self._table.owner[lines[near]], costs[near])[:songs]]]
+        """About `places` of the cheapest, few from any one line. Recordings, which cost more, are sure of a share.
+
+        The `lines` are in order.
+        """
+        kept = [best_of_runs(self._table.owner[lines], costs, songs)]
         recorded = self._recorded[lines]
         share = 1 if recorded.all() else RECORDINGS_SHARE
         for group, most in ((recorded, int(share * places)), (~recorded, places)):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
 
 NEVER = 1e20  # The cost of a move that is not allowed.
 
@@ -102,7 +102,7 @@ def _in_lanes(rows: np.ndarray) -> np.ndarray:
     return padded.reshape(-1, _LANES, rows.shape[1]).transpose(0, 2, 1).reshape(-1, rows.shape[1] * _LANES)
 
 
-@jit
+@kernel
 def _accumulate(
     sung: np.ndarray,
     pitches: np.ndarray,
@@ -133,7 +133,7 @@ def _accumulate(
         totals, keys, new_totals, new_keys = new_totals, new_keys, totals, keys
 
 
-@jit
+@kernel
 def _backtrack(moves: np.ndarray, ends: np.ndarray, paths: np.ndarray) -> None:
     last = moves.shape[1] // _LANES - 1
     for lane in range(_LANES):
@@ -146,7 +146,7 @@ def _backtrack(moves: np.ndarray, ends: np.ndarray, paths: np.ndarray) -> None:
             place = 0 if place < 0 else last if place > last else place
 
 
-@jit
+@kernel
 def _advance(
     totals: np.ndarray,
     keys: np.ndarray,

@@ -16,23 +16,31 @@ from hmmhum.search.matchers._phrases import Found, combined, part, readings
 from hmmhum.search.matchers._snippet_matcher import match_snippets
 from hmmhum.search.matchers._spectral_matcher import Spectra, match_spectra
 from hmmhum.search.representation._line_table import LineTable, Query
+from hmmhum.search.representation._sketch import Sketch
 from hmmhum.search.representation._songs import Census, Snapshot
 
 
 class Matchers:
     """Over every song, or over one query's shortlist. It never changes, so threads can share it.
 
-    `census` and `versions` are those of the whole library.
+    `census` and `versions` are those of the whole library. `sketch` is that of the snapshot, if it is at hand.
     """
 
-    def __init__(self, snapshot: Snapshot, spectra: Spectra, census: Census, versions: Mapping[int, int]) -> None:
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        spectra: Spectra,
+        census: Census,
+        versions: Mapping[int, int],
+        sketch: Sketch | None = None,
+    ) -> None:
         self.table, self.searched = LineTable(snapshot), max(census.songs, len(snapshot.songs))
-        self._spectra, self._census, self._versions = spectra, census, versions
+        self._spectra, self._census, self._versions, self._sketch = spectra, census, versions, sketch
 
     @cached_property
     def cascade(self) -> Cascade:
         """The default matcher."""
-        return Cascade(self.table, self._spectra, self._census, self._versions)
+        return Cascade(self.table, self._spectra, self._census, self._versions, self._sketch)
 
     def by_phrases(self, query: Query, whole: list[Candidate], calibration: Calibration) -> list[Candidate]:
         """The songs found for the `whole` query and for its parts, with the evidence of all; none without parts."""

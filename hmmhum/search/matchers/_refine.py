@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
 from hmmhum.search.matchers._dtw import NEVER, DtwRules, banded_dtw
 from hmmhum.search.matchers._scan import Places
 from hmmhum.search.representation._line_table import SONG_START, LineTable, Query
@@ -201,7 +201,7 @@ def _followed_key(
     return result
 
 
-@jit
+@kernel
 def _follow_key(
     pitch: np.ndarray,
     weights: np.ndarray,

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
 from hmmhum.search.matchers._cores import CORES, on_every_core
 from hmmhum.search.representation._contours import PITCH_UNIT, WALL, Contours, query_contour
 from hmmhum.search.representation._line_table import Query
@@ -109,7 +109,7 @@ def blocks(first: np.ndarray, size: int) -> tuple[np.ndarray, int]:
     return edges, int((first[edges[1:]] - first[edges[:-1]]).max(initial=0))
 
 
-@jit
+@kernel
 def _scan(
     pitch: np.ndarray,
     mark: np.ndarray,
@@ -167,7 +167,7 @@ def _scan(
                 slot += 1
 
 
-@jit
+@kernel
 def _step(
     cost: np.ndarray,
     key: np.ndarray,
@@ -203,7 +203,7 @@ def _step(
         new_key[j + 2], new_span[j + 2] = _i(k + (_i(error * follow + (1 << _FOLLOW_SHIFT - 1)) >> _FOLLOW_SHIFT)), s
 
 
-@jit
+@kernel
 def _miss(step: np.int16, key: np.int16, cap: np.int16, weight: np.int16) -> np.int16:
     error: Any = _i(step - key)
     return _i(_i(_i(min(max(error, _i(-error)), cap)) * weight) >> _MISS_SHIFT)

@@ -9,7 +9,7 @@ from hmmhum.search.matchers._cores import on_every_core
 from hmmhum.search.matchers._corrections import corrections
 from hmmhum.search.matchers._skim import Skim
 from hmmhum.search.representation._line_table import Query
-from hmmhum.search.representation._sketch import KIND, KINDS, SECONDS, SONG, Sketch
+from hmmhum.search.representation._sketch import FRAMES, KIND, KINDS, SECONDS, SONG, Sketch
 
 _FIRST_LOOK, _SECOND_LOOK = 9.0, 16.0  # Seconds of the query that are laid along every line, and along the best.
 _LOOKED_AT_AGAIN = 1_800_000  # The best lines that last this many seconds in all get the second look.
@@ -52,13 +52,29 @@ class Skimmer:
             listed.append(self._best(lines, costs, _CORRECTED_SECONDS, 1))
         yield np.unique(self._song[np.concatenate(listed)])
 
+    def sketch_of(self, songs: np.ndarray) -> Sketch:
+        """One sketch with all the lines of the songs that have these ids."""
+        lines, rows, frames = np.flatnonzero(np.isin(self._song, songs)), [np.zeros((0, 4), np.int64)], []
+        for number, share in enumerate(self._shares(lines)):
+            if len(share):
+                sketch = self._sketches[number]
+                rows.append(sketch.lines[share])
+                ends = np.cumsum(sketch.lines[:, FRAMES])[share]
+                spans = zip((ends - rows[-1][:, FRAMES]).tolist(), ends.tolist(), strict=True)
+                frames += [sketch.frames[begin:end].data for begin, end in spans]
+        return Sketch(np.concatenate(rows), np.frombuffer(b"".join(frames), np.uint8))
+
+    def _shares(self, lines: np.ndarray) -> list[np.ndarray]:
+        """For each sketch, which of its own lines are among these, which are in order."""
+        cuts = np.searchsorted(lines, self._first).tolist()
+        return [lines[begin:end] - first for begin, end, first in zip(cuts, cuts[1:], self._first, strict=False)]
+
     def _best(self, lines: np.ndarray, costs: np.ndarray, seconds: float, fewest: int) -> np.ndarray:
         return np.asarray(lines[shortlisted(costs, self._seconds[lines], self._recorded[lines], seconds, fewest)])
 
     def _costs(self, skim: Skim, lines: np.ndarray) -> np.ndarray:
         """`lines` are in order."""
-        shares = np.split(lines, np.searchsorted(lines, self._first[1:-1]))
         found = on_every_core(
-            lambda n: skim.along(self._sketches[n], shares[n] - self._first[n]), range(len(self._sketches))
+            lambda pair: skim.along(*pair), list(zip(self._sketches, self._shares(lines), strict=True))
         )
         return np.concatenate([np.zeros(0, np.int32), *found], dtype=np.float32) + self._handicap[lines]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
 from hmmhum.search.matchers._phrases import readings
 from hmmhum.search.matchers._scan import ScanCosts, blocks
 from hmmhum.search.representation._contours import WALL, query_contour
@@ -52,7 +52,7 @@ class Skim:
         return best
 
 
-@jit
+@kernel
 def _skim(
     frames: np.ndarray,
     starts: np.ndarray,
@@ -112,14 +112,14 @@ def _skim(
             best[line] = min(best[line], subtracted + _least(cost, first[line] - base, first[line + 1] - base))
 
 
-@jit
+@kernel
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
     """Quicker than numba's slice assignment, to compile and to run."""
     for j in range(len(target)):
         target[j] = source[j]
 
 
-@jit
+@kernel
 def _unpack(frames: np.ndarray, song: np.ndarray, toll: np.ndarray, entry: np.ndarray, costs: Any) -> None:
     """Each column's pitch, its toll (what a sung onset pays there, and the floor of its cost), and its entry cost."""
     inside = _u(costs.mid_song + costs.mid_phrase)
@@ -130,7 +130,7 @@ def _unpack(frames: np.ndarray, song: np.ndarray, toll: np.ndarray, entry: np.nd
         entry[j] = _u(_NEVER) if mark == BARRED else costs.mid_song if mark == PHRASE else _u(inside + toll[j])
 
 
-@jit
+@kernel
 def _least(cost: np.ndarray, begin: int, end: int) -> np.uint8:
     least = _u(_NEVER)
     for j in range(np.uint64(begin), np.uint64(end)):  # Unsigned, so that numba need not allow for negative indices.
@@ -138,7 +138,7 @@ def _least(cost: np.ndarray, begin: int, end: int) -> np.uint8:
     return least
 
 
-@jit
+@kernel
 def _rebase(cost: np.ndarray) -> int:
     """Subtract one amount from every cost, so that they go on fitting in a byte, and return it."""
     least = _u(max(_least(cost, 0, len(cost)), _u(_UNIT)) - _UNIT)
@@ -147,13 +147,13 @@ def _rebase(cost: np.ndarray) -> int:
     return int(least)
 
 
-@jit
+@kernel
 def _fill(target: np.ndarray, begin: int, end: int, value: np.uint8) -> None:
     for j in range(np.uint64(begin), np.uint64(end)):
         target[j] = value
 
 
-@jit
+@kernel
 def _jump(
     cost: np.ndarray, key: np.ndarray, song: np.ndarray, entry: np.ndarray, price: np.ndarray, width: int, sung: np.int8
 ) -> None:
@@ -165,7 +165,7 @@ def _jump(
         cost[j] = min(anew, was)
 
 
-@jit
+@kernel
 def _step(
     cost: np.ndarray,
     key: np.ndarray,

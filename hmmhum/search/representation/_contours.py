@@ -1,8 +1,10 @@
 """Pitch contours: songs and queries sampled at a low frame rate, as subsequence matching reads them."""
 
+from copy import copy
+
 import numpy as np
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
 from hmmhum.search.representation._line_table import LineTable, Query
 
 PITCH_UNIT = 64  # Steps in a semitone. The highest pitch, 140, is 8,960, so a difference of differences fits 16 bits.
@@ -23,17 +25,30 @@ class Contours:
             table.notes, table.clock, table.boundary, table.first_note, lines, self.first, rate, self.pitch, self.mark
         )
 
+    def some(self, which: np.ndarray) -> "Contours":
+        """Those that an index chooses. Copying them is several times quicker than sampling them again."""
+        other, starts = copy(self), self.first[which]
+        other.lines, other.is_fragment = self.lines[which], self.is_fragment[which]
+        other.first = np.concatenate([[0], np.cumsum(self.first[which + 1] - starts)])
+        spans = list(map(slice, starts.tolist(), self.first[which + 1].tolist()))
+        other.pitch, other.mark = (
+            np.concatenate([row[:0], *(row[span] for span in spans)]) for row in (self.pitch, self.mark)
+        )
+        return other
+
 
 def query_contour(query: Query, rate: float, seconds: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each frame of the query's first `seconds`: its mean pitch, its weight, and whether a note begins in it."""
     pitch, sounding, note = query.frames(rate * _SAMPLES)
     shape = min(max(len(pitch) // _SAMPLES, 1), int(seconds * rate)), _SAMPLES
-    weight = _GAP_WEIGHT + (1 - _GAP_WEIGHT) * np.resize(sounding, shape).mean(axis=1)
-    onset = np.asarray(np.resize(np.diff(note, prepend=0), shape).any(axis=1))
-    return np.resize(pitch, shape).mean(axis=1).clip(0, 140), weight, onset
+    rows = np.array([pitch, sounding, note != np.append(0, note[:-1])])
+    pitch, sounding, onsets = (
+        rows.take(np.arange(shape[0] * _SAMPLES), axis=1, mode="wrap").reshape(3, *shape).sum(axis=2) / _SAMPLES
+    )
+    return pitch.clip(0, 140), _GAP_WEIGHT + (1 - _GAP_WEIGHT) * sounding, onsets > 0
 
 
-@jit
+@kernel
 def _rasterise(
     notes: np.ndarray,
     clock: np.ndarray,

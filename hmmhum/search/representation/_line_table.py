@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
 from hmmhum.formats.songs._tune import to_line
 from hmmhum.notes import Transcription
 from hmmhum.notes._music import hz_to_midi
@@ -56,7 +56,7 @@ class LineTable:
 
     def span(self, line: int) -> slice:
         """Where a line lies in the arrays that have a row for each note."""
-        return slice(*self.first_note[line : line + 2])
+        return slice(self.first_note.item(line), self.first_note.item(line + 1))
 
     def first_lines(self, lines: np.ndarray) -> np.ndarray:
         """The first line of each of these lines' songs."""
@@ -91,7 +91,7 @@ class LineTable:
         """Seconds into the song for times on a line's clock."""
         span = self.span(line)
         arrays = self.notes[span], self.clock[span], self.length[span], self._spans[span]
-        return _real_time(clock.clip(0, self.seconds[line]), *arrays)
+        return _real_time(np.minimum(np.maximum(clock, 0), self.seconds[line]), *arrays)
 
 
 class Query:
@@ -153,10 +153,7 @@ def _closed_up(notes: np.ndarray, first_note: np.ndarray) -> np.ndarray:
     return rows
 
 
-# The compiled loops of search fill arrays that their callers make, for numba is slow to compile each way of making one.
-
-
-@jit
+@kernel
 def _close_up(
     notes: np.ndarray,
     first_note: np.ndarray,
@@ -180,7 +177,7 @@ def _close_up(
             boundary[n] = min(max((wait - 1) / 2, 0.0), 1.0) if n > begin else SONG_START
 
 
-@jit
+@kernel
 def _sample(
     notes: np.ndarray,
     clock: np.ndarray,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmhum._engine._jit import jit
+from hmmhum._engine._jit import kernel
 from hmmhum.search.representation._contours import PITCH_UNIT, WALL, Contours
 from hmmhum.search.representation._line_table import LineTable
 from hmmhum.search.representation._songs import Census, checksum_of
@@ -79,7 +79,7 @@ def draw(table: LineTable) -> Sketch:
     return Sketch(lines, np.frombuffer(frames[: sizes.sum()].tobytes(), np.uint8))
 
 
-@jit
+@kernel
 def _draw(
     clock: np.ndarray,
     length: np.ndarray,
@@ -118,7 +118,7 @@ def _draw(
         sizes[line] = size - opening
 
 
-@jit
+@kernel
 def _mark_repeats(
     steps: np.ndarray, clock: np.ndarray, length: np.ndarray, first_note: np.ndarray, seen: np.ndarray, new: np.ndarray
 ) -> None:
@@ -149,7 +149,7 @@ def _mark_repeats(
             repeated = n
 
 
-@jit
+@kernel
 def _alike(steps: np.ndarray, length: np.ndarray, one: int, other: int) -> bool:
     """Whether the figures at two notes differ by less than a sketch's frames would show."""
     ahead = 0.0

@@ -15,6 +15,7 @@ from hmmhum.notes._music import step_symbol
 from hmmhum.notes._notation import Choices
 from hmmhum.transcription._note_writer import NoteWriter, unwritten_notes
 from hmmhum.transcription.live._note_events import LivePlayer
+from hmmhum.transcription.notation._rewriting import as_chosen
 from hmmhum.transcription.segmentation._note_tracker import Batched, NoteTracker
 from hmmhum.transcription.segmentation._segments import Segment
 
@@ -34,7 +35,7 @@ class Stream:
         player: LivePlayer | None = None,
     ) -> None:
         self._converter = Converter(sample_rate)
-        self._live, self._final = Batched(note_tracker(True), 2 * HOP), Batched(note_tracker(False), RATE)
+        self._live, self._final = Batched(note_tracker(True), 2 * HOP), Batched(note_tracker(False), 4 * RATE)
         self._writer, self._chosen, self._player = writer, chosen, player
         self._recent: list[tuple[Segment, int]] = []
         self._heard: deque[Segment] = deque(maxlen=_RECENT)
@@ -72,7 +73,7 @@ class Stream:
             if self._player:
                 self._player.push(rest, last=True)
             segments = self._final.push(rest, last=True)
-            self._result = self._writer.transcription(self._final.note_tracker, segments, self._chosen)
+            self._result = as_chosen(self._writer.transcription(self._final.note_tracker, segments), self._chosen)
         return self._result
 
     def _spell(self, segment: Segment, confidence: float) -> Note:

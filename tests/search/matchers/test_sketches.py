@@ -85,3 +85,12 @@ def test_a_damaged_sketch_is_drawn_again(monkeypatch, tmp_path, tunes, sung, dam
     with Library(tmp_path / "songs.db") as library:
         assert library._store.sketches()[0].encoded() == whole
         assert library.search(sung(tunes["Londonderry Air"][:20]))[0].title == "Londonderry Air"
+
+
+def test_the_sketch_of_some_songs_is_the_one_that_would_be_drawn_for_them(builtin):
+    ids, store = np.array([song.id for song in builtin.songs()]), builtin._store
+    skimmer = _shortlist.Skimmer([_sketch.draw(LineTable(store.snapshot(part))) for part in np.array_split(ids, 3)], {})
+    for some in (ids[::4], ids[-2:], ids[:0]):
+        cut, drawn = skimmer.sketch_of(some), _sketch.draw(LineTable(store.snapshot(some)))
+        assert np.array_equal(cut.lines, drawn.lines)
+        assert np.array_equal(cut.frames, drawn.frames)
