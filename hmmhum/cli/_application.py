@@ -13,7 +13,8 @@ from typer.core import TyperCommand
 
 import hmmhum
 from hmmhum.cli import _shell
-from hmmhum.cli._console import announcing_compilation, complain, say
+from hmmhum.cli._console import complain, say
+from hmmhum.cli._precompile import sharing_compilation
 from hmmhum.errors import HmmhumError, HmmhumWarning
 
 # Each command's module and function. Only that of the command being run is imported, for a quicker start.
@@ -47,7 +48,7 @@ def run(arguments: Sequence[str] | None) -> int:
     """Run a command, by default the process's own, and return its exit status."""
     _shell.use_utf8()
     try:
-        with warnings.catch_warnings(), announcing_compilation():
+        with warnings.catch_warnings(), sharing_compilation():
             warnings.simplefilter("always", HmmhumWarning)
             warnings.showwarning = _show_warning
             words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]

@@ -4,9 +4,6 @@ import sys
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
-
-from hmmhum._engine._jit import compile_listeners
 
 
 def printable(text: object) -> str:
@@ -54,14 +51,3 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     ) as bar:
         task = bar.add_task("", total=1)
         yield lambda stage, fraction: bar.update(task, description=printable(stage), completed=fraction)
-
-
-@contextmanager
-def announcing_compilation() -> Iterator[None]:
-    """Say, once, why a first run is slow."""
-    notice = cache(lambda: say("hmmhum: compiling for this machine; only a first run waits for this"))
-    compile_listeners.append(notice)
-    try:
-        yield
-    finally:
-        compile_listeners.remove(notice)

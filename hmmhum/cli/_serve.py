@@ -90,8 +90,7 @@ def _run(
     listener, address = open_port(host, port)
     with listener:
         workspace = Workspace(folder, library, model)
-        if own:
-            warm_up(workspace)
+        warm_up(workspace)
         if not (private := bool(phone) or is_loopback(host)):
             say(
                 "hmmhum: warning: the studio has no password, so this lets in anyone who can reach the address; "

@@ -1,5 +1,6 @@
 """Running the loops that a first hum needs, so that they are compiled before anybody waits for them."""
 
+from hmmhum.pipeline._solo_or_mix import kind_of
 from hmmhum.studio._views import matches_view
 from hmmhum.studio._workspace import Workspace
 from hmmhum.training.synthesis._hum import synthesize_hum
@@ -14,5 +15,6 @@ def warm_up(workspace: Workspace) -> None:
     for samples in (phrase.samples, 0 * phrase.samples[: phrase.sample_rate], phrase.samples[::-1]):
         stream.push(samples)
     heard = stream.finish()
+    kind_of(phrase.samples)
     matches_view(workspace.library, heard)
     heard.alternatives()

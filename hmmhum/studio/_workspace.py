@@ -21,7 +21,6 @@ from hmmhum.formats.sound._audio import RATE
 from hmmhum.formats.tables._listings import to_csv
 from hmmhum.notes import Transcription
 from hmmhum.pipeline._load import saved_extension
-from hmmhum.pipeline._solo_or_mix import kind_of
 from hmmhum.pipeline._transcribe import transcribe
 from hmmhum.search import Library, Song
 from hmmhum.search.store._database import BlankLibrary
@@ -33,7 +32,6 @@ from hmmhum.studio._take import Take
 from hmmhum.studio._takes import Takes
 from hmmhum.studio._uploads import limited_blocks, played_notes
 from hmmhum.training import train
-from hmmhum.training.synthesis._hum import synthesize_hum
 from hmmhum.transcription._transcriber import Transcriber
 
 
@@ -60,7 +58,8 @@ class Workspace:
         self.library, self._in_memory = kept or Library(), kept is None
         if self._in_memory:
             self.library.add_builtin()
-        self._warm_up()
+        self.library.search(Transcription([]))  # This loads the songs, and finds out now if the library is bad.
+        self.takes.summaries()
 
     def close(self) -> None:
         """Let go of the library, and of takes that had nowhere to be kept."""
@@ -95,15 +94,6 @@ class Workspace:
                 self.transcriber, self.model = Transcriber(model=self._trained), "trained"
             except HmmhumError as error:
                 self.training = {"state": "failed", "error": str(error)}
-
-    def _warm_up(self) -> None:
-        """Compile, load the songs and takes, and find out about a bad library now, not during the first hum."""
-        stream = self.transcriber.stream(RATE)
-        samples = synthesize_hum([(midi, 0.3) for midi in (60, 62, 64, 65, 67, 65, 64, 62)]).samples
-        stream.push(samples)
-        kind_of(samples)
-        self.library.search(stream.finish())
-        self.takes.summaries()
 
     def hear(self, data: bytes, name: str, kind: str | None = None) -> tuple[np.ndarray, Transcription]:
         """The samples and the notes of an uploaded recording, or of a file of notes."""

@@ -1,0 +1,66 @@
+"""Compiling on a second core during a first run.
+
+numba compiles one function at a time, as each is first called. While a command compiles the early stages, a helper
+process goes through the late ones, and the command then finds those in the cache. It only saves time: if the helper
+fails or is too slow, the command compiles them itself.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+
+from hmmhum._engine._jit import compile_listeners
+from hmmhum.cli._console import say
+
+_TUNE = (55, 61, 56, 65, 58, 53, 63, 52, 61, 64, 55, 66)
+
+
+@contextmanager
+def sharing_compilation() -> Iterator[None]:
+    """When the first loop has to be compiled, say why the run is slow, and start the helper. It ends with the block."""
+    with ExitStack() as stack:
+
+        @cache
+        def begin() -> None:
+            say("hmmhum: compiling for this machine; only a first run waits for this")
+            if (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1) > 1:
+                with suppress(OSError):
+                    stack.enter_context(_helper())
+
+        compile_listeners.append(begin)
+        stack.callback(compile_listeners.remove, begin)
+        yield
+
+
+@contextmanager
+def _helper() -> Iterator[None]:
+    # With -P, a Python file in the user's folder cannot stand in for a library.
+    command, nowhere = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def _run_late_stages() -> None:
+    """The last first, so that the command and the helper meet in the middle and compile little twice."""
+    from hmmhum import Library, Note, Transcription
+    from hmmhum.transcription.notation._rhythm import with_rhythm
+    from hmmhum.transcription.notation._tune_hmm import intended_tune
+    from hmmhum.transcription.segmentation._model import shipped_model
+    from hmmhum.transcription.segmentation._segments import Segment
+
+    notes = [Note(0.4 * n, 0.4 * n + 0.35, midi, midi) for n, midi in enumerate(_TUNE)]
+    with Library() as songs:
+        songs.add_builtin()
+        songs.search(Transcription(notes))
+    with_rhythm(Transcription(notes))
+    intended_tune([Segment(note.onset, note.offset, note.pitch, 0.1, 0) for note in notes], shipped_model().intervals)
+
+
+if __name__ == "__main__":
+    _run_late_stages()
