@@ -12,7 +12,8 @@ from hmmhum.errors import HmmhumError
 from hmmhum.formats.tables._arrays import add_provenance, shipped
 from hmmhum.training.recipes._job import Job
 
-_NAMES = ("parts", "tune", "rhythm", "transcriber", "onsets", "foreground", "kind", "melody", "lead", "search")
+# Those that take longest, with all that waits for them, are begun first.
+_NAMES = ("transcriber", "melody", "foreground", "parts", "lead", "rhythm", "tune", "search", "kind", "onsets")
 RECIPES = {name: import_module(f"hmmhum.training.recipes._{name}") for name in _NAMES}
 ORDER = tuple(TopologicalSorter({name: recipe.LEARNS_FROM for name, recipe in RECIPES.items()}).static_order())
 

@@ -141,7 +141,7 @@ def test_a_second_run_fits_only_what_learnt_from_a_changed_model(data, tmp_path,
     def fit(job):
         _arrays.save_arrays(job.output, {"run": len(fitted)}, kind="stand-in", version=1)
 
-    def run(arguments):
+    def run(arguments, env):
         fitted.append(name := arguments[5])
         _catalogue.make(name, Job(data, tmp_path / f"{name}.npz"))
         return command.subprocess.CompletedProcess(arguments, 0)
@@ -154,7 +154,9 @@ def test_a_second_run_fits_only_what_learnt_from_a_changed_model(data, tmp_path,
     monkeypatch.setattr(sys, "argv", ["", str(data), str(tmp_path)])
     command.main()
     command.main()
-    assert fitted == list(_catalogue.ORDER)
+    assert sorted(fitted) == sorted(_catalogue.ORDER)
+    for name, recipe in _catalogue.RECIPES.items():
+        assert set(recipe.LEARNS_FROM) <= set(fitted[: fitted.index(name)])
     (tmp_path / "foreground.npz").write_bytes(b"damaged")
     command.main()
     assert fitted[len(_catalogue.ORDER) :] == ["foreground", "search"]
