@@ -51,25 +51,25 @@ def melodia(path: Path) -> tuple[np.ndarray, np.ndarray]:
     return np.arange(len(f0)) * 128 / 44_100, f0
 
 
+def measure(folder: Path, extract: Extractor) -> tuple[float, ...]:
+    """Overall accuracy, raw pitch accuracy, voicing, and speed against real time."""
+    paths, rows, cost = sorted(folder.glob("*.ogg")), [], 0.0
+    extract(paths[0])
+    for path in paths:
+        start = time.process_time()
+        found = extract(path)
+        cost += time.process_time() - start
+        times, f0 = np.loadtxt(f"{path.parent}-f0/{path.stem}.csv", delimiter=",", skiprows=1).T
+        scores, sung = mir_eval.melody.evaluate(times, f0, *found), np.mean(f0 > 0)
+        voicing = sung * scores["Voicing Recall"] + (1 - sung) * (1 - scores["Voicing False Alarm"])
+        rows.append((scores["Overall Accuracy"], scores["Raw Pitch Accuracy"], voicing))
+    return *np.mean(rows, axis=0), sum(soundfile.info(path).duration for path in paths) / cost
+
+
 def compare(folder: Path, extractors: dict[str, Extractor]) -> None:
     print(folder.name)
-    paths, extractors = (
-        sorted(folder.glob("*.ogg")),
-        extractors | ({"Melodia": melodia} if find_spec("essentia") else {}),
-    )
-    for name, extract in extractors.items():
-        extract(paths[0])
-        rows, cost = [], 0.0
-        for path in paths:
-            start = time.process_time()
-            found = extract(path)
-            cost += time.process_time() - start
-            times, f0 = np.loadtxt(f"{path.parent}-f0/{path.stem}.csv", delimiter=",", skiprows=1).T
-            scores, sung = mir_eval.melody.evaluate(times, f0, *found), np.mean(f0 > 0)
-            voicing = sung * scores["Voicing Recall"] + (1 - sung) * (1 - scores["Voicing False Alarm"])
-            rows.append((scores["Overall Accuracy"], scores["Raw Pitch Accuracy"], voicing))
-        speed = sum(soundfile.info(path).duration for path in paths) / cost
-        print("{:8} OA={:.3f} RPA={:.3f} voicing={:.3f} speed={:.0f}x".format(name, *np.mean(rows, axis=0), speed))
+    for name, extract in (extractors | ({"Melodia": melodia} if find_spec("essentia") else {})).items():
+        print("{:8} OA={:.3f} RPA={:.3f} voicing={:.3f} speed={:.0f}x".format(name, *measure(folder, extract)))
 
 
 def long_songs(paths: list[Path]) -> None:

@@ -1,7 +1,8 @@
 """Accuracy and speed of transcription, for hmmhum and for whichever peers are installed, in one run on one core.
 
 The peers are SwiftF0 (`pip install swift-f0`) and Basic Pitch (`pip install basic-pitch`), both at their defaults.
-Speed is audio time over CPU time, from samples in memory to notes; Basic Pitch can only read files.
+Speed is audio time over CPU time, from samples in memory to notes; Basic Pitch can only read files. hmmhum's is
+that of `hmmhum.transcribe`, which also decides between solo and mix and writes the rhythm.
 """
 
 import argparse
@@ -19,7 +20,7 @@ import soundfile
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
-from hmmhum import Note, Transcriber
+from hmmhum import Note, Transcriber, transcribe
 from hmmhum.evaluation import NoteScores
 from hmmhum.evaluation._notes import align_symbols, note_f1s
 from hmmhum.notes._music import hz_to_midi, step_symbols
@@ -31,7 +32,7 @@ CONDITIONS = ("clean", "noise", "room", "muffled", "phone", "quiet")
 
 def offline(method: str) -> System:
     transcriber = Transcriber(method)
-    return lambda samples, rate: transcriber.transcribe(samples, sample_rate=rate).notes
+    return lambda samples, rate: transcribe(samples, sample_rate=rate, transcriber=transcriber).notes
 
 
 def live(method: str) -> System:
@@ -100,20 +101,31 @@ def in_condition(samples: np.ndarray, rate: int, condition: str) -> np.ndarray:
     return samples.astype(np.float32)
 
 
-def measure(system: System, clips: list[Clip], condition: str) -> str:
-    system(*soundfile.read(clips[0].path, dtype="float32"))  # Loading and compiling are not timed.
-    f1s, confusion, seconds, cpu = [], Counter(), 0.0, 0.0
+def measure(systems: dict[str, System], clips: list[Clip], condition: str) -> dict[str, str]:
+    """A row of figures for each system. They take each clip in turn, so that a busy machine slows them alike."""
+    for system in systems.values():
+        system(*soundfile.read(clips[0].path, dtype="float32"))  # Loading and compiling are not timed.
+    heard, cpu, seconds = {label: [] for label in systems}, Counter(), 0.0
     for clip in clips:
         samples, rate = soundfile.read(clip.path)
-        samples, began = in_condition(samples, rate, condition), time.process_time()
-        notes = system(samples, rate)
-        seconds, cpu = seconds + len(samples) / rate, cpu + time.process_time() - began
+        samples, seconds = in_condition(samples, rate, condition), seconds + len(samples) / rate
+        for label, system in systems.items():
+            began = time.process_time()
+            heard[label].append(system(samples, rate))
+            cpu[label] += time.process_time() - began
+    rows = {label: f"{accuracy(clips, heard[label])}{seconds / cpu[label]:11.0f}" for label in systems}
+    return {label: row + f"{cpu['swift_f0'] / cpu[label]:11.2f}" * ("swift_f0" in cpu) for label, row in rows.items()}
+
+
+def accuracy(clips: list[Clip], heard: list[list[Note]]) -> str:
+    f1s, confusion = [], Counter()
+    for clip, notes in zip(clips, heard, strict=True):
         f1s.append(note_f1s(clip.labels.notes, notes))
         if clip.labels.written:
             confusion.update(align_symbols([n.symbol for n in clip.labels.notes], [n.symbol for n in notes]))
     scores = NoteScores(len(clips), confusion, *np.mean(f1s, axis=0))
     rates = scores.f1_onset_pitch_offset, scores.f1_onset_pitch, scores.f1_onset, scores.crr, scores.ar
-    return "".join(f"{rate:9.3f}" for rate in rates) + f"{seconds / cpu:11.0f}"
+    return "".join(f"{rate:9.3f}" for rate in rates)
 
 
 def main() -> None:
@@ -124,14 +136,15 @@ def main() -> None:
     parser.add_argument("--conditions", nargs="+", choices=CONDITIONS, default=["clean"])
     arguments = parser.parse_args()
     heads = "".join(f"{head:>9}" for head in ("COnPOff", "COnP", "COn", "CRR", "AR"))
-    print(f"{'set':<11}{'condition':<10}{'system':<15}{heads}{'x real':>11}")
+    print(f"{'set':<11}{'condition':<10}{'system':<15}{heads}{'x real':>11}{'x SwiftF0':>11}")
+    systems = {label: SYSTEMS[label]() for label in arguments.systems}
     for name in arguments.sets:
         clips = read_corpora(arguments.data / "notes" / name)
-        for label in arguments.systems:
-            system = SYSTEMS[label]()
-            for condition in arguments.conditions:
-                with threadpool_limits(1):
-                    print(f"{name:<11}{condition:<10}{label:<15}{measure(system, clips, condition)}", flush=True)
+        for condition in arguments.conditions:
+            with threadpool_limits(1):
+                rows = measure(systems, clips, condition)
+            for label, row in rows.items():
+                print(f"{name:<11}{condition:<10}{label:<15}{row}", flush=True)
 
 
 if __name__ == "__main__":

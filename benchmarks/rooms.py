@@ -19,6 +19,7 @@ from hmmhum.evaluation._notes import align_symbols, note_f1s
 from hmmhum.formats.sound._audio import RATE, load_audio
 from hmmhum.notes._music import step_symbols
 from hmmhum.pipeline._solo_or_mix import kind_of
+from hmmhum.training.augmentation._retakes import narrow_take, octave_take
 from hmmhum.training.augmentation._scenes import SceneMixer
 from hmmhum.training.augmentation._voice import whistled
 from hmmhum.training.datasets._corpus import read_corpora
@@ -128,6 +129,14 @@ def search(data: Path, stage: SceneMixer) -> Iterator[str]:
             rank, sure = np.array(rows).T
             confident = np.mean(sure[rank == 1] > 0.5)
             yield f"ioacas, {len(rows)} held out, {condition}: MRR {rank.mean():.3f}, confident {confident:.2f}"
+        takes, rng = [BOTH[0].transcribe(samples, sample_rate=RATE) for samples, _ in queries], np.random.default_rng(0)
+        for change in (narrow_take, octave_take):
+            found = ([Path(one.source).stem for one in library.search(change(take, rng), top=20)] for take in takes)
+            ranks = [
+                1 / (names.index(song) + 1) if song in names else 0
+                for names, (_, song) in zip(found, queries, strict=True)
+            ]
+            yield f"ioacas, {len(ranks)} held out, {change.__name__}: MRR {np.mean(ranks):.3f}"
 
 
 def main() -> None:

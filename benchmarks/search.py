@@ -21,9 +21,11 @@ SETS = {  # name: the query list, and the folders searched
     "hums": ("hums", ["search/hummed-songs"]),
     "recordings": ("recordings", ["search/songs", "polyphonic/test"]),
     "records": ("records", ["search/songs", "records/songs", "records/sung", "records/played"]),
+    "hits": ("hits", ["search/songs", "hits/test", "hits/excerpts", "records/songs"]),
     **{name: (name, ["search/songs", f"written/{name}"]) for name in ("pop", "hymns", "piano")},
     "recordings-alone": ("recordings", ["polyphonic/test"]),
 }
+POOLED = ("qbsh", "ioacas")  # The sets that have held-out singers among the same songs.
 FOLDS = 5  # The songs asked for are taken out a fifth at a time.
 
 
@@ -83,6 +85,7 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", default=["cascade"], help="cascade, notes, snippet, spectral")
     parser.add_argument("--confidence", action="store_true", help="also search with the right song removed")
     arguments = parser.parse_args()
+    held_out = {method: {} for method in arguments.methods}
     for name in arguments.sets:
         queries, folders = SETS[name]
         hums, songs, parts, listening = transcribed(arguments.data, queries)
@@ -96,6 +99,7 @@ def main() -> None:
                 ranks, confidences = searched(library, hums, songs, method)
                 matching = (time.process_time() - start) / len(hums)
                 print(f"{name}, {method}: CPU {1000 * listening:.0f} ms to transcribe + {1000 * matching:.0f} to match")
+                held_out[method][name] = ranks[parts == HELD_OUT]
                 absent = without_the_song(library, hums, songs, method) if arguments.confidence else None
                 chosen = {label: parts == label for label in (HELD_OUT, UNCLEAN) if 0 < np.mean(parts == label) < 1}
                 for label, part in {"all": np.ones(len(hums), bool), **chosen}.items():
@@ -105,6 +109,10 @@ def main() -> None:
                         line + ("" if absent is None else f", song removed {np.mean(absent[part] > 0.5):.3f}"),
                         flush=True,
                     )
+    for method, by_set in held_out.items():
+        if set(POOLED) <= set(by_set):
+            ranks = np.concatenate([by_set[name] for name in POOLED])
+            print(f"{' and '.join(POOLED)}, {method}: {len(ranks)} held out  {accuracy(ranks)}")
 
 
 if __name__ == "__main__":
