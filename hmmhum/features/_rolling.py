@@ -41,15 +41,6 @@ def rolling_min(rows: np.ndarray, width: int) -> np.ndarray:
     return -rolling_max(-rows, width)
 
 
-def rolling_sums(rows: np.ndarray, longest: int) -> dict[int, np.ndarray]:
-    """The sums for widths 1, 2, 4 and so on up to `longest`."""
-    sums, width = {1: rows}, 1
-    while width < longest:
-        sums[2 * width] = sums[width] + shifted(sums[width], -width)
-        width *= 2
-    return sums
-
-
 def delta(rows: np.ndarray, reach: int = 2) -> np.ndarray:
     """HTK's regression slope over `reach` frames either side, centred on t; 0 where they are not all there."""
     slopes, end = np.zeros_like(rows), rows.shape[-1] - reach

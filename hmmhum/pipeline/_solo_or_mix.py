@@ -77,9 +77,8 @@ class KindVote:
             heard = [one for level, one in self._kept if level > floor]
             heard += [one for level, one in ending if level > floor][:: self._stride if heard else 1]
             chosen = np.linspace(0, len(heard) - 1, min(len(heard), _MOST_STRETCHES)).astype(int)
-            self._kind = _vote(
-                [heard[number] for number in chosen], float(np.interp(len(heard) * self._stride, _STRETCHES, _DECISIVE))
-            )
+            decisive = float(np.interp(len(heard) * self._stride, _STRETCHES, _DECISIVE))
+            self._kind = _vote([heard[number] for number in chosen], decisive)
         return self._kind
 
 

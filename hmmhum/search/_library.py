@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from hmmhum._engine._files import StrPath
 from hmmhum.errors import HmmhumError
@@ -286,7 +286,7 @@ def _several(paths: Paths) -> Iterable[StrPath]:
 
 def _match(
     table: LineTable,
-    query: Any,
+    query: Transcription | Unwritten,
     gone: set[int],
     candidate: Candidate,
     confidence: float,
@@ -297,5 +297,5 @@ def _match(
     start, end = alignment[[0, -1], 1].round(3).tolist()
     line = table.notes[table.span(candidate.line)].copy()
     score, key = float(candidate.score), float(candidate.key)
-    values = score, float(confidence), start, end, song.id, key, alignment, query, line
+    values = score, float(confidence), start, end, song.id, key, alignment, cast(Transcription, query), line
     return Match(song.title, song.source, *values, missing=song.id in gone, artist=song.artist, copies=copies)

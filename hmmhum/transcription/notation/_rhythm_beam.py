@@ -19,14 +19,17 @@ from hmmhum.transcription.notation._timing import (
     onset_density,
 )
 
+
+def _record(*groups: tuple[type, tuple[str, ...]]) -> np.dtype:
+    """A record whose fields are attributes, with numba or without it."""
+    return np.dtype((np.record, [(name, kind) for kind, names in groups for name in names]))
+
+
 # A step of a path. `anchor` is where in the bar its phrase began, and `rival` is the best step that it was merged with.
-STEP = np.dtype(
-    [(name, np.int32) for name in ("parent", "onset", "tick", "rival", "rival_tick")]
-    + [("pace", np.float32), ("margin", np.float32)]
-)
-PATH = np.dtype(
-    [(name, np.float64) for name in ("score", "rival_score", *Clock._fields)]
-    + [(name, np.int32) for name in ("style", "timing", "anchor", "gap", "tick", "parent", "rival", "rival_tick")]
+STEP = _record((np.int32, ("parent", "onset", "tick", "rival", "rival_tick")), (np.float32, ("pace", "margin")))
+PATH = _record(
+    (np.float64, ("score", "rival_score", *Clock._fields)),
+    (np.int32, ("style", "timing", "anchor", "gap", "tick", "parent", "rival", "rival_tick")),
 )
 _TEMPO_BIN, TEMPO_BINS = 0.07, 64  # Paths that agree in all else are merged if their log tempi fall in one bin.
 _PAUSE_SECONDS = 4.0  # After so long, a singer comes in again at will.
