@@ -2,12 +2,14 @@
 
 import hashlib
 from collections.abc import Iterator
+from functools import cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
 _LIBRARIES = ("math", "numba", "numpy")  # Their constants do not change, and their attributes load lazily.
+_CACHED: Any = type(cache(id))
 
 
 def fingerprint(*values: object) -> bytes:
@@ -17,7 +19,9 @@ def fingerprint(*values: object) -> bytes:
 
 def _parts(value: Any, names: tuple[str, ...], seen: set[object]) -> Iterator[object]:
     """Words for a value that are the same in every process. `names` may be looked up in it, if it is a module."""
-    if isinstance(value, ModuleType):
+    if isinstance(value, _CACHED):  # Its own name for itself has an address in it.
+        yield from _parts(value.__wrapped__, names, seen)
+    elif isinstance(value, ModuleType):
         yield value.__name__
         if value.__name__.partition(".")[0] not in _LIBRARIES and (value, names) not in seen:
             seen.add((value, names))

@@ -1,6 +1,7 @@
 """Compiled code that is damaged or out of date is never run, and never stops a run."""
 
 import importlib
+import subprocess
 import sys
 
 import numpy as np
@@ -120,3 +121,25 @@ def test_any_element_of_a_large_table_counts(place):
     assert fingerprint(eval("lambda: TABLE", {"TABLE": table.copy()})) == before
     table[place] = 1e-12
     assert fingerprint(reader) != before
+
+
+EVERY_FINGERPRINT = """
+import importlib, pathlib, hmmhum
+from hmmhum._engine._fingerprint import fingerprint
+from hmmhum._engine._jit import _Deferred
+from hmmhum._engine._vector_lowering import FINGERPRINT
+print(FINGERPRINT.hex())
+root = pathlib.Path(hmmhum.__file__).parent
+for path in sorted(root.rglob("*.py")):
+    if any(mark in path.read_text("utf-8") for mark in ("\\n@jit", "\\n@kernel")):
+        module = importlib.import_module(".".join(path.relative_to(root.parent).with_suffix("").parts))
+        for name, value in vars(module).items():
+            if isinstance(value, _Deferred):
+                print(module.__name__, name, fingerprint(value.py_func).hex())
+"""
+
+
+def test_every_loop_has_one_fingerprint_in_all_processes_so_that_a_second_run_compiles_nothing():
+    first, second = (subprocess.check_output([sys.executable, "-c", EVERY_FINGERPRINT]).splitlines() for _ in range(2))
+    assert len(first) > 50
+    assert first == second
