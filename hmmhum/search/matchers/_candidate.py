@@ -64,14 +64,20 @@ def best_of_runs(groups: np.ndarray, costs: np.ndarray, count: int) -> np.ndarra
 
 def shortlisted(costs: np.ndarray, seconds: np.ndarray, recorded: np.ndarray, budget: float, fewest: int) -> np.ndarray:
     """Indices, in order, of the cheapest lines that last about `budget` seconds. Recordings are sure of a share."""
-    kept = [cheapest(costs, fewest)]
-    for lines, share in ((np.flatnonzero(recorded), RECORDINGS_SHARE), (np.arange(len(costs)), 1)):
-        # Sorting is slow, so it is tried first on as many lines as would fill the budget twice at the mean length.
-        likely = min(int(2 * share * budget / max(seconds.mean(), 1)) + 1, _MOST_SHORTLISTED) if len(seconds) else 0
-        best = lines[cheapest(costs[lines], likely)]
-        lines = best if seconds[best].sum() >= share * budget else lines[cheapest(costs[lines], _MOST_SHORTLISTED)]
-        kept.append(lines[np.cumsum(seconds[lines]) < share * budget])
-    return np.unique(np.concatenate(kept))
+    best, sure = _filling(costs, seconds, budget, fewest), np.flatnonzero(recorded)
+    return np.union1d(best, sure[_filling(costs[sure], seconds[sure], RECORDINGS_SHARE * budget, 0)])
+
+
+def _filling(costs: np.ndarray, seconds: np.ndarray, budget: float, fewest: int) -> np.ndarray:
+    """The cheapest lines within the budget, and at least the `fewest`."""
+    # Sorting is slow, so it is tried first on as many lines as would fill the budget twice at the mean length.
+    likely = int(2 * budget * len(seconds) / max(seconds.sum(), 1)) + 1
+    for count in (min(likely, _MOST_SHORTLISTED), _MOST_SHORTLISTED):
+        best = cheapest(costs, max(count, fewest))
+        within = min(int(np.searchsorted(np.cumsum(seconds[best]), budget)), _MOST_SHORTLISTED)
+        if within < len(best) or count == _MOST_SHORTLISTED:
+            break
+    return best[: max(within, fewest)]
 
 
 def cheapest(costs: np.ndarray, count: int) -> np.ndarray:

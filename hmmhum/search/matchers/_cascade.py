@@ -170,7 +170,8 @@ class Cascade:
             costs = self._skimmed[query] = self._skimmer.costs(query)
         best_lines = best_of_runs(self._table.owner, costs, count)
         lines = np.union1d(best_lines, shortlisted(costs, seconds, self._recorded, budget, count))
-        return self._every_contour.some(lines)
+        # A table that comes with a sketch is one query's shortlist, most of which is never scanned.
+        return Contours(self._table, lines, FINE.rate) if self._sketch else self._every_contour.some(lines)
 
     def _choose(self, lines: np.ndarray, costs: np.ndarray, places: int, songs: int) -> np.ndarray:
         """About `places` of the cheapest, few from any one line. Recordings, which cost more, are sure of a share.

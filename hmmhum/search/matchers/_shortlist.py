@@ -25,6 +25,7 @@ class Skimmer:
     def __init__(self, sketches: list[Sketch], versions: Mapping[int, int]) -> None:
         self._sketches = [sketch for sketch in sketches if len(sketch.lines)]
         self._first = np.cumsum([0, *(len(sketch.lines) for sketch in self._sketches)])
+        self._ends = [np.cumsum(sketch.lines[:, FRAMES]) for sketch in self._sketches]
         lines = np.concatenate([np.zeros((0, 4), np.int64), *(sketch.lines for sketch in sketches)])
         self._song, self._seconds = lines[:, SONG].copy(), lines[:, SECONDS].copy()
         self._recorded = lines[:, KIND] != KINDS.index("score")
@@ -59,9 +60,10 @@ class Skimmer:
             if len(share):
                 sketch = self._sketches[number]
                 rows.append(sketch.lines[share])
-                ends = np.cumsum(sketch.lines[:, FRAMES])[share]
+                ends = self._ends[number][share]
+                data = sketch.frames.data
                 spans = zip((ends - rows[-1][:, FRAMES]).tolist(), ends.tolist(), strict=True)
-                frames += [sketch.frames[begin:end].data for begin, end in spans]
+                frames += [data[begin:end] for begin, end in spans]
         return Sketch(np.concatenate(rows), np.frombuffer(b"".join(frames), np.uint8))
 
     def _shares(self, lines: np.ndarray) -> list[np.ndarray]:
@@ -70,6 +72,8 @@ class Skimmer:
         return [lines[begin:end] - first for begin, end, first in zip(cuts, cuts[1:], self._first, strict=False)]
 
     def _best(self, lines: np.ndarray, costs: np.ndarray, seconds: float, fewest: int) -> np.ndarray:
+        if len(lines) == len(self._song):
+            return shortlisted(costs, self._seconds, self._recorded, seconds, fewest)
         return np.asarray(lines[shortlisted(costs, self._seconds[lines], self._recorded[lines], seconds, fewest)])
 
     def _costs(self, skim: Skim, lines: np.ndarray) -> np.ndarray:

@@ -64,7 +64,15 @@ def _rasterise(
     for index in range(len(lines)):
         n, last, base = first_note[lines[index]], first_note[lines[index] + 1] - 1, first[index] + WALL
         mark[base] = 17
-        for column in range(first[index + 1] - base):
+        width, column = first[index + 1] - base, 0
+        while column < width:
+            level, held = np.int16(min(notes[n, 2], 140.0) * PITCH_UNIT), pitch[base + column :]
+            count = (min(int(clock[n + 1] * rate), width) if n < last else width) - column
+            for within in range(count):  # These frames lie wholly within one note.
+                held[within] = level
+            column += max(count, 0)
+            if column == width:
+                break
             mean, now = 0.0, float(column)
             while n < last and clock[n + 1] * rate < column + 1:
                 mean += (clock[n + 1] * rate - now) * notes[n, 2]
@@ -72,3 +80,4 @@ def _rasterise(
                 now = clock[n] * rate
                 mark[base + column] = max(mark[base + column] * 1.0, 1 + 16.0 * boundary[n])
             pitch[base + column] = min(mean + (column + 1 - now) * notes[n, 2], 140.0) * PITCH_UNIT
+            column += 1
