@@ -151,9 +151,9 @@ def test_a_closed_pipe_leaves_no_traceback():
 
 def test_compiling_is_announced_once(capsys):
     from hmmhum._engine._jit import jit
-    from hmmhum.cli._console import announcing_compilation
+    from hmmhum.cli._precompile import sharing_compilation
 
-    with announcing_compilation():
+    with sharing_compilation():
         assert jit(eval("lambda: 1"))() + jit(eval("lambda: 2"))() == 3  # Without a file, they are never cached.
     assert capsys.readouterr().err.count("compiling") == 1
 
