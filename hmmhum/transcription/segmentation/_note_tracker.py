@@ -169,11 +169,11 @@ class Batched:
 
     def push(self, samples: np.ndarray, *, last: bool = False) -> list[Segment]:
         """As `NoteTracker.push`, once at least `fewest` samples are in."""
-        self._held.append(samples)
         self._count += len(samples)
         if self._count < self._fewest and not last:
+            self._held.append(samples.copy())  # The caller may fill the same buffer again.
             return []
-        whole, found = np.concatenate(self._held) if len(self._held) > 1 else samples, []
+        whole, found = np.concatenate([*self._held, samples]) if self._held else samples, []
         self._held, self._count = [], 0
         while len(whole) > _LARGEST_CHUNK:
             found += self.note_tracker.push(whole[:_LARGEST_CHUNK])
