@@ -5,13 +5,13 @@ process goes through the late ones, and the command then finds those in the cach
 fails or is too slow, the command compiles them itself.
 """
 
-import os
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 
+from hmmhum._engine._cores import core_count
 from hmmhum._engine._jit import compile_listeners
 from hmmhum.cli._console import say
 
@@ -26,7 +26,7 @@ def sharing_compilation() -> Iterator[None]:
         @cache
         def begin() -> None:
             say("hmmhum: compiling for this machine; only a first run waits for this")
-            if (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1) > 1:
+            if core_count() > 1:
                 with suppress(OSError):
                     stack.enter_context(_helper())
 

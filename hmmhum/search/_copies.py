@@ -76,10 +76,8 @@ def _figures(line: np.ndarray) -> Figures:
     """Each run of steps as a number, whatever the key and tempo. A step is an interval, and whether the note that it
     leaves is shorter than the one before, about as long, or longer."""
     moves = line[1:] - line[:-1]
-    waits, steps = (
-        np.maximum(moves[:, 0], 0.01),
-        3 * np.minimum(np.maximum(np.rint(moves[:, 2]), -24), 24).astype(np.int64) + 74,
-    )
+    waits = np.maximum(moves[:, 0], 0.01)
+    steps = 3 * np.minimum(np.maximum(np.rint(moves[:, 2]), -24), 24).astype(np.int64) + 74
     steps[1:] += _PACES.searchsorted(waits[1:] / waits[:-1]) - 1
     if len(steps) < _FIGURE:
         steps = np.pad(steps, (0, _FIGURE - len(steps)))

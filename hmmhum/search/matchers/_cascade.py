@@ -88,10 +88,8 @@ class Cascade:
     ) -> None:
         self.prior = kind_prior(table, census) + np.log([versions.get(song.id, 1) for song in table.songs])[table.owner]
         self._table, self._recorded, self._versions = table, table.kind != "score", versions
-        self._sketch, self._skimmed = (
-            sketch,
-            WeakKeyDictionary[Query, np.ndarray](),
-        )  # A second round skims nothing anew.
+        self._sketch = sketch
+        self._skimmed = WeakKeyDictionary[Query, np.ndarray]()  # A second round skims nothing anew.
         self._seconds = max(census.seconds, table.seconds.sum())
         self._salience = lru_cache(_KEPT_SPECTRA)(lambda song: pitch_classes(spectra(song)))
 

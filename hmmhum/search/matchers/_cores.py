@@ -1,15 +1,16 @@
 """Spreading one search over the processor's cores. Threads do, for compiled code releases the GIL."""
 
-import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from hmmhum._engine._cores import core_count
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+CORES = core_count()
 
 _thread = threading.local()
 
