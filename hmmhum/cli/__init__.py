@@ -24,10 +24,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             return run(arguments)
     except KeyboardInterrupt:
-        # If it passed through an exec of a string, as in making a named tuple, Python counts it as never caught, and
-        # `python -m` would end by the signal. Another exec clears that.
-        exec("")
         return 130
     finally:
+        # If Ctrl-C passed through an exec of a string, as in making a named tuple, Python counts it as never caught,
+        # whoever caught it, and `python -m` would end by the signal. Another exec clears that.
+        exec("")
         if own_process:
             gc.freeze()

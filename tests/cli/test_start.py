@@ -130,10 +130,15 @@ sys.exit(main([]))
 
 
 @posix
-def test_ctrl_c_within_generated_code_gives_the_same_status(tmp_path):
-    (tmp_path / "program.py").write_text("""
-import sys, hmmhum.cli._application
-hmmhum.cli._application.run = lambda _: exec("import signal; signal.raise_signal(signal.SIGINT)")
-sys.exit(hmmhum.cli.main([]))
+@pytest.mark.parametrize("landing", ["_application.run", "_index.list_songs"])  # Typer catches it within a command.
+def test_ctrl_c_within_generated_code_gives_the_same_status(tmp_path, landing):
+    (tmp_path / "program.py").write_text(f"""
+import sys
+from hmmhum.cli import _application, _index, main
+def press(arguments=None):
+    exec("import signal; signal.raise_signal(signal.SIGINT)")
+{landing} = press
+sys.exit(main(["list"]))
 """)
-    assert subprocess.run([sys.executable, "-m", "program"], cwd=tmp_path).returncode == 130
+    done = subprocess.run([sys.executable, "-m", "program"], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "")
