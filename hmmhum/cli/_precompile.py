@@ -5,8 +5,10 @@ process goes through the late ones, and the command then finds those in the cach
 fails or is too slow, the command compiles them itself.
 """
 
+import os
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -39,11 +41,17 @@ def sharing_compilation() -> Iterator[None]:
 def _helper() -> Iterator[None]:
     # With -P, a Python file in the user's folder cannot stand in for a library.
     command, nowhere = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
-    with subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere) as process:
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=nowhere, stderr=nowhere) as process:
         try:
             yield
         finally:
             process.kill()
+
+
+def _end_with_the_command() -> None:
+    """The helper's input closes when the command ends, even if that was too sudden for it to stop the helper."""
+    os.read(0, 1)
+    os._exit(0)
 
 
 def _run_late_stages() -> None:
@@ -63,4 +71,5 @@ def _run_late_stages() -> None:
 
 
 if __name__ == "__main__":
+    threading.Thread(target=_end_with_the_command, daemon=True).start()
     _run_late_stages()

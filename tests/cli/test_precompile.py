@@ -51,6 +51,20 @@ def test_one_helper_starts_if_there_is_a_core_for_it_and_ends_with_the_command(m
     assert capsys.readouterr().err.count("compiling") == 1
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs a pipe that the helper inherits")
+def test_the_helper_does_not_outlive_a_command_that_is_killed(tmp_path):
+    program = """
+import functools, os, subprocess
+from hmmhum.cli import _precompile
+subprocess.Popen = functools.partial(subprocess.Popen, pass_fds=[os.dup(1)])
+with _precompile._helper():
+    os._exit(0)
+"""
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.check_output([sys.executable, "-c", program], env=env)  # It returns when the helper has ended too.
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
 def test_a_command_goes_on_if_the_helper_cannot_start(monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(sys, "executable", str(tmp_path / "gone"))
     with _precompile.sharing_compilation():
