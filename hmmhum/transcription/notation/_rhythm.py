@@ -88,8 +88,9 @@ def in_rhythm(transcription: Transcription, rhythm: Rhythm, tempo: float | None 
     """With its notes written in a rhythm that was found for them, and that rhythm's tempo unless one is given."""
     notes, notation = transcription.notes, transcription._notation
     sung = np.array([note.duration for note in notes]) / rhythm.paces
-    # Only a sequencer's notes are both on a click and fixed in pitch.
-    lengths = written_lengths(rhythm.ticks, sung, rhythm.metre, exact=notation.chosen.click and notation.fixed_pitches)
+    # Only a sequencer's notes are on a click and have pitches that were given rather than measured.
+    sequenced = notation.chosen.click and notation.fixed_pitches and all(note.pitch == note.midi for note in notes)
+    lengths = written_lengths(rhythm.ticks, sung, rhythm.metre, exact=sequenced)
     rows = zip(
         notes, (rhythm.ticks / TICKS).tolist(), (lengths / TICKS).tolist(), rhythm.doubts.round(3).tolist(), strict=True
     )

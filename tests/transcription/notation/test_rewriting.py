@@ -95,6 +95,14 @@ def test_near_a_quarter_tone_the_simpler_key_is_written(offset):
     )
 
 
+def test_a_breath_in_a_take_to_a_click_is_no_rest_without_the_tune_model_either():
+    phrase = [(57, 0.5), (59, 0.5), (61, 0.5), (62, 0.5), (64, 0.5), (62, 0.52), (None, 0.48), (61, 0.5)]
+    samples = np.pad(synthesize_hum(phrase * 2).samples, (int(16_000 * (2 - 0.28)), 0))
+    for tune in (True, False):
+        take = Transcriber(tune=tune).transcribe(samples, sample_rate=16_000, tempo=120, metre="4/4", click=True)
+        assert [note.value for note in take.notes[:7]] == [1, 1, 1, 1, 1, 2, 1]
+
+
 @pytest.mark.parametrize("pickup", [None, 0])
 def test_quantised_midi_of_a_take_to_a_click_lines_up_with_the_audio(tmp_path, pickup):
     lead_in = 5.5  # Two bars of 4/4 and three beats.
