@@ -169,8 +169,8 @@ def random_mix(sources: Sources, rng: np.random.Generator) -> Mix:
         if rng.random() < 0.75:
             return mix_down(lead, rendered_band(rendering, rng), rng, voice=False)
         return mix_down(lead, in_key(real_band(sources, frames, rng), lead), rng, voice=False, real=True)
-    if kind == "synthetic singer":
-        return mix_down(_synthetic_singer(rendering, rng), rendered_band(rendering, rng), rng)
+    if kind == "synthetic singer" and (singer := _synthetic_singer(rendering, rng)):
+        return mix_down(singer, rendered_band(rendering, rng), rng)
     if kind in ("karaoke", "record"):  # With its own band.
         song = _excerpt(sources.karaoke if kind == "karaoke" else sources.records, frames * 3 // 2, rng)
         song = song.at_speed(rng.uniform(-3, 4))
@@ -277,9 +277,12 @@ def _excerpt(stems: Sequence[Stem], frames: int, rng: np.random.Generator) -> St
     return stem.cut(int(rng.integers(max(len(stem.pitch) - frames, 0) + 1)), frames)
 
 
-def _synthetic_singer(rendering: Rendering, rng: np.random.Generator) -> Stem:
+def _synthetic_singer(rendering: Rendering, rng: np.random.Generator) -> Stem | None:
+    """None if no note is long enough to sing, as in a file that calls its drums the melody."""
     octaves = 12 * round((rng.uniform(50, 72) - np.median(rendering.notes[:, 2])) / 12)
     notes = [Note(on, off, key + octaves, int(key + octaves)) for on, off, key in rendering.notes if off - on > 0.05]
+    if not notes:
+        return None
     voice = replace(random_voice(rng), centre=None, noise=0, drift=0, unsteadiness=rng.uniform(0.01, 0.13))
     voice = replace(voice, syllable=str(rng.choice(["da", "la", "hum"])), glide=rng.uniform(0.04, 0.15))
     sound = synthesize_hum(notes, voice, seed=int(rng.integers(2**32))).samples

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from scipy import ndimage
@@ -23,13 +24,20 @@ from hmmhum.training.augmentation._effects import HOP
 from hmmhum.training.augmentation._hits import HIT_FILES, read_notes, remastered
 from hmmhum.training.augmentation._layers import layered
 from hmmhum.training.augmentation._mixes import Stem, in_key, mix_down, read_stems, yin_pitch
+from hmmhum.training.augmentation._search_mixes import instrumental
 from hmmhum.training.recipes._job import Job
+from hmmhum.training.synthesis._rendered_bands import render_bands, require_fluidsynth
 
-NEEDS = (*HIT_FILES, "notes/ssvd-train/*.flac", "polyphonic/train/*.voice.*", "records/train/*.voice.ogg")
+NEEDS = (
+    *(*HIT_FILES, "notes/ssvd-train/*.flac", "polyphonic/train/*.voice.*", "records/train/*.voice.ogg"),
+    *("written/pop-train/*.mid", require_fluidsynth),
+)
 LEARNS_FROM = ("melody",)
 
 _SEMITONES = (0.0, -2.3, 2.6)  # By which each copy of a song is played faster.
 _OVER_A_BAND = 0.3  # The share of the bare voices that get a band, and not another voice or a drone.
+# With several times as many instrumentals, or with lines that are badly followed, singers' notes suffer.
+_INSTRUMENTALS, _INSTRUMENTAL_SECONDS, _LEAST_FOLLOWED = 25, 14, 0.8
 _ONSET_WIDTH = 0.03  # Seconds either side of an attack's middle within which a frame counts as an onset.
 _EASY = 0.3  # The share that is kept of the frames far from an onset.
 _FOLDS = 3
@@ -49,15 +57,25 @@ class Example:
         inside = times < np.append(0, offsets)[np.searchsorted(onsets, times, "right")]
         return np.abs(times[:, None] - onsets - 1 / MELODY_FRAME_RATE).min(axis=1), inside  # An attack is two frames.
 
+    def share_followed(self) -> float:
+        """The share of the notes for most of which the line keeps within a semitone."""
+        line, spans = self.line, (self.notes[:, :2] * MELODY_FRAME_RATE).astype(int) + np.array([1, 2])
+        near = (
+            (line.confidence[begin:end] > 0) & (np.abs(line.pitch[begin:end] - pitch) < 1)
+            for (begin, end), pitch in zip(spans, self.notes[:, 2], strict=True)
+        )
+        return sum(frames.sum() > 0.6 * len(frames) for frames in near) / max(len(self.notes), 1)
+
 
 def fit(job: Job) -> None:
-    """On commercial songs, and on sight-singers with bands, second voices and drones."""
+    """On commercial songs, on sight-singers with bands, second voices and drones, and on a few instrumentals."""
     rng, examples = np.random.default_rng(job.seed), []
     job.progress("Following the singers", 0.0)
     for name, sound, notes in recordings(job, rng):
         pitch, confidence = f0_posteriors(sound, shipped_model().trees).sung_line
         if confidence.any():
             examples.append(Example(name, SungLine.of(mono(sound), pitch, confidence), notes))
+    examples += islice(played_lines(job, rng), job.scaled(_INSTRUMENTALS, 2))
     job.progress("Fitting the trees", 0.0)
     NOTE_MODEL.save(job.output, fit_model(examples, rng, job.effort).to_arrays())
 
@@ -80,6 +98,18 @@ def recordings(job: Job, rng: np.random.Generator) -> Iterator[tuple[str, np.nda
             yield path.stem, mix_down(singer, band, rng, produced=False, rests=False).sound, read_notes(path)
         else:
             yield path.stem, layered(voice, pitch, rng), read_notes(path)
+
+
+def played_lines(job: Job, rng: np.random.Generator) -> Iterator[Example]:
+    """A fiddle or a flute can pass for a voice, and its notes are then wanted though they begin with no syllable."""
+    scores = job.files("written/pop-train/*.mid")[::2]  # The others are left for the search recipe.
+    for rendering in render_bands(scores, _INSTRUMENTAL_SECONDS, rng, free=True):
+        sound = instrumental(rendering, rng)
+        pitch, confidence = f0_posteriors(sound, shipped_model().trees).line("any")
+        if confidence.any():
+            example = Example(rendering.name, SungLine.of(mono(sound), pitch, confidence), rendering.notes)
+            if example.share_followed() > _LEAST_FOLLOWED:
+                yield example
 
 
 def fit_model(examples: Sequence[Example], rng: np.random.Generator, effort: float) -> NoteModel:

@@ -17,7 +17,7 @@ from hmmhum.errors import HmmhumError, HmmhumWarning
 from hmmhum.formats.songs._songs import read_scores
 from hmmhum.formats.songs._tune import skyline
 from hmmhum.formats.sound._audio import RATE
-from hmmhum.melody.audio._spectra import MELODY_FRAME_RATE
+from hmmhum.training.synthesis._lead_parts import Event, free_part, plain_part
 
 STYLES = ("band", "sparse", "piano", "strings")
 SOUND_FONTS = tuple(Path("/usr/share/sounds/sf2", name) for name in ("FluidR3_GM.sf2", "TimGM6mb.sf2"))
@@ -26,23 +26,9 @@ _SYNTH_RATE = 22050  # FluidSynth does not filter before it resamples; at this r
 _TICKS = 1000  # a second
 _GAP = 1.5  # Seconds between the band and the lead, which are played one after the other in one run.
 _DRUMS = 9
-_BEND_RANGE = 12
 _NOTES = ("note_on", "note_off")
 _PLAYED = (*_NOTES, "program_change", "pitchwheel")
 _CONTROLS = {1, 6, 7, 10, 11, 64, 91, 93, 100, 101}  # Vibrato, bend range, volume, pan, pedal and effects.
-# General MIDI programs that sound at the written pitch, and the range that the middle of a tune may lie in.
-_LEADS = (
-    ((0, 0, 0, 1, 4, 5, 11, 46), 62, 79),  # struck
-    ((24, 25, 26, 27, 29, 30, 30), 55, 74),  # guitars
-    ((40, 40, 41, 48, 110), 62, 81),  # bowed
-    ((42, 57, 60, 66, 66, 70), 51, 65),  # tenors
-    ((56, 56, 59, 61, 64, 65, 65, 68, 71, 22), 60, 76),  # brass and reeds
-    ((72, 73, 73, 74, 75, 79), 69, 83),  # flutes
-    ((80, 81, 82, 62, 84), 58, 79),  # synthesisers
-)
-_BASSES = ((32, 33, 33, 34, 35, 36, 38, 39, 43, 58), 36, 48)
-
-Event = tuple[float, list[int]]  # When, in seconds, and the bytes of a message.
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +63,10 @@ def require_fluidsynth() -> list[Path]:
 
 
 def render_bands(
-    paths: Sequence[Path], seconds: float, rng: np.random.Generator, *, bass: bool = False
+    paths: Sequence[Path], seconds: float, rng: np.random.Generator, *, bass: bool = False, free: bool = False
 ) -> Iterator[Rendering]:
     """An excerpt of each MIDI file that has a track named "melody" and something to accompany it. With `bass`, a bass
-    plays the tune."""
+    plays the tune. With `free`, the tune is a `free_part`."""
     fonts = require_fluidsynth()
     for path in paths:
         try:
@@ -93,7 +79,10 @@ def render_bands(
         style = str(rng.choice(STYLES, p=(0.61, 0.17, 0.13, 0.09)))
         band = _accompaniment(events, notes, tune, begin, seconds, style, rng)
         inside = tune[(tune[:, 0] >= begin) & (tune[:, 0] < begin + seconds - 0.1)] - (begin, begin, 0)
-        lead, pitch, played = _perform(inside, seconds, "bass" if bass else style, rng)
+        if free:
+            lead, pitch, played = free_part(inside, seconds, rng)
+        else:
+            lead, pitch, played = plain_part(inside, seconds, "bass" if bass else style, rng)
         sound = _synthesise(band, lead, seconds, fonts[0] if rng.random() < 0.6 else fonts[-1], rng)
         if min(stem.std() for stem in sound) > 1e-4:
             yield Rendering(path.stem, style, sound[0] / sound[0].std(), sound[1] / sound[1].std(), pitch, played)
@@ -145,42 +134,6 @@ def _accompaniment(
         if data[0] & 15 in playing and (time >= begin or command > 0x90) and not (programs and command in (0xC0, 0xE0)):
             excerpt.append((max(time - begin, 0), data))
     return excerpt
-
-
-def _perform(
-    notes: np.ndarray, seconds: float, style: str, rng: np.random.Generator
-) -> tuple[list[Event], np.ndarray, np.ndarray]:
-    """A tune on some instrument, with a player's scoops and vibrato: its events, pitch in each frame, and notes."""
-    family = {"piano": 0, "strings": 2}.get(style, int(rng.integers(len(_LEADS))))
-    programs, low, high = _BASSES if style == "bass" else _LEADS[family]
-    notes = notes.copy()
-    if len(notes):
-        middle = np.median(notes[:, 2])
-        notes[:, 2] += 12 * np.rint((rng.uniform(low + 3, high - 3) - middle) / 12)
-        following = np.append(notes[1:, 0], seconds)
-        notes[:, 1] = np.minimum(notes[:, 1] + rng.uniform(0.02, 0.15), following)
-    times = np.arange(int(seconds * MELODY_FRAME_RATE) + 1) / MELODY_FRAME_RATE
-    pitch, bend = np.full(len(times), np.nan), np.zeros(len(times))
-    expressive = family > 0 and rng.random() < 0.6
-    depth, speed, force = expressive * rng.uniform(0, 0.35), rng.uniform(4.5, 6.8), rng.uniform(75, 115)
-    program = 0 if style == "piano" else int(rng.choice(programs))
-    settings = {101: 0, 100: 0, 6: _BEND_RANGE, 7: 110, 91: int(rng.integers(20, 110))}
-    settings[10] = 64 if rng.random() < 0.65 else int(rng.integers(25, 104))
-    events: list[Event] = [(0, [0xC0, program]), *((0, [0xB0, *setting]) for setting in settings.items())]
-    for onset, offset, key in notes:
-        inside = (times >= onset + 0.02) & (times < offset + 0.02)  # A note takes this long to speak.
-        age = times[inside] - onset
-        scoop = rng.uniform(0.3, 1.5) * (expressive and rng.random() < 0.25) * np.exp(-age / 0.05)
-        waver = depth * np.clip((age - 0.12) / 0.3, 0, 1) * np.sin(2 * np.pi * speed * age)
-        bend[inside] = waver - scoop + expressive * rng.normal(0, 0.06)
-        pitch[inside] = key + bend[inside]
-        velocity = int(np.clip(force + rng.normal(0, 7), 1, 127))
-        events += [(onset, [0x90, int(key), velocity]), (max(offset - 0.002, onset), [0x80, int(key), 0])]
-    if expressive:
-        fine = np.arange(0, seconds, 0.01)
-        wheel = np.rint(8192 * (1 + np.interp(fine, times, bend) / _BEND_RANGE)).astype(int).tolist()
-        events += [(time, [0xE0, value & 127, value >> 7]) for time, value in zip(fine, wheel, strict=True)]
-    return events, pitch, notes
 
 
 def _synthesise(

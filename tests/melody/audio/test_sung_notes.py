@@ -40,6 +40,14 @@ def test_a_scoop_belongs_to_its_note(tuning):
     assert [note.onset for note in notes] == pytest.approx((6 + 34 * np.arange(8)) / 50, abs=0.05)
 
 
+@pytest.mark.parametrize("frames", [7, 9])
+def test_a_quick_slurred_line_that_passed_for_singing_keeps_its_notes(frames):
+    reel = [74, 76, 78, 74, 71, 69, 71, 74, 76, 79, 78, 76, 73, 69, 73, 76] * 2
+    pitch = np.convolve(np.pad(np.repeat(reel, frames), 1, "edge"), [0.15, 0.7, 0.15], "valid")
+    notes = sung_notes(tone(pitch) + band(len(pitch), 0), pitch, np.full(len(pitch), 0.6))
+    assert [note.midi for note in notes] == reel
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_any_line_gives_ordered_notes_within_it(seed):
     rng = np.random.default_rng(seed)

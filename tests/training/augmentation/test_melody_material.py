@@ -1,17 +1,20 @@
 import shutil
+from dataclasses import replace
 
 import mido
 import numpy as np
 import pytest
 
 from hmmhum import HmmhumError, Voice, synthesize_hum
+from hmmhum.training.augmentation import _mixes
 from hmmhum.training.augmentation._effects import produce_voice
 from hmmhum.training.augmentation._layers import second_voice
-from hmmhum.training.augmentation._mixes import is_as_written, labelled, mix_down
+from hmmhum.training.augmentation._mixes import Sources, is_as_written, labelled, mix_down, random_mix
 from hmmhum.training.augmentation._scenes import Take
 from hmmhum.training.augmentation._takes import in_turn
 from hmmhum.training.recipes import _melody
 from hmmhum.training.synthesis import _rendered_bands
+from hmmhum.training.synthesis._lead_parts import free_part
 
 HUM = synthesize_hum([(midi, 0.4) for midi in (57, 59, 61, 62, 64, 61, 57)], Voice(syllable="la", vibrato=0.3))
 SINGER = labelled("singer", HUM.samples)
@@ -38,6 +41,28 @@ def test_fitted_trees_find_the_singer(monkeypatch):
     assert right[np.arange(len(right)), chosen][right.any(axis=1)].mean() > 0.8
 
 
+def test_a_real_singer_stands_in_where_a_files_melody_is_only_clicks(monkeypatch):
+    monkeypatch.setattr(_mixes, "_KINDS", {"synthetic singer": 1})
+    rng = np.random.default_rng(0)
+    noise = rng.standard_normal((len(SINGER.sound), 2), np.float32)
+    clicks = _rendered_bands.Rendering("drums", "band", noise, noise, SINGER.pitch, np.array([[0.5, 0.53, 60]]))
+    songs = [replace(SINGER, band=noise[:, 0])]
+    assert random_mix(Sources(songs, songs, songs, [clicks]), rng).sung.any()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_free_part_is_valid_midi_and_keeps_near_its_notes(seed):
+    rng = np.random.default_rng(seed)
+    edges = np.cumsum(rng.uniform(0.15, 0.9, 9))
+    tune = np.column_stack([edges[:-1], edges[1:], rng.choice([60, 62, 64, 67, 69], 8)])
+    events, pitch, notes = free_part(tune, 9, rng)
+    assert "pitchwheel" in {mido.Message.from_bytes(data).type for _, data in events}
+    assert np.all(np.diff(notes[:, :2].ravel()) >= 0)
+    assert set(notes[:, 2] % 12) <= set(tune[:, 2] % 12)
+    middles = np.rint(25 * notes[:, :2].sum(axis=1) + 1).astype(int)
+    assert np.mean(np.abs(pitch[middles] - notes[:, 2]) < 0.6) > 0.8
+
+
 def test_rendering_says_what_to_install(monkeypatch):
     monkeypatch.setattr(_rendered_bands, "SOUND_FONTS", ())
     with pytest.raises(HmmhumError, match="apt install fluidsynth"):
@@ -48,7 +73,8 @@ def test_rendering_says_what_to_install(monkeypatch):
     not (shutil.which("fluidsynth") and _rendered_bands.SOUND_FONTS[0].exists()),
     reason="needs FluidSynth and its sound font",
 )
-def test_a_rendered_lead_sounds_as_labelled(tmp_path):
+@pytest.mark.parametrize("free", [False, True])
+def test_a_rendered_lead_sounds_as_labelled(tmp_path, free):
     file = mido.MidiFile()
     for channel, (name, keys) in enumerate([("Melody", [60, 62, 64, 67] * 8), ("Bass", [45, 41] * 16)]):
         track = file.add_track(name)
@@ -56,7 +82,7 @@ def test_a_rendered_lead_sounds_as_labelled(tmp_path):
             track.append(mido.Message("note_on", channel=channel, note=key))
             track.append(mido.Message("note_off", channel=channel, note=key, time=480))
     file.save(tmp_path / "song.mid")
-    (rendering,) = _rendered_bands.render_bands([tmp_path / "song.mid"], 4, np.random.default_rng(0))
+    (rendering,) = _rendered_bands.render_bands([tmp_path / "song.mid"], 4, np.random.default_rng(0), free=free)
     assert rendering.band.shape == rendering.lead.shape == (64000, 2)
     assert is_as_written(rendering)
 
