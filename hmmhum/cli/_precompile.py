@@ -55,7 +55,8 @@ def _end_with_the_command() -> None:
 
 
 def _run_late_stages() -> None:
-    """The last first, so that the command and the helper meet in the middle and compile little twice."""
+    """The rhythm search comes first, because it is the slowest to compile. If the command needed it while the helper
+    was still at work on it, both would compile it."""
     from hmmhum import Library, Note, Transcription
     from hmmhum.transcription.notation._rhythm import with_rhythm
     from hmmhum.transcription.notation._tune_hmm import intended_tune
@@ -63,10 +64,10 @@ def _run_late_stages() -> None:
     from hmmhum.transcription.segmentation._segments import Segment
 
     notes = [Note(0.4 * n, 0.4 * n + 0.35, midi, midi) for n, midi in enumerate(_TUNE)]
+    with_rhythm(Transcription(notes))
     with Library() as songs:
         songs.add_builtin()
         songs.search(Transcription(notes))
-    with_rhythm(Transcription(notes))
     intended_tune([Segment(note.onset, note.offset, note.pitch, 0.1, 0) for note in notes], shipped_model().intervals)
 
 
