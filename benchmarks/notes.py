@@ -101,6 +101,15 @@ def in_condition(samples: np.ndarray, rate: int, condition: str) -> np.ndarray:
     return samples.astype(np.float32)
 
 
+def wait_until_idle() -> None:
+    """ONNX Runtime's threads spin for a while after Basic Pitch returns, which would be charged to the next system."""
+    while True:
+        before = time.process_time()
+        time.sleep(0.02)
+        if time.process_time() - before < 0.002:
+            return
+
+
 def measure(systems: dict[str, System], clips: list[Clip], condition: str) -> dict[str, str]:
     """A row of figures for each system. They take each clip in turn, so that a busy machine slows them alike."""
     for system in systems.values():
@@ -110,6 +119,7 @@ def measure(systems: dict[str, System], clips: list[Clip], condition: str) -> di
         samples, rate = soundfile.read(clip.path)
         samples, seconds = in_condition(samples, rate, condition), seconds + len(samples) / rate
         for label, system in systems.items():
+            wait_until_idle()
             began = time.process_time()
             heard[label].append(system(samples, rate))
             cpu[label] += time.process_time() - began
