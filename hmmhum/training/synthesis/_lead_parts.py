@@ -53,7 +53,7 @@ def plain_part(notes: np.ndarray, seconds: float, style: str, rng: np.random.Gen
     depth, speed, force = expressive * rng.uniform(0, 0.35), rng.uniform(4.5, 6.8), rng.uniform(75, 115)
     events = _set_up(0, 0 if style == "piano" else int(rng.choice(programs)), 110, rng)
     for onset, offset, key in notes:
-        inside = (times >= onset + _SPEAKING) & (times < offset + _SPEAKING)
+        inside = _sounding(times, onset, offset)
         age = times[inside] - onset
         scoop = rng.uniform(0.3, 1.5) * (expressive and rng.random() < 0.25) * np.exp(-age / 0.05)
         bend[inside] = _vibrato(age, depth, speed) - scoop + expressive * rng.normal(0, 0.06)
@@ -71,10 +71,10 @@ def free_part(notes: np.ndarray, seconds: float, rng: np.random.Generator) -> Le
     Such a line is as continuous and restless as a singer's, and the melody model often takes it for one.
     """
     programs, low, high = _SUSTAINING[rng.integers(len(_SUSTAINING))]
-    notes = _in_range(notes, low, high, seconds, rng)
+    notes, times = _in_range(notes, low, high, seconds, rng), _frame_times(seconds)
     if len(notes) and rng.random() < 0.65:
         notes = _with_runs(notes, rng)
-    events, pitch = _set_up(0, int(rng.choice(programs)), 110, rng), _frame_times(seconds) * np.nan
+    events, pitch = _set_up(0, int(rng.choice(programs)), 110, rng), np.full(len(times), np.nan)
     if not len(notes):
         return LeadPart(events, pitch, notes)
     played, curve = _slurred(0, notes, seconds, rng)
@@ -85,9 +85,8 @@ def free_part(notes: np.ndarray, seconds: float, rng: np.random.Generator) -> Le
         copy = notes + np.array([late, late, -12 * (rng.random() < 0.2)])
         events += _set_up(channel, int(rng.choice(others)), int(rng.integers(65, 100)), rng)
         events += _slurred(channel, copy, seconds, rng)[0]
-    times = _frame_times(seconds)
     for onset, offset, _ in notes:
-        inside = (times >= onset + _SPEAKING) & (times < offset + _SPEAKING)
+        inside = _sounding(times, onset, offset)
         pitch[inside] = curve[np.minimum(np.rint(times[inside] * _CONTROL_RATE).astype(int), len(curve) - 1)]
     return LeadPart(events, pitch, notes)
 
@@ -154,6 +153,10 @@ def _in_range(notes: np.ndarray, low: int, high: int, seconds: float, rng: np.ra
 
 def _frame_times(seconds: float) -> np.ndarray:
     return np.arange(int(seconds * MELODY_FRAME_RATE) + 1) / MELODY_FRAME_RATE
+
+
+def _sounding(times: np.ndarray, onset: float, offset: float) -> np.ndarray:
+    return (times >= onset + _SPEAKING) & (times < offset + _SPEAKING)
 
 
 def _vibrato(age: np.ndarray, depth: float, speed: float) -> np.ndarray:
